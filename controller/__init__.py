@@ -1,0 +1,1 @@
+"""What decides: SET, validation, laws, identification, the iteration manager, the run store."""

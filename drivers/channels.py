@@ -1,0 +1,59 @@
+"""Signals, and the channels that carry them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Signal: TypeAlias = Array
+"""Shape (samples, channels)."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One input or output. `max_rate` is per second; `safe` is an input's value at rest."""
+
+    name: str
+    unit: str = ""
+    min: float = -math.inf
+    max: float = math.inf
+    max_rate: float = math.inf
+    safe: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def amount(self, value: float) -> str:
+        """Return a value with this channel's unit, for a message."""
+        return f"{value:.4g} {self.unit}".rstrip()
+
+
+def values(channels: Sequence[Channel], field: Literal["min", "max", "max_rate", "safe"]) -> Array:
+    """Return one field of every channel as a vector."""
+    return np.array([getattr(channel, field) for channel in channels], dtype=float)
+
+
+def first_breach(signal: Signal, channels: Sequence[Channel]) -> tuple[int, int] | None:
+    """Return (sample, channel) of the first value that is out of limits or not finite."""
+    inside = (signal >= values(channels, "min")) & (signal <= values(channels, "max"))
+    inside &= np.isfinite(signal)
+    if inside.all():
+        return None
+    sample, channel = divmod(int(np.argmin(inside)), len(channels))
+    return sample, channel
+
+
+def describe_breach(channel: Channel, value: float, sample: int) -> str:
+    """Say which limit a value broke."""
+    if not math.isfinite(value):
+        return f"{channel.name} is {value} at sample {sample}"
+    side, limit = ("max", channel.max) if value > channel.max else ("min", channel.min)
+    return (
+        f"{channel.name} reaches {channel.amount(value)} at sample {sample}, "
+        f"past its {side} of {channel.amount(limit)}"
+    )

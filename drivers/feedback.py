@@ -1,0 +1,61 @@
+"""A feedback controller that the host or the emulator runs at every sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from drivers.channels import Array, Channel, values
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """z(k+1) = A z(k) + B e(k) and c(k+1) = C z(k) + D e(k), with e = r - y.
+
+    The action c is one sample late, because y(k) is measured after the drive at k is applied.
+    The learned signal is added to the drive or to r, as `inject` says.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    inject: Literal["input", "reference"] = "input"
+
+
+class FeedbackLoop:
+    """One trial of a controller. At each sample call `drive`, apply it, then call `measure`."""
+
+    def __init__(self, feedback: Feedback, inputs: Sequence[Channel], sample_time: float) -> None:
+        self._feedback = feedback
+        self._low, self._high = values(inputs, "min"), values(inputs, "max")
+        self._slew = values(inputs, "max_rate") * sample_time
+        self._applied = values(inputs, "safe")
+        self._state = np.zeros(len(feedback.A))
+        self._action = np.zeros(len(inputs))
+        self._excess = np.zeros(len(inputs))
+        self._shift: Array | float = 0.0
+
+    def drive(self, learned: Array) -> Array:
+        """Return what to apply to the plant now: the sum, within its limits of size and rate."""
+        wanted = self._action
+        if self._feedback.inject == "input":
+            wanted = wanted + learned
+        else:
+            self._shift = learned
+        low = np.maximum(self._low, self._applied - self._slew)
+        high = np.minimum(self._high, self._applied + self._slew)
+        self._applied = np.minimum(np.maximum(wanted, low), high)
+        self._excess = wanted - self._applied
+        return self._applied
+
+    def measure(self, reference: Array, y: Array) -> None:
+        """Take this sample's measurement and prepare the next action."""
+        f = self._feedback
+        error = reference + self._shift - y
+        self._action = f.C @ self._state + f.D @ error
+        state = f.A @ self._state + f.B @ error
+        # Anti-windup: a state holds still while it would push a clipped drive further out.
+        winding = (self._excess @ f.C) * (state - self._state) > 0
+        self._state = np.where(winding, self._state, state)

@@ -1,0 +1,1 @@
+"""What pretends: plant models, uncertainty, built-in machines and the emulator."""
