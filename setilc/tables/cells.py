@@ -1,0 +1,133 @@
+"""Numbers and clock times as they are spelt in cells."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from drivers.channels import Array
+from setilc.tables.table import Column, Fault
+
+Mark: TypeAlias = Literal[".", ","]
+
+JOINT = "\0"
+"""Joins a column's cells into one string, which is compact and quick to search."""
+
+NUMBER = re.compile(r"[+\-−–]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+\-−]?\d+)?")
+GROUPED = re.compile(r"[+\-−–]?[1-9]\d{0,2}(?:[.,'’ \xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
+CLOCK = re.compile(
+    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[T ]+)?(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)?"
+    r"\s*([AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
+    re.IGNORECASE,
+)
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
+_STARTS_AS_NUMBER = re.compile(r"['<>~=$€£(]?[+\-−–]?[.,]?\d")
+_MISSING = re.compile(r"[+-]?(nan|inf)|n/?a|null|none|\?+|#[A-Z/0]+[!?]|#N/[AV]|#+", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+\-−–]?[1-9]\d{0,2}[.,]\d{3}")
+_MARKED_CELL = re.compile(r"(?<![^\0])[^\0.,]*[.,][^\0]*")
+_RESPELL = str.maketrans("−–dD", "--ee")
+
+
+def is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def is_spoilt_value(cell: str) -> bool:
+    """Say whether a cell that is no number was meant as one, as "n/a" and "3 mm" were."""
+    return bool(_MISSING.fullmatch(cell) or _STARTS_AS_NUMBER.match(cell))
+
+
+def find_mark(columns: Iterable[str]) -> tuple[Mark | None, str]:
+    """Return the decimal mark if any cell proves it. If none does, also a cell like "1,234"."""
+    doubtful = ""
+    for text in columns:
+        if "." not in text and "," not in text:
+            continue
+        for found in _MARKED_CELL.finditer(text):
+            cell = found[0].strip()
+            if _THOUSANDS.fullmatch(cell):
+                doubtful = cell if "," not in doubtful else doubtful
+            elif NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell):
+                last: Mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+                return (last if cell.count(last) == 1 else _other(last)), ""
+    return None, doubtful
+
+
+def parse_column(title: str, unit: str, text: str, mark: Mark, *, stated: bool) -> Column:
+    """Read joined cells. Only a `stated` mark lets "1,234" alone pass as grouped digits."""
+    if _other(mark) not in text and "_" not in text:
+        try:
+            plain = text.replace(",", ".").split(JOINT)
+            return Column(title, np.fromiter(map(float, plain), float, len(plain)), unit_row=unit)
+        except ValueError:
+            pass
+    cells = [cell.strip() for cell in text.split(JOINT)]
+    clock = bool(CLOCK.fullmatch(cells[0]))
+    values = np.full(len(cells), np.nan)
+    for sample, cell in enumerate(cells):
+        value = _seconds(cell) if clock else _number(cell, mark, stated)
+        if value is None:
+            fault = Fault(sample, _explain(cell, mark))
+            numeric = any(is_spoilt_value(c) and not _DATE.fullmatch(c) for c in cells[:1000])
+            kind: Literal["numbers", "notes"] = "numbers" if numeric else "notes"
+            return Column(title, values, "clock" if clock else kind, unit, fault)
+        values[sample] = value
+    if clock:
+        return Column(title, _past_midnight(values), "clock", "s")
+    return Column(title, values, unit_row=unit)
+
+
+def _other(mark: Mark) -> Mark:
+    return "," if mark == "." else "."
+
+
+def _number(cell: str, mark: Mark, stated: bool) -> float | None:
+    other = _other(mark)
+    if NUMBER.fullmatch(cell) and other not in cell:
+        return float(cell.translate(_RESPELL).replace(",", "."))
+    if not GROUPED.fullmatch(cell) or (_THOUSANDS.fullmatch(cell) and not stated):
+        return None
+    whole, _, fraction = cell.partition(mark)
+    groups = re.split(r"\D", whole.lstrip("+-−–"))
+    if any(len(group) != 3 for group in groups[1:]) or not (fraction or "0").isdigit():
+        return None
+    return float(f"{'-' * (cell[0] in '-−–')}{''.join(groups)}.{fraction}")
+
+
+def _seconds(cell: str) -> float | None:
+    """Return a time stamp in seconds. A date that is not ISO is left out, as 01/02 is ambiguous."""
+    if not (found := CLOCK.fullmatch(cell)):
+        return None
+    first, second, third, fraction, half = found.groups()
+    part = float(fraction.replace(",", ".")) if fraction else 0.0
+    if third is None and fraction:  # Excel's mm:ss.0
+        return 60 * int(first) + int(second) + part
+    hours = int(first) % 12 + 12 * (half.upper() == "PM") if half else int(first)
+    seconds = 3600 * hours + 60 * int(second) + int(third or 0) + part
+    try:
+        stamp = datetime.fromisoformat(cell)
+    except ValueError:
+        return seconds
+    offset = stamp.utcoffset()
+    return (
+        seconds + 86400 * (stamp.toordinal() - 739000) - (offset.total_seconds() if offset else 0)
+    )
+
+
+def _past_midnight(seconds: Array) -> Array:
+    steps = np.diff(seconds, prepend=seconds[0])
+    days = np.cumsum((steps < -43200) & (steps > -86400))
+    return np.asarray(seconds - seconds[0] + 86400.0 * days)
+
+
+def _explain(cell: str, mark: Mark) -> str:
+    if not cell:
+        return "the cell is empty. Fill the gap, or cut the file short of it."
+    if NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell):
+        return (
+            f"{cell!r} does not fit the decimal mark {mark!r}. Use one mark throughout, with no "
+            "thousands separators, or set the `decimal` option."
+        )
+    return f"{cell[:40]!r} is not a number. Correct it, or delete the row."
