@@ -1,0 +1,1 @@
+"""The framed protocol of docs/protocol.md, as state machines that do no I/O."""
