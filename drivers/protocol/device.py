@@ -90,7 +90,8 @@ class Device:
 
     def trip(self, trip: Trip) -> None:
         """Go safe, and latch a fault."""
-        if self._trip.fault == Fault.NONE or trip.fault == Fault.EMERGENCY_STOP:
+        latched = self._trip.fault
+        if not latched or trip.fault == Fault.EMERGENCY_STOP != latched:
             self._trip, self._streaming = trip, False
             self.halt(trip.fault.name.lower().replace("_", " "))
             self._tell()

@@ -1,0 +1,51 @@
+"""A device's faults in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.channels import Channel, describe_breach
+from drivers.errors import LimitTripped, RigError, TrialFailed
+from drivers.protocol.messages import Fault, Status
+from drivers.protocol.procedures import Profile
+
+MISTIMED = (Fault.WATCHDOG, Fault.UNDERRUN, Fault.OVERRUN, Fault.LATE)
+"""Faults after which playing the motion again may succeed."""
+TRIPS = (Fault.INPUT_LIMIT, Fault.OUTPUT_LIMIT, Fault.EMERGENCY_STOP)
+
+_WORDS: dict[int, str] = {
+    Fault.WATCHDOG: "the watchdog saw the host fall silent at sample {}",
+    Fault.UNDERRUN: "an underrun, because the input for sample {} did not arrive in time",
+    Fault.OVERRUN: "an overrun, because measurements were not taken away in time, at sample {}",
+    Fault.LATE: "the device missed the tick of sample {}",
+    Fault.INPUT_LIMIT: "an input crossed its limit at sample {}",
+    Fault.OUTPUT_LIMIT: "an output crossed its limit at sample {}",
+    Fault.EMERGENCY_STOP: "the emergency stop was hit",
+    Fault.HARDWARE: "the device's hardware failed",
+}
+
+
+def cause(status: Status) -> str:
+    return _WORDS.get(status.fault, f"fault {status.fault}").format(status.played)
+
+
+def how_to_clear(url: str) -> str:
+    quoted = f'"{url}"' if set(url) & set("?& ") else url
+    return f"Check the rig, then run `setilc probe {quoted} --clear`."
+
+
+def motion_error(
+    url: str, status: Status, profile: Profile, channels: Sequence[Channel]
+) -> RigError:
+    """Return the error for a latched fault. `channels` are the inputs, then the outputs."""
+    words, dtype = cause(status), profile.inputs.low.dtype
+    breach = status.fault in (Fault.INPUT_LIMIT, Fault.OUTPUT_LIMIT)
+    if breach and status.channel < len(channels) and len(status.value) == dtype.itemsize:
+        raw = np.frombuffer(status.value, dtype)
+        sides = [(side, side.low.size) for side in (profile.inputs, profile.outputs)]
+        readings = np.concatenate([side.to_units(raw.repeat(count)) for side, count in sides])
+        words = describe_breach(channels[status.channel], readings[status.channel], status.played)
+    if status.fault in MISTIMED:
+        return TrialFailed(f"{url} went safe: {words}.")
+    kind = LimitTripped if status.fault in TRIPS else RigError
+    return kind(f"{url} went safe: {words}. {how_to_clear(url)}")
