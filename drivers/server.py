@@ -4,6 +4,7 @@ import contextlib
 import math
 import secrets
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -102,6 +103,12 @@ def descriptions(offer: Offer) -> list[m.Description]:
         m.Description(0, i, 1.0, 0.0, np.array([each.min, each.max, each.safe], "<f8").tobytes())
         for i, each in enumerate([*offer.inputs, *offer.outputs])
     ]
+
+
+def log_line(line: str) -> None:
+    """Write to standard error. A terminal that has gone is no reason to stop serving."""
+    with contextlib.suppress(OSError, ValueError):
+        print(line, file=sys.stderr, flush=True)
 
 
 @dataclass

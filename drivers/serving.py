@@ -1,7 +1,6 @@
 """Serves the user's own I/O code as a device."""
 
 import math
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from drivers.channels import Array, Channel, Signal
 from drivers.errors import InputError
 from drivers.protocol.player import Hardware
-from drivers.server import DeviceEnd, DeviceServer, Offer, descriptions
+from drivers.server import DeviceEnd, DeviceServer, Offer, descriptions, log_line
 
 
 class SampleIO(Protocol):
@@ -74,10 +73,6 @@ class SteppedMachine:
         return y
 
 
-def _log(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
-
-
 def serve(
     io: SampleIO,
     link: str,
@@ -88,7 +83,7 @@ def serve(
     name: str = "python",
     tolerance: float | None = None,
     ready: Callable[[str], None] = lambda url: print(url, flush=True),
-    log: Callable[[str], None] = _log,
+    log: Callable[[str], None] = log_line,
 ) -> None:
     """Serve `io` on the serial or MQTT URL `link`, until Ctrl-C or SIGTERM.
 

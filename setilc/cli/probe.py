@@ -1,0 +1,82 @@
+"""`setilc probe`."""
+
+import contextlib
+import itertools
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from drivers.errors import InputError, RigError
+
+if TYPE_CHECKING:
+    from drivers.probe import Result
+
+
+def probe(
+    url: Annotated[
+        str | None, typer.Argument(help="The device. Without it, list the serial ports.")
+    ] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Clear a latched fault.")] = False,
+    move: Annotated[
+        bool,
+        typer.Option(
+            "--move", help="Also home the rig, play its safe inputs, and try its watchdog."
+        ),
+    ] = False,
+    sample_time: Annotated[
+        float | None, typer.Option(help="Seconds, for --move. Default: the nearest to 1 ms.")
+    ] = None,
+) -> None:
+    """List serial ports, or test a device against the protocol. Only --move moves the rig."""
+    if sample_time is not None and not (move and 0 < sample_time < math.inf):
+        raise InputError("--sample-time must be a positive number of seconds, and needs --move.")
+    if url is not None:
+        _test(url, clear, move, sample_time)
+    elif clear or move:
+        raise InputError("--clear and --move need a URL, as in `setilc probe serial:COM3 --clear`.")
+    else:
+        _list_ports()
+
+
+def _list_ports() -> None:
+    from drivers.serial.port import known_ports
+
+    ports = known_ports()
+    for name, description in ports:
+        print(f"serial:{name}  {description}")
+    if not ports:
+        typer.echo("No serial ports were found. Check the cable and the driver.", err=True)
+
+
+def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
+    from drivers.address import parse_address
+    from drivers.link import Link, host_connection
+    from drivers.probe import Probe
+
+    address = parse_address(url)
+    if address.protocol != "framed":
+        raise InputError(f"{url}: only a device that speaks the framed protocol can be probed.")
+    failed = []
+    with contextlib.closing(Probe(url, Link(host_connection(address)))) as device:
+        for result in itertools.chain(
+            device.describe(),
+            device.claim(clear),
+            device.measure(),
+            device.test_frames(),
+            device.test_commands(),
+        ):
+            failed += _show(result)
+        if move and not failed:
+            for result in device.move(sample_time):
+                failed += _show(result)
+    if failed:
+        raise RigError(f"{url} failed these tests: {', '.join(failed)}. Correct its firmware.")
+    print("The device passes.")
+
+
+def _show(result: "Result") -> list[str]:
+    """Print a result, and return its name if it is a failure."""
+    verdict = {None: "", True: "ok: ", False: "FAILED: expected that it "}[result.passed]
+    print(f"{result.name:<17} {verdict}{result.detail}", flush=True)
+    return [result.name] if result.passed is False else []
