@@ -35,3 +35,7 @@ class Aborted(SetilcError):
     """The operator aborted the motion, and the rig went safe."""
 
     exit_code = 4
+
+
+class AwaitingRecording(Exception):
+    """No error: a manual rig has written the input, and a person must now play it."""

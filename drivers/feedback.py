@@ -8,6 +8,9 @@ import numpy as np
 
 from drivers.channels import Array, Channel, values
 
+INTEGRATING = 0.999
+"""A controller's pole above this magnitude can wind up."""
+
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
@@ -36,6 +39,7 @@ class FeedbackLoop:
         self._action = np.zeros(len(inputs))
         self._excess = np.zeros(len(inputs))
         self._shift: Array | float = 0.0
+        self._modes, self._to_modes = _integrating_modes(feedback.A)
 
     def drive(self, learned: Array) -> Array:
         """Return what to apply to the plant now: the sum, within its limits of size and rate."""
@@ -56,6 +60,22 @@ class FeedbackLoop:
         error = reference + self._shift - y
         self._action = f.C @ self._state + f.D @ error
         state = f.A @ self._state + f.B @ error
-        # Anti-windup: a state holds still while it would push a clipped drive further out.
-        winding = (self._excess @ f.C) * (state - self._state) > 0
-        self._state = np.where(winding, self._state, state)
+        if self._excess.any():
+            # Anti-windup: an integrator holds still while it would push the drive further out.
+            growth = self._to_modes @ (state - self._state)
+            winding = (self._excess @ f.C @ self._modes) * growth > 0
+            state -= self._modes @ (growth * winding)
+        self._state = state
+
+
+def _integrating_modes(A: Array) -> tuple[Array, Array]:
+    """Return a basis of the modes that do not die out, and the map from a state onto it."""
+    from scipy.linalg import schur, solve_sylvester
+
+    if not len(A):
+        return A, A
+    T, Z, slow = schur(A, sort=lambda real, imag: abs(complex(real, imag)) > INTEGRATING)
+    if slow in (0, len(A)):
+        return Z[:, :slow], Z[:, :slow].T
+    mix = solve_sylvester(T[:slow, :slow], -T[slow:, slow:], T[:slow, slow:])
+    return Z[:, :slow], Z[:, :slow].T + mix @ Z[:, slow:].T

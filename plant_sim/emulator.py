@@ -1,0 +1,111 @@
+"""The emulator: a true plant behind a sensor, as a Machine and as an in-process Rig."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.channels import Array, Signal, describe_breach, first_breach, values
+from drivers.errors import Aborted, LimitTripped
+from drivers.feedback import FeedbackLoop
+from drivers.rig import Machine, Motion, Recording, RigInfo, Setup, Watcher
+from plant_sim.machines import BUILTINS
+from plant_sim.model import LinearMachine, Model
+from plant_sim.uncertainty import Stream, generator
+
+SAMPLES_PER_CALL = 32_768
+"""Between calls the rig looks for an abort and shows the monitor what it has."""
+
+
+@dataclass(frozen=True, eq=False)
+class Emulation:
+    plant: Model | str
+    """A linear model, or the name of a built-in machine."""
+    seed: int
+    noise: Array
+    """Standard deviation of each sensor."""
+    quantisation: Array
+    """Step of each sensor, or zero for none."""
+
+
+class EmulatedMachine:
+    def __init__(self, emulation: Emulation, sample_time: float) -> None:
+        self._emulation = emulation
+        self._plant: Machine = (
+            BUILTINS[emulation.plant](sample_time)
+            if isinstance(emulation.plant, str)
+            else LinearMachine(emulation.plant, emulation.seed)
+        )
+        self.home(0, 0)
+
+    def home(self, trial: int, repeat: int) -> None:
+        self._plant.home(trial, repeat)
+        self._rng = generator(self._emulation.seed, Stream.SENSOR, trial, repeat)
+
+    def advance(self, u: Signal) -> Signal:
+        y = self._plant.advance(u)
+        noise, step = self._emulation.noise, self._emulation.quantisation
+        if noise.any():
+            y += noise * self._rng.standard_normal(y.shape)
+        if step.any():
+            stepped = step > 0
+            y[:, stepped] = np.round(y[:, stepped] / step[stepped]) * step[stepped]
+        return y
+
+    def safe(self, u: Array) -> None:
+        self._plant.safe(u)
+
+
+class EmulatorRig:
+    """Plays a machine in this process, as fast as it goes, within the same limits as a device."""
+
+    def __init__(self, machine: Machine, setup: Setup) -> None:
+        self._machine, self._setup = machine, setup
+        self._watcher = Watcher()
+        self._aborted = threading.Event()
+
+    def open(self, watcher: Watcher) -> RigInfo:
+        self._watcher = watcher
+        return RigInfo("emulator", emulated=True)
+
+    def play(self, motion: Motion) -> Recording:
+        setup = self._setup
+        y = np.empty((setup.samples, len(setup.outputs)))
+        try:
+            self._machine.home(motion.trial, motion.repeat)
+            if setup.feedback is not None:
+                loop = FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
+                return Recording(motion.u, y, self._play_closed(loop, motion.u, y))
+            for start in range(0, setup.samples, SAMPLES_PER_CALL):
+                steps = slice(start, start + SAMPLES_PER_CALL)
+                y[steps] = self._advance(start, motion.u[steps])
+            return Recording(motion.u, y)
+        finally:
+            self.close()
+
+    def abort(self) -> None:
+        self._aborted.set()
+
+    def close(self) -> None:
+        self._machine.safe(values(self._setup.inputs, "safe"))
+
+    def _play_closed(self, loop: FeedbackLoop, u: Signal, y: Signal) -> Signal:
+        reference = self._setup.reference
+        assert reference is not None
+        drive = np.empty((len(u), len(self._setup.inputs)))
+        for k in range(len(u)):
+            drive[k] = loop.drive(u[k])
+            y[k] = self._advance(k, drive[k : k + 1])[0]
+            loop.measure(reference[k], y[k])
+        return drive
+
+    def _advance(self, start: int, u: Signal) -> Signal:
+        if self._aborted.is_set():
+            raise Aborted("The operator aborted the motion.")
+        y = self._machine.advance(u)
+        if (breach := first_breach(y, self._setup.outputs)) is not None:
+            sample, channel = breach
+            what = describe_breach(self._setup.outputs[channel], y[breach], start + sample)
+            raise LimitTripped(f"The emulator went safe: {what}.")
+        self._watcher.samples(start, y)
+        return y

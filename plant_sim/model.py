@@ -1,0 +1,58 @@
+"""A linear model as the user states it, and the same model as a machine that can be played."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drivers.channels import Array, Signal
+from plant_sim.matrices import blocks
+from plant_sim.plant import Plant
+from plant_sim.uncertainty import Stream, Uncertainty, generator, perturb_start, perturb_steps
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    plant: Plant
+    rest: Array
+    """The input before the trial, which a delay lets through first."""
+    delay: int = 0
+    uncertainty: Uncertainty = field(default_factory=dict)
+    gain_error: Array | None = None
+    """From identification: how far each gain may be off, as outputs × inputs."""
+
+
+class LinearMachine:
+    """Plant (1) with its uncertainty."""
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self._model, self._seed = model, seed
+        self.home(0, 0)
+
+    def home(self, trial: int, repeat: int) -> None:
+        model = self._model
+        self._rng = generator(self._seed, Stream.PLANT, trial, repeat)
+        self._state = perturb_start(model.plant.x0, model.uncertainty, self._rng)
+        self._in_transit = np.tile(model.rest, (model.delay, 1))
+        self._step = 0
+
+    def advance(self, u: Signal) -> Signal:
+        plant = self._model.plant
+        queue = np.concatenate([self._in_transit, u])
+        u, self._in_transit = queue[: len(u)], queue[len(u) :]
+        y = np.empty((len(u), plant.outputs))
+        size = (plant.states + plant.outputs) * (plant.states + plant.inputs + 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for block in blocks(len(u), 4 * size):
+                y[block] = self._advance_block(u[block])
+        return y
+
+    def safe(self, u: Array) -> None:
+        """An emulation stands still between trials."""
+
+    def _advance_block(self, u: Signal) -> Signal:
+        steps = slice(self._step, self._step + len(u))
+        part = self._model.plant.part(steps, self._state)
+        part = perturb_steps(part, steps, self._model.uncertainty, self._rng)
+        x = part.trajectory(u)
+        self._state, self._step = x[-1], steps.stop
+        return part.output(x, u)

@@ -1,0 +1,59 @@
+"""x(k+1) = A(k) x(k) + d(k), solved by LAPACK as one banded triangular system."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from drivers.channels import Array, Signal
+from plant_sim.matrices import Matrices, blocks
+
+KEPT_VALUES = 1 << 26
+"""Bands are kept between calls up to this size (512 MB), and rebuilt on demand beyond it."""
+
+
+class Recursion:
+    """`transition(steps)` gives A over a slice of the steps, so A need never exist as a whole."""
+
+    def __init__(self, transition: Callable[[slice], Matrices], steps: int, states: int) -> None:
+        self._transition = transition
+        self._steps, self._states = steps, states
+        self._blocks = list(blocks(steps, 2 * states**2))
+        self._kept: dict[tuple[int, int], Array] = {}
+        self._constant = steps > 1 and len(transition(slice(0, 2))) == 1
+
+    def forward(self, drive: Signal, first: Array | float = 0.0) -> Signal:
+        """Return x(0) … x(steps), starting from x(0) = first."""
+        x = np.empty((self._steps + 2, self._states))
+        x[0], x[1:-1], x[-1] = first, drive, 0
+        for block in self._blocks:
+            self._solve(block, x, "N")
+        return x[:-1]
+
+    def backward(self, drive: Signal) -> Signal:
+        """Return s(0) … s(steps) for s(k) = A(k)ᵀ s(k+1) + d(k), ending at s(steps) = 0."""
+        s = np.empty((self._steps + 2, self._states))
+        s[:-2], s[-2:] = drive, 0
+        for block in reversed(self._blocks):
+            self._solve(block, s, "T")
+        return s[:-1]
+
+    def _solve(self, block: slice, values: Signal, transpose: str) -> None:
+        column = values[block.start : block.stop + 2].reshape(-1, 1)
+        dtbtrs(self._band(block), column, uplo="L", trans=transpose, diag="U", overwrite_b=True)
+
+    def _band(self, block: slice) -> Array:
+        n, length = self._states, block.stop - block.start
+        key = (0 if self._constant else block.start, length)
+        if key in self._kept:
+            return self._kept[key]
+        # One step of zeros follows the last state. Every column of A then has its full length,
+        # so BLAS rounds it the same way wherever a block ends.
+        band = np.zeros((length + 2, n, 2 * n))
+        transition = self._transition(block)
+        for j in range(n):
+            np.negative(transition[:, :, j], out=band[:length, j, n - j : 2 * n - j])
+        packed = band.reshape(-1, 2 * n).T
+        if (len(self._kept) + 1) * band.size <= KEPT_VALUES:
+            self._kept[key] = packed
+        return packed
