@@ -1,0 +1,50 @@
+"""The relative degree d, and the coupling M(k) from u(k) to y(k+d)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plant_sim.matrices import Matrices, during
+from plant_sim.plant import Plant
+
+ROUNDING = 1e-12
+"""A sum that is this much smaller than its terms is a zero that rounding has spoilt."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """M is D(k) for d = 0, and C(k+d) A(k+d-1) … A(k+1) B(k) otherwise, for k < steps."""
+
+    degree: int
+    matrix: Matrices
+    steps: int
+
+
+def find_coupling(plant: Plant) -> Coupling:
+    """Return the first lag with any effect. If there is none, the matrix is zero."""
+    if plant.D.any():
+        return Coupling(0, plant.D, plant.samples)
+    reach, size = plant.B, np.abs(plant.B)
+    varying = any(len(matrix) > 1 for matrix in (plant.A, plant.B, plant.C))
+    # By Cayley-Hamilton a constant plant answers within n steps or never.
+    last = min(plant.states * (2 if varying else 1), plant.samples - 1)
+    for degree in range(1, last + 1):
+        steps = plant.samples - degree
+        reach, size = during(reach, slice(steps)), during(size, slice(steps))
+        C = during(plant.C, slice(degree, None))
+        matrix = C @ reach
+        if (np.abs(matrix) > ROUNDING * (np.abs(C) @ size)).any():
+            return Coupling(degree, matrix, steps)
+        A = during(plant.A, slice(degree, None))
+        reach, size = A @ reach, np.abs(A) @ size
+    return Coupling(0, plant.D, plant.samples)
+
+
+def row_rank(coupling: Matrices) -> NDArray[np.intp]:
+    """Return the rank at each step, whatever the channels' units."""
+    for axis in (1, 2):
+        size = np.abs(coupling).max(axis=(0, axis), keepdims=True)
+        coupling = coupling / np.where(size > 0, size, 1)
+    rank: NDArray[np.intp] = np.linalg.matrix_rank(coupling, tol=ROUNDING)
+    return rank

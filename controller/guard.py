@@ -1,0 +1,114 @@
+"""Stops a run that diverges, and leaves alone one that is merely noisy."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+
+from controller.metrics import Metrics
+from drivers.errors import SetilcError
+
+WINDOW = 10
+RISES = 4
+OVER_FORECAST, FAR_OVER_FORECAST, OVER_LEVEL = 3.0, 10.0, 4.0
+OPPOSED = -0.5
+"""Noise tends to agree with the model, since the last step was taken against it."""
+NEGLIGIBLE = 1e-7
+"""In units of a channel's scale. Below it, trends are rounding."""
+
+
+class Diverged(SetilcError):
+    """The guard stopped the run. Every trial is stored, the best one included."""
+
+    exit_code = 4
+
+
+class Trend:
+    """Watches one figure for growth that neither the forecast nor noise explains."""
+
+    def __init__(self, forecast: Sequence[float]) -> None:
+        # How far the forecast has itself risen, at most, by each trial.
+        self._allowed, lowest = [1.0], math.inf
+        for value in (max(value, NEGLIGIBLE) for value in forecast):
+            lowest = min(lowest, value)
+            self._allowed.append(max(self._allowed[-1], value / lowest))
+        self._recent: deque[float] = deque(maxlen=4 * WINDOW)
+        self._calmest = math.inf
+        self._falling = True
+        self._count = 0
+
+    def growth(self, value: float) -> float | None:
+        """Take the next value, and return by what factor it has grown if that is alarming."""
+        self._count += 1
+        # The rig may be a few trials ahead of its model.
+        allowed = self._allowed[min(self._count + 2, len(self._allowed) - 1)]
+        value = max(value, NEGLIGIBLE)
+        if self._falling and self._recent and value < self._recent[-1]:
+            self._recent.clear()
+        elif self._recent:
+            self._falling = False
+        self._recent.append(value)
+        recent = list(self._recent)
+
+        # Fast: it rises at every trial, far out of the band in which it lay before.
+        rise, before = recent[-RISES - 1 :], recent[:-RISES]
+        rising = len(rise) > RISES and all(a < b for a, b in pairwise(rise))
+        if rising and value > OVER_LEVEL * allowed * max(before):
+            return value / max(before)
+        # Slow: a whole window lies far above the calmest window so far.
+        if len(recent) >= WINDOW:
+            self._calmest = min(self._calmest, max(recent[-WINDOW:]))
+            if min(recent[-WINDOW:]) > OVER_LEVEL * allowed * self._calmest:
+                return value / self._calmest
+        return None
+
+
+class Guard:
+    """Its state follows from the stored metrics, so a resumed run is judged the same way."""
+
+    def __init__(self, forecast: Sequence[Metrics]) -> None:
+        errors = [metrics.scaled_error for metrics in forecast]
+        self._error = Trend(errors)
+        self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
+        self._expected_peak = max(errors, default=0.0)
+        self._expected_first = errors[0] if errors else 0.0
+        self._ceiling = math.inf
+        self._last: deque[Metrics] = deque(maxlen=3)
+
+    def alarm(self, metrics: Metrics) -> str | None:
+        """Take the next trial, and return why the run must stop, if it must."""
+        error = metrics.scaled_error
+        if not self._last:
+            # The rig's first error may be larger than the model's, and all that follows with it.
+            known = self._expected_first > 0.01
+            rise = self._expected_peak / self._expected_first if known else 1.0
+            self._ceiling = max(error * rise, self._expected_peak, NEGLIGIBLE)
+        self._last.append(metrics)
+        errors = [trial.scaled_error for trial in self._last]
+        rising = len(errors) == 3 and errors[0] < errors[1] < errors[2]
+        error_growth = self._error.growth(error)
+        change_growth = self._change.growth(metrics.scaled_change) if metrics.trial else None
+
+        if rising and all(trial.agreement < OPPOSED for trial in self._last):
+            return (
+                "the rig answers each change of input the opposite way to the model. Check the "
+                "wiring and the signs of the model"
+            )
+        # A first trial at the noise floor may be lucky, so small errors need a trend as well.
+        limit = OVER_FORECAST if rising and error > 0.1 else FAR_OVER_FORECAST
+        if error > limit * self._ceiling and error > 0.03:
+            return (
+                f"the error is {error / self._ceiling:.3g} times the largest that the forecast "
+                "allows. The model does not describe this rig: check its signs, gain and delay"
+            )
+        if error_growth:
+            return (
+                f"the error has grown {error_growth:.3g}-fold, which the forecast does not "
+                "explain. Add a `filter` to the law or lower its cutoff, or improve the model"
+            )
+        if change_growth:
+            return (
+                f"the input's step from trial to trial has grown {change_growth:.3g}-fold, so some "
+                "part of the input is diverging. Add a `filter` to the law or lower its cutoff"
+            )
+        return None

@@ -1,0 +1,1 @@
+"""The learning laws, and what every law may be combined with."""

@@ -1,0 +1,95 @@
+"""The uncertainty-aware optimal law. u⁺ minimises
+
+‖e - G (u⁺ - u)‖²_error + ‖u⁺‖²_input + ‖u⁺ - u‖²_change + V(u⁺).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controller.laws.constrained import Constraints
+from controller.laws.law import TrialMap, error_map
+from controller.laws.quadratic import Cost, QuadraticSolver, Rows, as_rows
+from controller.laws.variance import variance_cost
+from controller.laws.weights import Weights
+from controller.problem import Problem
+from controller.spectrum import Operator
+from drivers.channels import Array, Signal
+
+
+class OptimalLaw:
+    def __init__(self, problem: Problem, weights: Weights, learn: list[int]) -> None:
+        whole, n = problem.plant, problem.plant.states
+        self._whole, self._learn = whole, learn
+        self._plant = plant = replace(whole, B=whole.B[:, :, learn], D=whole.D[:, :, learn])
+        self._error, self._change = weights.error, weights.change[learn]
+        self._input = weights.input[:, learn]
+        self._counted = problem.reachable * (weights.error > 0)
+
+        variance = variance_cost(problem.model, problem.loop, weights.error)
+        self._variance = None
+        if variance is not None:
+            free = [*range(n), *(n + j for j in learn)]
+            self._variance, self._whole_B = SparseRows(variance[:, free]), Rows(whole.B)
+            variance = variance[:, free][:, :, free]
+        cost = Cost(weights.error, self._input + self._change, variance)
+        self._solver = QuadraticSolver(plant, cost)
+        self._C, self._D = Rows(plant.C), Rows(plant.D)
+        self._constraints = Constraints(problem, plant, cost, learn)
+
+    def propose(self, u: Signal, e: Signal) -> Signal:
+        proposed = as_rows(u).copy()
+        on_state, on_input = self._pull(as_rows(e) * self._error.T)
+        if self._input.any():
+            on_input -= self._input.T * proposed[self._learn]
+        if self._variance is not None:
+            whole = self._whole
+            drive = self._whole_B.times(proposed).T + whole.w
+            x = whole.recursion.forward(drive, whole.x0)[:-1]
+            risk = self._variance.times([*as_rows(x), *proposed])
+            on_state -= risk[: whole.states]
+            on_input -= risk[whole.states :]
+        change = self._solver.solve(on_state, on_input)
+        change = self._constraints.enforce(change.T, u, e, on_state.T, on_input.T).T
+        proposed[self._learn] += change
+        return np.ascontiguousarray(proposed.T)
+
+    def trial_map(self, smooth: Operator | None) -> TrialMap:
+        """Return the map in the weights' own norm, in which it is symmetric."""
+        if smooth is None and self._variance is None and not self._input.any():
+            return self._error_map()
+        root = np.sqrt(self._change)
+        smooth = smooth or (lambda u: u)
+
+        def shrink(u: Signal) -> Signal:
+            return root * self._solver.solve(0.0, as_rows(root * u)).T
+
+        shape = (self._plant.samples, self._plant.inputs)
+        return TrialMap(lambda u: smooth(shrink(u)), lambda u: shrink(smooth(u)), shape, "input")
+
+    def _error_map(self) -> TrialMap:
+        root, plant = np.sqrt(self._error), self._plant
+        weighted = replace(plant, C=root[:, :, None] * plant.C, D=root[:, :, None] * plant.D)
+        return error_map(
+            weighted,
+            lambda e: self._solver.solve(*self._pull(as_rows(root * e))).T,
+            lambda u: weighted.respond(self._solver.solve(0.0, as_rows(u)).T),
+            self._counted,
+        )
+
+    def _pull(self, weighted_error: Array) -> tuple[Array, Array]:
+        return self._C.transposed_times(weighted_error), self._D.transposed_times(weighted_error)
+
+
+class SparseRows:
+    """Like Rows, keeping only the entries that are ever nonzero: V is mostly diagonal."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._shape = matrix.shape[1], len(matrix)
+        self._entries = [(i, j, matrix[:, i, j].copy()) for i, j in np.argwhere(matrix.any(axis=0))]
+
+    def times(self, rows: list[Array]) -> Array:
+        product = np.zeros(self._shape)
+        for i, j, entry in self._entries:
+            product[i] += entry * rows[j]
+        return product

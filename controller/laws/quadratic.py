@@ -1,0 +1,85 @@
+"""The linear-quadratic problem behind the optimal law: factored once, solved at every trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.laws.riccati import Steps, sweep
+from drivers.channels import Array, Signal
+from plant_sim.matrices import Matrices, blocks, diagonal, during, eye, grid, zeros
+from plant_sim.plant import Plant
+from plant_sim.recursion import Recursion
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """Σ ‖y‖²_error + ‖d‖²_effort + [x; d]ᵀ variance [x; d], for the plant at rest driven by d."""
+
+    error: Signal
+    effort: Signal
+    variance: Matrices | None
+
+    def stage(self, plant: Plant, steps: slice) -> Matrices:
+        """Return the cost of each step as one matrix on [x; d]."""
+        output = grid([[during(plant.C, steps), during(plant.D, steps)]])
+        pick = eye(plant.inputs, plant.states + plant.inputs, plant.states)
+        stage = output.mT @ (during(self.error, steps)[:, :, None] * output)
+        stage = stage + pick.mT @ diagonal(during(self.effort, steps)) @ pick
+        return stage if self.variance is None else stage + self.variance[steps]
+
+
+class Rows:
+    """A matrix stored with time last, for signals of shape (channels, samples).
+
+    NumPy's inner loops then run along the trial, which is several times faster than along a
+    handful of channels.
+    """
+
+    def __init__(self, matrix: Matrices) -> None:
+        self._entries = np.ascontiguousarray(matrix.transpose(1, 2, 0))
+
+    def times(self, rows: Array) -> Array:
+        product: Array = np.einsum("ij...,j...->i...", self._entries, rows)
+        return product
+
+    def transposed_times(self, rows: Array) -> Array:
+        product: Array = np.einsum("ij...,i...->j...", self._entries, rows)
+        return product
+
+
+def as_rows(signal: Signal) -> Array:
+    return np.ascontiguousarray(signal.T)
+
+
+class QuadraticSolver:
+    """Minimises cost(d) - 2 Σ (on_state · x + on_input · d) in time linear in the samples."""
+
+    def __init__(self, plant: Plant, cost: Cost) -> None:
+        n, m = plant.states, plant.inputs
+        K, inverse = np.empty((plant.samples, m, n)), np.empty((plant.samples, m, m))
+        last = zeros(n, n)
+        for block in reversed(list(blocks(plant.samples, 2 * (n + m) ** 2))):
+            A, B, stage = during(plant.A, block), during(plant.B, block), cost.stage(plant, block)
+            xx, ux, uu = stage[:, :n, :n], stage[:, n:, :n], stage[:, n:, n:]
+            # Completing the square removes the cross term between x and d.
+            uu_inverse = np.linalg.inv(uu)
+            shift = uu_inverse @ ux
+            steps = Steps(A - B @ shift, xx - ux.mT @ shift, B @ uu_inverse @ B.mT)
+            P = sweep(steps, block.stop - block.start, last)
+            last, BP = P[:1], B.mT @ P[1:]
+            inverse[block] = np.linalg.inv(uu + BP @ B)
+            K[block] = inverse[block] @ (ux + BP @ A)
+        self.B, self._K, self._inverse = Rows(plant.B), Rows(K), Rows(inverse)
+        self._closed = Recursion(
+            lambda steps: during(plant.A, steps) - during(plant.B, steps) @ K[steps],
+            plant.samples,
+            n,
+        )
+
+    def solve(self, on_state: Array | float, on_input: Array) -> Array:
+        """Return d. Like the arguments it has time last."""
+        costate = self._closed.backward((on_state - self._K.transposed_times(on_input)).T)
+        d = self._inverse.times(on_input + self.B.transposed_times(as_rows(costate[1:])))
+        x = self._closed.forward(self.B.times(d).T)
+        d -= self._K.times(as_rows(x[:-1]))
+        return d

@@ -1,0 +1,38 @@
+"""V: the error variance that the stated uncertainty is expected to cause, as a cost on x and u."""
+
+import numpy as np
+
+from controller.laws.riccati import Steps, sweep
+from drivers.channels import Signal
+from plant_sim.loop import Loop
+from plant_sim.matrices import Matrices, blocks, diagonal, during, eye, zeros
+from plant_sim.model import Model
+
+
+def variance_cost(model: Model, loop: Loop, error_weight: Signal) -> Matrices | None:
+    """Return V(k), whose sum of [x; u]ᵀ V [x; u] is the expected weighted squared error.
+
+    δA x + δB u disturbs the next state, at the cost W(k+1), where W(k) = CᵀQC + AᵀW(k+1)A.
+    δC x + δD u disturbs the output. The other kinds of uncertainty do not depend on the input.
+    """
+    if not any(name in model.uncertainty for name in "ABCD"):
+        return None
+    plant, own = loop.plant, model.plant.states
+    n, width = plant.states, plant.states + plant.inputs
+    cost = np.zeros((plant.samples, width, width))
+    last = zeros(n, n)
+    for block in reversed(list(blocks(plant.samples, 4 * width**2))):
+        Q, C = diagonal(during(error_weight, block)), during(plant.C, block)
+        W = sweep(Steps(during(plant.A, block), C.mT @ Q @ C), block.stop - block.start, last)
+        last, W = W[:1], W[1:]
+        on_state = W[:, :own, :own]
+        on_output = Q + loop.noise_gain.mT @ W @ loop.noise_gain
+        for name, weight, signal in (
+            ("A", on_state, eye(own, width)),
+            ("B", on_state, loop.arrival),
+            ("C", on_output, eye(own, width)),
+            ("D", on_output, loop.arrival),
+        ):
+            if (term := model.uncertainty.get(name)) is not None:  # type: ignore[call-overload]
+                cost[block] += signal.mT @ term.expected_cost(weight, block) @ signal
+    return cost

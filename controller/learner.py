@@ -1,0 +1,70 @@
+"""From one trial to the next input: the law, then its filter, averaging and the limits."""
+
+from functools import cached_property
+
+import numpy as np
+
+from controller.laws.averaging import Averaging
+from controller.laws.gain import GainLaw
+from controller.laws.gradient import GradientLaw
+from controller.laws.law import Law, TrialMap
+from controller.laws.optimal import OptimalLaw
+from controller.laws.smoothing import zero_phase
+from controller.laws.weights import resolve_weights
+from controller.limits import limit_input
+from controller.problem import Gain, Gradient, LawSettings, Optimal, Problem
+from drivers.channels import Signal
+
+
+class Learner:
+    """Holds no state between trials. `settings` is complete: a gain has a matrix, and so on."""
+
+    def __init__(self, problem: Problem, settings: LawSettings) -> None:
+        self.problem, self.settings = problem, settings
+        rule, setup = settings.rule, problem.setup
+        named = rule.learn if isinstance(rule, Optimal) else None
+        self.learned = list(named or range(problem.plant.inputs))
+        self.law: Law
+        if isinstance(rule, Gain):
+            self.law = GainLaw(rule, problem.plant, problem.reachable)
+        elif isinstance(rule, Gradient):
+            assert rule.step is not None
+            self.law = GradientLaw(rule.step, problem.plant, problem.reachable)
+        else:
+            self.law = OptimalLaw(problem, resolve_weights(problem, rule), self.learned)
+        self._smooth = None
+        if settings.filter is not None:
+            self._smooth = zero_phase(settings.filter, setup.samples, setup.sample_time)
+
+    @cached_property
+    def first_input(self) -> Signal:
+        return self.limit(self.problem.initial_input)
+
+    @cached_property
+    def emphasis(self) -> Signal:
+        """Multiplies an error to free it of units, and of the samples that do not count."""
+        problem, rule = self.problem, self.settings.rule
+        emphasis = problem.reachable / problem.scales.outputs
+        if isinstance(rule, Optimal) and rule.error is not None:
+            peak = rule.error.max(axis=0)
+            emphasis = emphasis * np.sqrt(rule.error / np.where(peak > 0, peak, 1))
+        return emphasis
+
+    def averaging_after(self, state: Averaging, e: Signal, before: Signal | None) -> Averaging:
+        if self.settings.averaging is False or before is None:
+            return Averaging()
+        return state.after(self.settings.averaging, self.emphasis * e, self.emphasis * before)
+
+    def wanted_input(self, u: Signal, e: Signal, averaging: Averaging) -> Signal:
+        """Return the next input, before the limits."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            proposed = self.law.propose(u, e)
+            if self._smooth is not None:
+                proposed[:, self.learned] = self._smooth(proposed[:, self.learned])
+            return proposed if averaging.count == 1 else u + (proposed - u) / averaging.count
+
+    def limit(self, u: Signal) -> Signal:
+        return limit_input(u, self.problem.channels, self.problem.setup.sample_time)
+
+    def trial_map(self) -> TrialMap:
+        return self.law.trial_map(self._smooth)

@@ -1,0 +1,37 @@
+"""Limits on the input's size and rate, applied before anything is played."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.channels import Array, Channel, Signal, values
+
+ROUNDING_MARGIN = 1 - 1e-8
+
+
+def limit_input(u: Signal, channels: Sequence[Channel], sample_time: float) -> Signal:
+    """Return u within every limit. The rate counts the first step, from the safe value, too."""
+    limited = np.clip(u, values(channels, "min"), values(channels, "max"))
+    for j, channel in enumerate(channels):
+        slew = channel.max_rate * sample_time
+        if slew < np.inf and np.abs(np.diff(limited[:, j], prepend=channel.safe)).max() > slew:
+            slowed = _limit_rate(limited[:, j], channel.safe, slew * ROUNDING_MARGIN)
+            limited[:, j] = np.clip(slowed, channel.min, channel.max)
+    return limited
+
+
+def _limit_rate(u: Array, start: float, slew: float) -> Array:
+    """Return the mean of the tightest slow envelopes from below and above.
+
+    No slow signal is closer to u in the largest difference, and unlike a running slew limiter
+    this adds no lag, which learning would have to fight.
+    """
+    ramp = slew * np.arange(1, len(u) + 1, dtype=np.float64)
+    middle = (_lower_envelope(u, ramp) - _lower_envelope(-u, ramp)) / 2
+    return np.clip(middle, start - ramp, start + ramp)
+
+
+def _lower_envelope(u: Array, ramp: Array) -> Array:
+    from_left = np.minimum.accumulate(u - ramp) + ramp
+    from_right = np.minimum.accumulate((u + ramp)[::-1])[::-1] - ramp
+    return np.minimum(from_left, from_right)

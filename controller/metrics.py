@@ -1,0 +1,91 @@
+"""A trial, and the figures that sum it up."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.laws.averaging import Averaging
+from controller.learner import Learner
+from controller.spectrum import inner, length
+from drivers.channels import Array, Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The signals of one trial, each of shape (samples, channels)."""
+
+    number: int
+    u: Signal
+    y: Signal
+    r: Signal
+    drive: Signal | None = None
+    """Under feedback, what reached the plant; `u` is then the learned part."""
+    lateness: Array | None = None
+    """On the host's clock, how late each sample was, in seconds."""
+
+    @property
+    def e(self) -> Signal:
+        return self.r - self.y
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Error figures leave out the first samples, which no input can reach."""
+
+    trial: int
+    max_error: float
+    rms_error: float
+    max_input: float
+    scaled_error: float
+    """RMS error in units of each output's scale, over the samples that the law cares for."""
+    scaled_change: float
+    """RMS of the full step that led to this input, in units of each input's scale."""
+    averaging_count: int
+    averaging_level: float
+    agreement: float = 1.0
+    """Cosine between the change of output that the model expects and the one that came,
+    for the output on which they agree least."""
+    frozen_drift: float = 0.0
+
+    @property
+    def averaging(self) -> Averaging:
+        return Averaging(self.averaging_count, self.averaging_level)
+
+
+def rms(signal: Signal) -> float:
+    return length(signal) / math.sqrt(signal.size)
+
+
+def measure(learner: Learner, trial: Trial, previous: tuple[Trial, Metrics] | None) -> Metrics:
+    """Return the figures that a rehearsal and a real trial share."""
+    problem, e = learner.problem, trial.e
+    change, averaging = 0.0, Averaging()
+    if previous is not None:
+        before, metrics = previous
+        change = metrics.averaging_count * rms((trial.u - before.u) / problem.scales.inputs)
+        averaging = learner.averaging_after(metrics.averaging, e, before.e)
+    counted = e[problem.coupling.degree :]
+    return Metrics(
+        trial.number,
+        max_error=float(np.abs(counted).max()),
+        rms_error=rms(counted),
+        max_input=float(np.abs(trial.u).max()),
+        scaled_error=rms(learner.emphasis * e),
+        scaled_change=change,
+        averaging_count=averaging.count,
+        averaging_level=averaging.level,
+    )
+
+
+def agreement(learner: Learner, trial: Trial, before: Trial) -> float:
+    """Return how well the rig answered the last change of input as the model says it should."""
+    expected = learner.emphasis * learner.problem.plant.respond(trial.u - before.u)
+    observed = learner.emphasis * (trial.y - before.y)
+    cosines = [1.0]
+    for i in range(expected.shape[1]):
+        one, other = expected[:, i : i + 1], observed[:, i : i + 1]
+        # An output that was hardly asked to move says nothing about its wiring.
+        if length(one) > 0.1 * length(expected) and length(other) > 0:
+            cosines.append(inner(one, other) / length(one) / length(other))
+    return min(cosines)

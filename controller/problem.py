@@ -1,0 +1,104 @@
+"""What is to be learned, and how: the part of an experiment that the controller needs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from controller.coupling import Coupling, find_coupling
+from controller.scales import Scales, find_scales
+from drivers.channels import Array, Channel, Signal
+from drivers.rig import Setup
+from plant_sim.loop import Loop, build_loop
+from plant_sim.matrices import Matrices
+from plant_sim.model import Model
+from plant_sim.plant import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """The paper's law. With neither matrix, one is designed."""
+
+    Xi: Matrices | None = None
+    Gamma: Matrices | None = None
+    lead: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Optimal:
+    """Weights are per channel, with one row or a row per step. None means the default."""
+
+    error: Signal | None = None
+    input: Signal | None = None
+    change: Array | None = None
+    learn: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Gradient:
+    step: float | None = None
+
+
+@dataclass(frozen=True)
+class Filter:
+    cutoff: float
+    order: int = 2
+
+
+@dataclass(frozen=True)
+class LawSettings:
+    rule: Gain | Optimal | Gradient
+    filter: Filter | None = None
+    averaging: bool | Literal["auto"] = False
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    setup: Setup
+    model: Model
+    reference: Signal
+    initial_input: Signal
+    law: LawSettings
+    trials: int
+    repeats: int = 1
+    rms_below: float | None = None
+    guarded: bool = True
+
+    @cached_property
+    def loop(self) -> Loop:
+        return build_loop(self.model, self.setup.feedback, self.reference)
+
+    @property
+    def plant(self) -> Plant:
+        """The model from the learned signal to the output."""
+        return self.loop.plant
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        return find_coupling(self.plant)
+
+    @cached_property
+    def scales(self) -> Scales:
+        return find_scales(self.plant, self.reference, self.initial_input)
+
+    @cached_property
+    def reachable(self) -> Array:
+        """A column of ones, with zeros for the first samples, which no input can reach."""
+        return (np.arange(self.setup.samples) >= self.coupling.degree)[:, None].astype(float)
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return learned_channels(self.setup)
+
+
+def learned_channels(setup: Setup) -> tuple[Channel, ...]:
+    """Return the channels of the learned signal.
+
+    Under feedback the loop limits the sum. The learned part is a correction, so it may take
+    either sign, but never more than the whole range.
+    """
+    if setup.feedback is None:
+        return setup.inputs
+    added_to = setup.inputs if setup.feedback.inject == "input" else setup.outputs
+    return tuple(Channel(c.name, c.unit, c.min - c.max, c.max - c.min) for c in added_to)

@@ -1,0 +1,65 @@
+"""A natural size for every channel, so that defaults do not depend on units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.spectrum import largest_gain, probe
+from drivers.channels import Array, Signal
+from plant_sim.plant import Plant
+
+LANCZOS_STEPS = 4
+"""A scale only has to be right to some ten percent."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    outputs: Array
+    """How far each output is asked to move."""
+    inputs: Array
+    """How much of each input moves the outputs by their scale, at its most effective."""
+
+
+def find_scales(plant: Plant, reference: Signal, first_input: Signal) -> Scales:
+    with np.errstate(over="ignore", invalid="ignore"):
+        error = reference - plant.simulate(first_input)
+        outputs = np.maximum(reference.std(axis=0), np.sqrt((error**2).mean(axis=0)))
+    outputs = np.where(np.isfinite(outputs), outputs, 0)
+    asked = outputs > 1e-12 * np.abs(reference).max(axis=0)
+    if not asked.all():
+        outputs = _fill_idle(plant, outputs, asked)
+    return Scales(outputs, input_scales(plant, 1 / outputs[None]))
+
+
+def input_scales(plant: Plant, weight: Signal) -> Array:
+    """Return 1 / ‖weight · G‖ for each input alone, or 1 for an input with no effect."""
+    gains = np.array([_peak_gain(plant, weight, j) for j in range(plant.inputs)])
+    return 1 / np.where((gains > 0) & np.isfinite(gains), gains, 1)
+
+
+def _peak_gain(plant: Plant, weight: Signal, column: int) -> float:
+    alone = replace(plant, B=plant.B[:, :, [column]], D=plant.D[:, :, [column]])
+    alone.__dict__["recursion"] = plant.recursion
+    # Most plants are strongest at low frequencies, so the start leans that way.
+    start = probe((plant.samples, 1)) + plant.samples**-0.5
+    return largest_gain(
+        lambda u: weight * alone.respond(u),
+        lambda e: alone.respond_transposed(weight * e),
+        start,
+        LANCZOS_STEPS,
+    )
+
+
+def _fill_idle(plant: Plant, outputs: Array, asked: Array) -> Array:
+    """Size an output that should stand still by how far the inputs could move it."""
+    gains = np.array(
+        [
+            [_peak_gain(plant, row[None], j) for j in range(plant.inputs)]
+            for row in np.eye(plant.outputs)
+        ]
+    )
+    gains = np.where(np.isfinite(gains), gains, 0)
+    # An input is sized by the asked output that it moves most, or else by its own gain.
+    effect = (gains[asked] / outputs[asked, None]).max(axis=0, initial=0)
+    reach = (gains / np.where(effect > 0, effect, 1)).max(axis=1)
+    return np.where(asked, outputs, np.where(reach > 0, reach, 1))

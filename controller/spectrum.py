@@ -1,0 +1,45 @@
+"""Norms of whole-trial maps that are never formed."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from drivers.channels import Signal
+
+Operator = Callable[[Signal], Signal]
+
+
+def probe(shape: tuple[int, int]) -> Signal:
+    """Return white noise of unit norm: the same every time, and with a part in every direction."""
+    noise = np.random.default_rng(0).standard_normal(shape)
+    return noise / length(noise)
+
+
+def inner(first: Signal, second: Signal) -> float:
+    # Not BLAS, whose sums depend on the number of threads.
+    return float(np.einsum("kj,kj->", first, second))
+
+
+def length(signal: Signal) -> float:
+    return math.sqrt(inner(signal, signal))
+
+
+def largest_gain(forward: Operator, transposed: Operator, start: Signal, steps: int) -> float:
+    """Estimate the largest singular value from below, by Lanczos iteration on TᵀT."""
+    vector, previous = start / length(start), np.zeros_like(start)
+    diagonal: list[float] = []
+    beside = [0.0]
+    for _ in range(min(steps, start.size)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            image = transposed(forward(vector))
+            diagonal.append(inner(image, vector))
+            residual = image - diagonal[-1] * vector - beside[-1] * previous
+            beside.append(length(residual))
+        if not math.isfinite(beside[-1]):
+            return math.inf
+        if beside[-1] <= 1e-12 * max(diagonal):
+            break
+        vector, previous = residual / beside[-1], vector
+    tridiagonal = np.diag(diagonal) + np.diag(beside[1:-1], -1)
+    return math.sqrt(max(np.linalg.eigvalsh(tridiagonal)[-1], 0))

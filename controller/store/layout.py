@@ -1,0 +1,95 @@
+"""Format 1 of the run file. Every later release must open what this one writes."""
+
+import io
+import sqlite3
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from controller.metrics import Metrics
+from drivers.channels import Array
+
+APPLICATION_ID = int.from_bytes(b"SILC")
+FORMAT = 1
+PART_BYTES = 1 << 26
+"""SQLite holds at most 1 GB in one value, so an archive is cut into parts."""
+
+METRICS = tuple(field.name for field in fields(Metrics))
+
+# Rows are only ever appended and there is no index, which is what makes `recovery` possible.
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE run (
+    experiment TEXT, verdict TEXT, versions TEXT, first_part INTEGER, last_part INTEGER
+);
+CREATE TABLE progress (state TEXT, trials INTEGER, rig TEXT, forced INTEGER);
+CREATE TABLE parts (id INTEGER PRIMARY KEY, data BLOB);
+CREATE TABLE trials (
+    trial INTEGER PRIMARY KEY, max_error REAL, rms_error REAL, max_input REAL,
+    scaled_error REAL, scaled_change REAL, averaging_count INTEGER, averaging_level REAL,
+    agreement REAL, frozen_drift REAL, time REAL, first_part INTEGER, last_part INTEGER
+);
+CREATE TABLE events (id INTEGER PRIMARY KEY, kind TEXT, message TEXT, trial INTEGER, time REAL);
+-- Two fillers split the root page of `parts` now, so that no commit has to move stored trials.
+INSERT INTO parts (data) VALUES (zeroblob(3000)), (zeroblob(3000));
+"""
+
+
+def connect(path: Path, options: str) -> sqlite3.Connection:
+    # An empty authority keeps a Windows network path valid.
+    name = quote(path.resolve().as_posix(), safe="/:", errors="surrogateescape")
+    uri = f"file://{'' if name.startswith('/') else '/'}{name}?{options}"
+    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+
+
+def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Array]) -> tuple[int, int]:
+    """Append an .npz archive to `parts`, and return its first and last id."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    data = buffer.getbuffer()
+    ids = [
+        db.execute("INSERT INTO parts (data) VALUES (?)", (data[at : at + PART_BYTES],)).lastrowid
+        for at in range(0, len(data), PART_BYTES)
+    ]
+    return ids[0] or 0, ids[-1] or 0
+
+
+def read_arrays(db: sqlite3.Connection, first: int, last: int) -> dict[str, Array]:
+    """Raises BadZipFile or ValueError if a part is missing or its checksum is wrong."""
+    parts = [
+        db.execute("SELECT data FROM parts WHERE id = ?", (part,)).fetchone()
+        for part in range(first, last + 1)
+    ]
+    if None in parts:
+        raise ValueError("a part of its data is missing")
+    with np.load(io.BytesIO(b"".join(part[0] for part in parts))) as archive:
+        return {name: archive[name] for name in archive.files}
+
+
+def beside(path: Path, suffix: str) -> Path:
+    """Name a helper file after the run's real path, so that links to one run share it."""
+    real = path.resolve()
+    return real.with_name(real.name + suffix)
+
+
+def writer_lock(path: Path) -> FileLock:
+    """The system frees this lock when its holder dies, however it dies."""
+    return FileLock(beside(path, ".lock"), thread_local=False)
+
+
+def has_writer(path: Path) -> bool:
+    if not beside(path, ".lock").exists():
+        return False
+    try:
+        with writer_lock(path).acquire(timeout=0):
+            return False
+    except Timeout:
+        return True
+    except OSError:
+        # Another user's lock cannot be tried. The log exists for as long as they write.
+        return beside(path, "-wal").exists()

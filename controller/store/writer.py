@@ -1,0 +1,193 @@
+"""Writing a run file, so that neither a kill nor a full disk loses a finished trial."""
+
+import contextlib
+import json
+import os
+import shutil
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+from filelock import Timeout
+
+from controller.events import Event, State
+from controller.metrics import Metrics, Trial
+from controller.store import layout
+from controller.store.reader import Progress, RunReader, StoredExperiment, open_database
+from controller.store.recovery import is_whole, recover
+from controller.validation.verdict import Verdict
+from drivers.errors import InputError, StorageError
+
+SPARE_BYTES = 1 << 18
+"""Room that stays free for the log's last words."""
+
+
+@dataclass(frozen=True, eq=False)
+class NewRun:
+    experiment: StoredExperiment
+    verdict: Verdict
+    versions: Mapping[str, str]
+    progress: Progress
+
+
+def require_new(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(
+            f"{path} exists, and a run is never overwritten. Go on with `setilc resume {path}`, "
+            "or choose another name with --out."
+        )
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it, or change --out.")
+
+
+class RunWriter(RunReader):
+    """The one writer of a run. With `new` it creates the file, whole or not at all."""
+
+    def __init__(self, path: Path, new: NewRun | None = None) -> None:
+        self._new = new
+        super().__init__(path)
+
+    def _open(self) -> sqlite3.Connection:
+        if self._new is None:
+            open_database(self.path, "mode=ro").close()
+        with self._writing():
+            self._take_lock()
+            if self._new is not None:
+                self._create(self._new)
+            self._repair()
+            db = open_database(self.path, "mode=rw")
+            self._resources.callback(_close, db)
+            # In WAL mode no reader can delay a commit.
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute("PRAGMA synchronous = FULL")
+        return db
+
+    def _take_lock(self) -> None:
+        try:
+            # A reader holds the lock for an instant, to see whether the run is live.
+            self._resources.enter_context(layout.writer_lock(self.path).acquire(timeout=0.5))
+        except Timeout:
+            raise StorageError(
+                f"Another process is writing {self.path}. Watch it with `setilc show`, or end it "
+                "with `setilc control` first."
+            ) from None
+        self._resources.callback(self._remove_lock_file)
+
+    def _remove_lock_file(self) -> None:
+        # Windows refuses while the lock is held, and there filelock removes the file itself.
+        with contextlib.suppress(OSError):
+            layout.beside(self.path, ".lock").unlink()
+
+    def _create(self, new: NewRun) -> None:
+        require_new(self.path)
+        with self._draft() as draft, contextlib.closing(layout.connect(draft, "mode=rwc")) as db:
+            db.executescript("PRAGMA journal_mode = MEMORY; BEGIN;" + layout.SCHEMA)
+            texts = new.experiment.text, new.verdict.dumps(), json.dumps(dict(new.versions))
+            parts = layout.write_arrays(db, new.experiment.arrays)
+            db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?)", (*texts, *parts))
+            db.execute("INSERT INTO progress VALUES (?, ?, ?, ?)", astuple(new.progress))
+            db.execute("COMMIT")
+
+    def _repair(self) -> None:
+        with contextlib.closing(open_database(self.path, "mode=rw")) as db:
+            if is_whole(db):
+                return
+        shutil.copyfile(self.path, layout.beside(self.path, ".damaged"))
+        with self._draft() as draft, self._reading():
+            recover(self.path, draft)
+
+    @contextlib.contextmanager
+    def _draft(self) -> Iterator[Path]:
+        """Yield a scratch file, which then takes the run's place in one step."""
+        draft = layout.beside(self.path, ".new")
+        draft.unlink(missing_ok=True)
+        try:
+            yield draft
+            # A log left by a deleted run of the same name would be played into this one.
+            for suffix in ("-wal", "-shm", "-journal"):
+                layout.beside(self.path, suffix).unlink(missing_ok=True)
+            draft.replace(self.path.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def require_space(self, trial_bytes: int) -> None:
+        """Stop before a motion whose recording could not be kept."""
+        free = shutil.disk_usage(self.path.resolve().parent).free
+        # A trial goes into the log and then into the file.
+        if free < 3 * trial_bytes + SPARE_BYTES:
+            raise self._cannot_write(f"the disk is full, with {free // 1024} kB left")
+
+    def append(self, trial: Trial, metrics: Metrics, events: Sequence[Event]) -> None:
+        signals = {"u": trial.u, "y": trial.y, "r": trial.r}
+        extras = {"drive": trial.drive, "lateness": trial.lateness}
+        signals |= {name: array for name, array in extras.items() if array is not None}
+        try:
+            with self._transaction():
+                row = (*astuple(metrics), time.time(), *layout.write_arrays(self._db, signals))
+                self._db.execute(f"INSERT INTO trials VALUES ({', '.join('?' * len(row))})", row)
+                self._insert(events)
+        except StorageError as error:
+            raise StorageError(f"{error} {_rescue(trial.number, signals)}") from None
+
+    def log(self, events: Sequence[Event], state: State | None = None) -> None:
+        if events or state:
+            with self._transaction():
+                self._insert(events)
+                self._db.execute("UPDATE progress SET state = coalesce(?, state)", (state,))
+
+    def aim(self, trials: int, rig: str, forced: bool) -> None:
+        """Keep what a `resume` changes, for the next one."""
+        with self._transaction():
+            self._db.execute(
+                "UPDATE progress SET trials = ?, rig = ?, forced = ?", (trials, rig, forced)
+            )
+
+    def _insert(self, events: Sequence[Event]) -> None:
+        self._db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", map(astuple, events))
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._writing(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+        # Moving the log into the file at once keeps a copy of the file alone up to date.
+        # If that fails the commit still stands, and the next write reports the cause.
+        with contextlib.suppress(sqlite3.OperationalError):
+            self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except (sqlite3.DatabaseError, OSError) as error:
+            raise self._cannot_write(getattr(error, "strerror", None) or str(error)) from None
+
+    def _cannot_write(self, cause: str) -> StorageError:
+        fix = "Check that the disk is not full and that the folder can be written"
+        if self.path.exists():
+            fix = f"The stored trials are intact. {fix}, then use `setilc resume {self.path}`"
+        return StorageError(f"Cannot write {self.path}: {cause}. {fix}.")
+
+
+def _close(db: sqlite3.Connection) -> None:
+    # Leaving WAL mode makes the run one plain file. With a reader attached it stays as it is.
+    with contextlib.suppress(sqlite3.DatabaseError):
+        db.execute("PRAGMA busy_timeout = 0")
+        db.execute("PRAGMA journal_mode = DELETE")
+    db.close()
+
+
+def _rescue(number: int, signals: Mapping[str, np.typing.NDArray[np.float64]]) -> str:
+    """Try the temporary folder, which is often on another disk."""
+    try:
+        prefix = f"setilc-trial-{number}-"
+        with tempfile.NamedTemporaryFile(prefix=prefix, suffix=".npz", delete=False) as file:
+            np.savez(file, **signals)  # type: ignore[arg-type]
+    except OSError:
+        return f"Trial {number} could not be saved anywhere, and will be played again."
+    return f"Trial {number} is saved in {file.name} instead."

@@ -1,0 +1,1 @@
+"""Proof and rehearsal, before anything moves. `validate.validate` is the way in."""

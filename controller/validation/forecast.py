@@ -1,0 +1,82 @@
+"""What a rehearsal means for the rig."""
+
+import math
+
+import numpy as np
+
+from controller.validation.rehearsal import Rehearsal
+from controller.validation.verdict import Finding, Forecast, fold
+
+GROWTH_WARNING, GROWTH_LIMIT = 1.2, 100.0
+
+
+def summarise(nominal: Rehearsal, noisy: Rehearsal) -> Forecast | None:
+    if not nominal.trials or not noisy.trials:
+        return None
+    curve = tuple(metrics.rms_error for metrics in noisy.trials)
+    # Noise scatters, so its floor is a mean; without noise the last trial says it best.
+    floor = curve[-1] if noisy is nominal else float(np.mean(curve[2 * len(curve) // 3 :]))
+    peak = nominal.peak
+    return Forecast(peak.max_error, peak.trial, nominal.peak_input, floor, curve)
+
+
+def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) -> list[Finding]:
+    """`radius` is the spectral radius, where it proves convergence in the end."""
+    if not nominal.trials or not noisy.trials:
+        message = (
+            "The model's output overflows within the first trial: it is unstable. Check the "
+            "model (is `continuous: true` missing?), or stabilise it with `feedback:`."
+        )
+        return [Finding("unstable", "refuse", message)]
+    findings = _growth(nominal, noisy, radius, fix)
+    if nominal.infeasible or noisy.infeasible:
+        findings.append(
+            Finding("infeasible", "refuse", nominal.infeasible or noisy.infeasible or "")
+        )
+    if nominal.breach:
+        first = nominal.breach.startswith("In trial 0 ")
+        cure = "Change `initial_input`" if first else "Keep the reference further from it"
+        message = f"{nominal.breach}, on the model. {cure}, or widen the limit if that is safe."
+        findings.append(Finding("output-limit", "refuse", message))
+    elif noisy.breach:
+        message = f"{noisy.breach}, on the model with its uncertainty. The rig may trip."
+        findings.append(Finding("output-limit", "warn", message))
+    if nominal.saturation:
+        message = (
+            f"{nominal.saturation}. The error may stay above what the law could reach, and the "
+            "proof of convergence does not cover clipped trials."
+        )
+        findings.append(Finding("saturation", "warn", message))
+    return findings
+
+
+def growth_of(rehearsal: Rehearsal, baseline: float) -> float:
+    if rehearsal.overflowed:
+        return math.inf
+    return rehearsal.peak.max_error / baseline if baseline > 0 else 1.0
+
+
+def _growth(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) -> list[Finding]:
+    # A first error that is only noise, or only rounding, is no yardstick for a nominal peak.
+    first = max(nominal.trials[0].max_error, 1e-12 * nominal.peak_input)
+    noisy_first = max(first, noisy.trials[0].max_error)
+    worst, growth = nominal, growth_of(nominal, max(first, noisy_first / 2))
+    if growth <= GROWTH_LIMIT < growth_of(noisy, noisy_first):
+        worst, growth = noisy, growth_of(noisy, noisy_first)
+    grows = f"the error grows {fold(growth)}, by trial {worst.peak.trial}"
+    if growth > GROWTH_LIMIT:
+        if radius is not None and worst is nominal:
+            grows = (
+                f"this gain converges in the end (spectral radius {radius:.2f}), but first {grows}"
+            )
+        else:
+            model = "the model" if worst is nominal else "the model with its uncertainty"
+            grows = f"in a rehearsal on {model} {grows}"
+        return [Finding("transient-growth", "refuse", f"{grows[0].upper()}{grows[1:]}. {fix}")]
+    if growth > GROWTH_WARNING:
+        message = (
+            f"On the way {grows}, to {worst.peak.max_error:.4g}. "
+            "Make sure that the rig has room for it."
+        )
+        return [Finding("transient-growth", "warn", message)]
+    return []

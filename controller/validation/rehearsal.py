@@ -1,0 +1,137 @@
+"""The run, played on the model with its limits: the forecast."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from controller.laws.constrained import Infeasible
+from controller.learner import Learner
+from controller.limits import limit_input
+from controller.metrics import Metrics, Trial, measure
+from controller.problem import Problem
+from drivers.channels import Channel, Signal, describe_breach, first_breach
+from drivers.errors import LimitTripped
+from drivers.rig import Motion
+from plant_sim.emulator import EmulatorRig
+from plant_sim.loop import build_loop
+from plant_sim.model import LinearMachine, Model
+from plant_sim.uncertainty import (
+    Stream,
+    generator,
+    perturb_reference,
+    perturb_start,
+    perturb_steps,
+)
+
+SEED = 2**40
+"""Not an emulator's usual seed: a forecast must not know the noise to come."""
+OVERFLOW = 1e100
+LONG_ENOUGH = 500
+"""A rehearsal goes past this trial only while its error rises."""
+
+
+@dataclass
+class Rehearsal:
+    trials: list[Metrics] = field(default_factory=list)
+    peak_input: float = 0.0
+    overflowed: bool = False
+    breach: str | None = None
+    saturation: str | None = None
+    infeasible: str | None = None
+
+    @property
+    def peak(self) -> Metrics:
+        return max(self.trials, key=lambda metrics: metrics.max_error)
+
+
+def rehearse(learner: Learner, trials: int, uncertain: bool) -> Rehearsal:
+    problem, result = learner.problem, Rehearsal()
+    model = problem.model if uncertain else replace(problem.model, uncertainty={})
+    previous: tuple[Trial, Metrics] | None = None
+    wanted = problem.initial_input
+    for number in range(trials):
+        u = learner.limit(wanted)
+        with np.errstate(over="ignore", invalid="ignore"):
+            trial, clipped = _play(problem, model, number, u)
+            if not np.abs(trial.y).max() < OVERFLOW:
+                result.overflowed = True
+                break
+        metrics = measure(learner, trial, previous)
+        _note(result, problem, trial, metrics, clipped or _clipped(problem.channels, wanted, u))
+        if _settled(result.trials, uncertain):
+            break
+        try:
+            wanted = learner.wanted_input(u, trial.e, metrics.averaging)
+        except Infeasible as error:
+            result.infeasible = str(error)
+            break
+        previous = trial, metrics
+    return result
+
+
+def _note(
+    result: Rehearsal, problem: Problem, trial: Trial, metrics: Metrics, clipped: str | None
+) -> None:
+    result.trials.append(metrics)
+    applied = trial.u if trial.drive is None else trial.drive
+    result.peak_input = max(result.peak_input, float(np.abs(applied).max()))
+    if clipped and not result.saturation:
+        result.saturation = f"In trial {trial.number} {clipped} is held at a limit"
+    outputs = problem.setup.outputs
+    if not result.breach and (at := first_breach(trial.y, outputs)) is not None:
+        what = describe_breach(outputs[at[1]], trial.y[at], at[0])
+        result.breach = f"In trial {trial.number} {what}"
+
+
+def _settled(trials: list[Metrics], uncertain: bool) -> bool:
+    if len(trials) > LONG_ENOUGH:
+        return uncertain or trials[-1].rms_error <= trials[-10].rms_error
+    if len(trials) < 3 or uncertain:
+        return False
+    return trials[-1].scaled_change <= 1e-9 * trials[1].scaled_change
+
+
+def _clipped(channels: tuple[Channel, ...], wanted: Signal, limited: Signal) -> str | None:
+    """Name the inputs that a limit has changed by more than rounding."""
+    cut = np.abs(wanted - limited).max(axis=0) > 1e-6 * np.abs(limited).max(axis=0)
+    return " and ".join(c.name for c, hit in zip(channels, cut, strict=True) if hit) or None
+
+
+def _play(problem: Problem, model: Model, number: int, u: Signal) -> tuple[Trial, str | None]:
+    r = perturb_reference(problem.reference, model.uncertainty, SEED, number)
+    repeats = problem.repeats if model.uncertainty else 1
+    plays = [_play_once(problem, model, Motion(number, repeat, u)) for repeat in range(repeats)]
+    _, drive, clipped = plays[0]
+    return Trial(number, u, sum(play[0] for play in plays) / repeats, r, drive), clipped  # type: ignore[arg-type]
+
+
+def _play_once(
+    problem: Problem, model: Model, motion: Motion
+) -> tuple[Signal, Signal | None, str | None]:
+    setup = problem.setup
+    machine = LinearMachine(model, SEED)
+    if setup.feedback is None:
+        if not model.uncertainty:
+            return problem.plant.simulate(motion.u), None, None
+        machine.home(motion.trial, motion.repeat)
+        return machine.advance(motion.u), None, None
+
+    # While the drive stays within its limits the closed loop is linear, and quick to solve.
+    loop = problem.loop
+    if model.uncertainty:
+        rng = generator(SEED, Stream.PLANT, motion.trial, motion.repeat)
+        plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
+        plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
+        loop = build_loop(replace(model, plant=plant), setup.feedback, problem.reference)
+    x = loop.plant.trajectory(motion.u)
+    drive = loop.applied(x, motion.u)
+    clipped = _clipped(setup.inputs, drive, limit_input(drive, setup.inputs, setup.sample_time))
+    if clipped is None:
+        return loop.plant.output(x, motion.u), drive, None
+    unlimited = tuple(Channel(channel.name) for channel in setup.outputs)
+    try:
+        recording = EmulatorRig(machine, replace(setup, outputs=unlimited)).play(motion)
+    except LimitTripped:
+        return np.full_like(problem.reference, math.inf), drive, clipped
+    return recording.y, recording.drive, clipped
