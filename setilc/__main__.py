@@ -1,0 +1,3 @@
+from setilc.cli import main
+
+main()

@@ -1,0 +1,33 @@
+"""setilc run"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from setilc.cli.arguments import AsJson, ExperimentName, Monitor, Publish, RigUrl, Trials
+
+
+def run(
+    experiment: ExperimentName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="RUN.ilc", help="The new run file. Default: NAME.ilc.")
+    ] = None,
+    rig: RigUrl = None,
+    trials: Trials = None,
+    monitor: Monitor = False,
+    publish: Publish = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Run although validation refuses. It is recorded.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate, then learn, keeping every trial."""
+    from setilc import session
+    from setilc.cli.progress import reported
+    from setilc.experiment.loading import load
+
+    loaded = load(experiment)
+    with reported(as_json) as audience:
+        options = session.Options(rig, trials, force, monitor, publish, audience)
+        session.start(loaded, out or session.fresh_path(loaded.name), options)

@@ -1,0 +1,1 @@
+"""From an experiment file, or Python values, to frozen and checked objects."""

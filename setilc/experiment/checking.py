@@ -1,0 +1,51 @@
+"""Checks plain values against the schema, and puts pydantic's complaints in plain words."""
+
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from setilc.experiment.keys import BadKey, brief
+from setilc.experiment.schema import ExperimentKeys
+
+MAY_BE_EMPTY = ("uncertainty", "emulator", "rig", "stop")
+"""Sections whose lines may all be commented out."""
+
+EXAMPLES = {
+    "rig": '{url: "serial:COM3"}',
+    "law": "{type: optimal}",
+    "inputs": "[{name: drive, min: -10, max: 10}]",
+    "outputs": "[{name: position}]",
+    "model": "{num: [1], den: [1, -0.5]}",
+    "filter": "{cutoff: 50}",
+}
+
+
+def check_keys(data: Any) -> ExperimentKeys:
+    if not isinstance(data, dict):
+        raise BadKey((), "must be a set of `key: value` lines. `setilc init` lists examples.")
+    data = {
+        k: v for k, v in data.items() if not (k in MAY_BE_EMPTY and isinstance(v, str) and not v)
+    }
+    try:
+        return ExperimentKeys.model_validate(data)
+    except ValidationError as error:
+        raise _translate(error.errors()[0]) from None
+
+
+def _translate(error: ErrorDetails) -> BadKey:
+    key = tuple(part for part in error["loc"] if part not in ("<keys>", "<entries>", "int", "str"))
+    context, kind, value = error.get("ctx", {}), error["type"], brief(error["input"])
+    if kind == "key":
+        return BadKey((*key, context["key"]), context["complaint"])
+    if kind == "missing":
+        return BadKey(key, "is missing. Add it.")
+    if kind == "value_error":
+        return BadKey(key, str(context["error"]))
+    if kind in ("model_type", "list_type"):
+        name = next((part for part in reversed(key) if isinstance(part, str)), "")
+        example = f", as in `{name}: {EXAMPLES[name]}`" if name in EXAMPLES else ""
+        form = "a list" if kind == "list_type" else "keys and values"
+        return BadKey(key, f"is {value}. Give {form}{example}.")
+    wanted = error["msg"].replace("Input should", "It must").replace("String should", "It must")
+    return BadKey(key, f"is {value}. {wanted}.")

@@ -1,0 +1,200 @@
+"""The checked experiment, and how it is put together from its keys."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from controller.problem import Optimal, Problem, learned_channels
+from drivers.channels import Array, Channel, Signal, values
+from drivers.errors import InputError
+from drivers.feedback import Feedback
+from drivers.rig import Machine, RigOptions, Setup, TextFormat
+from drivers.url import check_url
+from plant_sim.emulator import EmulatedMachine, Emulation
+from plant_sim.model import Model
+from setilc.experiment.arrays import Clock
+from setilc.experiment.channels import build_channels
+from setilc.experiment.emulation import build_emulation
+from setilc.experiment.feedback import build_feedback
+from setilc.experiment.files import read_model
+from setilc.experiment.keys import BadKey, Source
+from setilc.experiment.laws import build_law
+from setilc.experiment.schema import ExperimentKeys, RigKeys
+from setilc.experiment.signals import build_signal, own_length, resolve_signal
+from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
+from setilc.experiment.systems import build_model, build_system, count_outputs
+
+IN_PROCESS = ("emulator", "manual")
+UNSTATED_SAMPLES = 2000
+"""For an experiment that has nothing to track yet, and is only there to be identified."""
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """A checked experiment, from `setilc.load` or `setilc.build`."""
+
+    name: str
+    setup: Setup = field(repr=False)
+    keys: ExperimentKeys = field(repr=False)
+    """As written, with every default filled in and every file replaced by its numbers."""
+    source: Source = field(repr=False)
+    emulation: Emulation | None = field(repr=False)
+    _problem: Problem | None = field(repr=False)
+
+    @property
+    def sample_time(self) -> float:
+        return self.setup.sample_time
+
+    @property
+    def samples(self) -> int:
+        return self.setup.samples
+
+    @property
+    def trials(self) -> int:
+        return self.keys.trials
+
+    @property
+    def inputs(self) -> tuple[Channel, ...]:
+        return self.setup.inputs
+
+    @property
+    def outputs(self) -> tuple[Channel, ...]:
+        return self.setup.outputs
+
+    @property
+    def feedback(self) -> Feedback | None:
+        return self.setup.feedback
+
+    @property
+    def t(self) -> Array:
+        return np.arange(self.samples, dtype=np.float64) * self.sample_time
+
+    @property
+    def reference(self) -> Signal:
+        if self.setup.reference is None:
+            raise self.source.error(("reference",), "is missing. Add what the outputs should do.")
+        return self.setup.reference
+
+    @property
+    def problem(self) -> Problem:
+        if self.keys.model is None:
+            fix = "Add one, or let `setilc identify` measure one."
+            raise self.source.error(("model",), f"is missing. {fix}")
+        assert self.reference is not None and self._problem is not None
+        return self._problem
+
+    def machine(self) -> Machine:
+        """Return the emulator's true plant."""
+        if self.emulation is None:
+            fix = "Give a `model` or an `emulator.plant`, or name a real rig."
+            raise self.source.error(("emulator",), f"has no plant to emulate. {fix}")
+        return EmulatedMachine(self.emulation, self.sample_time)
+
+
+def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
+    """Raises BadKey."""
+    keys = _read_files(keys, folder)
+    clock = Clock(keys.samples or UNSTATED_SAMPLES, keys.sample_time)
+    system = build_system(("model",), keys.model, clock) if keys.model else None
+    inputs = build_channels("inputs", keys.inputs, system.inputs if system else None)
+    outputs = build_channels("outputs", keys.outputs, system.outputs if system else None)
+    require_memory(("samples",), 30 * clock.samples * (len(inputs) + len(outputs)))
+
+    setup = Setup(clock.sample_time, clock.samples, inputs, outputs, _rig(keys.rig, folder))
+    if keys.feedback is not None:
+        feedback = build_feedback(keys.feedback, len(inputs), len(outputs), clock)
+        setup = replace(setup, feedback=feedback)
+    model = None
+    if keys.model and system:
+        safe = values(inputs, "safe")
+        model = build_model(("model",), keys.model, system, keys.uncertainty, clock, safe)
+    if keys.reference is not None:
+        reference = build_signal(("reference",), keys.reference, len(outputs), "output", clock)
+        setup = replace(setup, reference=reference)
+    channels = learned_channels(setup)
+    first = resolve_signal(
+        ("initial_input",), keys.initial_input, folder, channels, clock.sample_time
+    )
+    keys = keys.model_copy(update={"initial_input": first})
+    problem = _problem(keys, setup, model, clock)
+    emulation = build_emulation(keys, model, setup, clock)
+    return Experiment(keys.name, setup, keys, source, emulation, problem)
+
+
+def _read_files(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
+    """Read the models and the reference, which may be what sets the number of samples."""
+    model, emulator, reference, samples = keys.model, keys.emulator, keys.reference, keys.samples
+    if samples is not None:
+        _require_samples(samples)
+    if model is not None:
+        model = read_model(("model",), model, folder, keys.sample_time)
+    if emulator.plant is not None:
+        plant = read_model(("emulator", "plant"), emulator.plant, folder, keys.sample_time)
+        emulator = emulator.model_copy(update={"plant": plant})
+    if reference is not None:
+        modelled = count_outputs(model) if model and not keys.outputs else None
+        outputs = build_channels("outputs", keys.outputs, modelled)
+        reference = resolve_signal(("reference",), reference, folder, outputs, keys.sample_time)
+        if samples is None:
+            samples = own_length(("reference",), reference, len(outputs), keys.sample_time)
+            if samples is None:
+                raise BadKey(("samples",), "is missing. Give the number of samples in a trial.")
+            _require_samples(samples)
+    update = {"model": model, "emulator": emulator, "reference": reference, "samples": samples}
+    return keys.model_copy(update=update)
+
+
+def _require_samples(samples: int) -> None:
+    require_at_most(("samples",), samples, MAX_SAMPLES, "samples a trial")
+    if samples < 2:
+        raise BadKey(("samples",), f"is {samples}. A trial needs at least 2.")
+
+
+def _rig(keys: RigKeys, folder: Path) -> RigOptions:
+    try:
+        url = anchor_url(keys.url, folder)
+    except InputError as error:
+        raise BadKey(("rig", "url"), f"cannot be used: {error}") from None
+    times = keys.model_dump(exclude={"url", "text"})
+    return RigOptions(url, text=TextFormat(**keys.text.model_dump()), **times)
+
+
+def anchor_url(url: str, folder: Path) -> str:
+    """Check a rig's URL, and make the file of a `python:` rig independent of the current folder."""
+    if url not in IN_PROCESS:
+        check_url(url)
+    if not url.startswith("python:"):
+        return url
+    file, _, name = url.removeprefix("python:").rpartition(":")
+    return f"python:{(folder / file).resolve()}:{name}"
+
+
+def _problem(
+    keys: ExperimentKeys, setup: Setup, model: Model | None, clock: Clock
+) -> Problem | None:
+    channels, outputs = learned_channels(setup), len(setup.outputs)
+    law = build_law(keys.law, channels, outputs, clock)
+    if model is None or setup.reference is None:
+        return None
+    key, form = ("initial_input",), keys.initial_input
+    if form is None:
+        first = np.tile(values(channels, "safe"), (clock.samples, 1))
+    elif isinstance(form, str) and form == "reference":
+        if len(channels) != outputs:
+            raise BadKey(key, "can be `reference` only with as many inputs as outputs. List them.")
+        first = setup.reference
+    else:
+        first = build_signal(key, form, len(channels), "input", clock)
+
+    m = len(channels)
+    n = model.plant.states + m * model.delay + (len(setup.feedback.A) + m if setup.feedback else 0)
+    varying = any(len(getattr(model.plant, name)) > 1 for name in "ABCD")
+    per_sample = 30 * (m + outputs) + 8 * n + 4 * varying * (n + outputs) * (n + m)
+    if isinstance(law.rule, Optimal):
+        per_sample += 2 * m * (n + m) + 3 * bool(model.uncertainty) * (n + m) ** 2
+    require_memory(("samples",), per_sample * clock.samples)
+    stop = keys.stop.rms_below
+    return Problem(
+        setup, model, setup.reference, first, law, keys.trials, keys.repeats, stop, keys.guard
+    )

@@ -1,0 +1,142 @@
+"""Arithmetic in k and t. The text is parsed and walked, never run, and holds only floats."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from drivers.channels import Array
+from setilc.experiment.keys import brief, suggest
+
+MAX_LENGTH = 2000
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+_ONE = (
+    "sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh arcsin arccos arctan exp expm1 "
+    "log log2 log10 log1p sqrt abs sign floor ceil round sinc"
+)
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _ONE.split()},
+    **{name: (getattr(np, name), 2) for name in ("atan2", "arctan2", "hypot", "mod", "pow")},
+    **dict.fromkeys(("min", "minimum"), (np.minimum, 2)),
+    **dict.fromkeys(("max", "maximum"), (np.maximum, 2)),
+    "ln": (np.log, 1),
+    "clip": (np.clip, 3),
+    "where": (np.where, 3),
+}
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.BitAnd: np.logical_and,
+    ast.BitOr: np.logical_or,
+}
+
+
+class BadExpression(ValueError):
+    """The message continues a sentence that starts with the key's name."""
+
+
+def evaluate(text: str, variables: Mapping[str, Array]) -> Array:
+    """Return a finite value: one number, or one per step if a variable occurs."""
+    try:
+        with np.errstate(all="ignore"):
+            value = _walk(_parse(text), {**CONSTANTS, **variables})
+    except (RecursionError, MemoryError):
+        raise BadExpression("is nested too deeply. Simplify it.") from None
+    except BadExpression as error:
+        raise BadExpression(f"is {brief(text)}, which {error}") from None
+    if not np.isfinite(value).all():
+        step = f" at k = {np.argmin(np.isfinite(value))}" * value.ndim
+        raise BadExpression(
+            f"is {brief(text)}, which is not finite{step}. Look for a division by zero, an "
+            "overflow, or the root or log of a negative number; `where` can step around it."
+        )
+    return value
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise BadExpression(f"is longer than the limit of {MAX_LENGTH} characters. Use a file.")
+    if text.count("(") != text.count(")"):
+        raise BadExpression(
+            "has unbalanced brackets. If it holds a comma, put the whole expression in quotes."
+        )
+    if re.fullmatch(r"[^()]*\d,\d[^()]*", text):
+        raise BadExpression("has a decimal comma. Write a point in its place.")
+    source = " ".join(text.replace("^", "**").replace("−", "-").replace("π", "pi").split())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError):
+        raise BadExpression(
+            "is not a number or an arithmetic expression. Leave out units, and write every "
+            "product with *, as in 2*sin(pi*t)."
+        ) from None
+
+
+def _walk(node: ast.expr, names: Mapping[str, Any]) -> Array:
+    return np.asarray(_value(node, names), dtype=float)
+
+
+def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return float(number) if abs(number) < 1e308 else math.inf
+        case ast.Name(id=name):
+            if name not in names:
+                raise BadExpression(f"has the unknown name `{name}`. {suggest(name, names)}")
+            return names[name]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
+            return OPERATORS[type(op)](_walk(operand, names))
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
+            return _binary(left, op, right, names)
+        case ast.BoolOp(op=op, values=operands):
+            return reduce(OPERATORS[type(op)], (_walk(operand, names) for operand in operands))
+        case ast.Compare(left=left, ops=ops) if all(type(op) in OPERATORS for op in ops):
+            pairs = pairwise(_walk(side, names) for side in (left, *node.comparators))
+            results = (OPERATORS[type(op)](*pair) for op, pair in zip(ops, pairs, strict=True))
+            return reduce(np.logical_and, results)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _call(name, arguments, names)
+    raise BadExpression("is not plain arithmetic. Use numbers, k, t, + - * / ^ and functions.")
+
+
+def _binary(left: ast.expr, op: ast.operator, right: ast.expr, names: Mapping[str, Any]) -> Any:
+    # & binds tighter than <, so `k > 1 & k < 5` would quietly mean something else.
+    logical = (ast.Compare, ast.BoolOp, ast.BinOp, ast.UnaryOp)
+    if isinstance(op, ast.BitAnd | ast.BitOr) and not all(
+        isinstance(side, logical) for side in (left, right)
+    ):
+        raise BadExpression("has & or | between plain values. Write `and` or `or`.")
+    return OPERATORS[type(op)](_walk(left, names), _walk(right, names))
+
+
+def _call(name: str, arguments: list[ast.expr], names: Mapping[str, Any]) -> Any:
+    if name not in FUNCTIONS:
+        raise BadExpression(f"calls the unknown function `{name}`. {suggest(name, FUNCTIONS)}")
+    function, wanted = FUNCTIONS[name]
+    if len(arguments) != wanted:
+        raise BadExpression(f"gives `{name}` {len(arguments)} arguments. It takes {wanted}.")
+    return function(*(_walk(argument, names) for argument in arguments))

@@ -1,0 +1,97 @@
+"""The ways in: a file, Python values, or the copy inside a run."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.store.reader import StoredExperiment
+from drivers.channels import Array
+from drivers.errors import InputError
+from setilc.experiment.checking import check_keys
+from setilc.experiment.document import parse_document
+from setilc.experiment.examples import examples, find_example
+from setilc.experiment.experiment import Experiment, assemble
+from setilc.experiment.foreign import plain
+from setilc.experiment.keys import Source, suggest
+from setilc.experiment.sizes import MAX_YAML_BYTES
+from setilc.tables import read_text
+
+
+def load(experiment: str | os.PathLike[str], /, **changes: Any) -> Experiment:
+    """Read an experiment file, or a bundled example by its name.
+
+    Each keyword replaces a top-level key, as in `load("stage", law={"type": "gradient"})`.
+    """
+    path = _locate(os.fspath(experiment))
+    if (size := path.stat().st_size) > MAX_YAML_BYTES:
+        raise InputError(
+            f"{path} has {size / 1e6:.1f} MB, and the limit is {MAX_YAML_BYTES / 1e6:.0f} MB. "
+            "Put long signals and large models in files of their own: {file: ...}."
+        )
+    data, source = parse_document(read_text(path), str(path))
+    if isinstance(data, dict):
+        lines = {key: line for key, line in source.lines.items() if not changes.keys() & key[:1]}
+        source = Source(source.name, lines)
+        with source.blamed():
+            sample_time = changes.get("sample_time", data.get("sample_time"))
+            data = {"name": path.stem} | data | plain(changes, sample_time)
+    return _from_values(data, source, path.parent)
+
+
+def build(**keys: Any) -> Experiment:
+    """Build an experiment from the keys of an experiment file.
+
+    Matrices and signals may be arrays, and a model may be a scipy.signal or python-control system.
+    """
+    with Source().blamed():
+        data = plain(keys, keys.get("sample_time"))
+    return _from_values(data, Source(), Path())
+
+
+def as_experiment(experiment: Experiment | str | os.PathLike[str]) -> Experiment:
+    return experiment if isinstance(experiment, Experiment) else load(experiment)
+
+
+def to_stored(experiment: Experiment) -> StoredExperiment:
+    arrays: dict[str, Array] = {}
+
+    def name_array(array: Array) -> dict[str, str]:
+        arrays[name := f"array{len(arrays)}"] = array
+        return {"$array": name}
+
+    keys = experiment.keys.model_dump(exclude_none=True)
+    keys["rig"]["url"] = experiment.setup.options.url
+    return StoredExperiment(json.dumps(keys, default=name_array), arrays)
+
+
+def from_stored(stored: StoredExperiment, run: Path) -> Experiment:
+    def find_array(value: dict[str, Any]) -> Any:
+        return np.asarray(stored.arrays[value["$array"]]) if "$array" in value else value
+
+    return _from_values(
+        json.loads(stored.text, object_hook=find_array), Source(str(run)), run.parent
+    )
+
+
+def _from_values(data: Any, source: Source, folder: Path) -> Experiment:
+    with source.blamed():
+        return assemble(check_keys(data), source, folder)
+
+
+def _locate(name: str) -> Path:
+    path = Path(name)
+    if path.suffix.lower() == ".ilc":
+        raise InputError(
+            f"{path} is a run, not an experiment. Use `setilc resume` or `setilc show`."
+        )
+    if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+        return path
+    if example := find_example(name):
+        return example
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(f"{path} is a folder. Give the path of an experiment's YAML file.")
+    fix = "Check the path." if path.suffix or len(path.parts) > 1 else suggest(name, examples())
+    raise InputError(f"{path} is neither a file nor a bundled example. {fix}")

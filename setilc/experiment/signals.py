@@ -1,0 +1,79 @@
+"""The `reference` and `initial_input` sections."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drivers.channels import Array, Channel, Signal
+from setilc.experiment.arrays import Clock
+from setilc.experiment.files import read_table
+from setilc.experiment.keys import BadKey, Key, count
+from setilc.experiment.schema import SignalKeys
+
+
+def resolve_signal(
+    key: Key, form: Any, folder: Path, channels: Sequence[Channel], sample_time: float
+) -> Any:
+    """Return the numbers of a file, and any other form as it is."""
+    if not isinstance(form, SignalKeys):
+        return form
+    if (form.file is None) == (form.waypoints is None):
+        raise BadKey(key, "needs either `file` or `waypoints`. Give exactly one of them.")
+    return form if form.file is None else read_table(key, form, folder, channels, sample_time)
+
+
+def own_length(key: Key, form: Any, channels: int, sample_time: float) -> int | None:
+    """Return the samples of a signal that has a length of its own."""
+    if isinstance(form, SignalKeys):
+        return int(min(_waypoints(key, form, channels)[-1, 0] / sample_time, 1e15) + 0.5) + 1
+    if isinstance(form, np.ndarray) and form.ndim and (form.ndim == 2 or channels == 1):
+        return len(form) if len(form) > 1 else None
+    return None
+
+
+def build_signal(key: Key, form: Any, channels: int, noun: str, clock: Clock) -> Signal:
+    length = own_length(key, form, channels, clock.sample_time)
+    if isinstance(form, SignalKeys):
+        if length is not None and length > clock.samples + 1:
+            end = (clock.samples - 1) * clock.sample_time
+            raise BadKey(
+                key, f"has a waypoint after the trial ends, at {end:g} s. Raise `samples`."
+            )
+        return _moves(_waypoints(key, form, channels), form, clock.variables["t"])
+    if length not in (None, clock.samples):
+        raise BadKey(
+            key,
+            f"has {count(length or 0, 'sample')}, but the trial has {clock.samples:,}. Make them "
+            "agree; without `samples` the reference sets the length.",
+        )
+    signal = clock.vector(key, form, channels, noun, spread=isinstance(form, int | float))
+    return np.broadcast_to(signal, (clock.samples, channels)).copy()
+
+
+def _waypoints(key: Key, form: SignalKeys, channels: int) -> Array:
+    key, clock = (*key, "waypoints"), Clock(2, 1.0)
+    points = clock.constant(key, clock.matrix(key, form.waypoints, (None, ""), (None, "")))
+    if points.shape[1] != 1 + channels or len(points) < 2:
+        raise BadKey(key, f"needs two or more rows of a time and {count(channels, 'value')}.")
+    late = np.diff(points[:, 0]) > 0
+    if points[0, 0] < 0 or not late.all():
+        row = int(np.argmin(late)) + 1 if points[0, 0] >= 0 else 0
+        raise BadKey((*key, row), f"has the time {points[row, 0]:g}. Times must rise, from 0 on.")
+    return points
+
+
+def _moves(points: Array, form: SignalKeys, t: Array) -> Signal:
+    """Move from rest to rest between the waypoints, and stand still outside them."""
+    times, places = points[:, 0], points[:, 1:]
+    leg = np.clip(np.searchsorted(times, t, side="right") - 1, 0, len(times) - 2)
+    s = np.clip((t - times[leg]) / np.diff(times)[leg], 0, 1)
+    if form.profile == "minimum_jerk":
+        progress = s**3 * (10 - 15 * s + 6 * s**2)
+    else:
+        ramp = form.ramp
+        up, down = np.minimum(s, ramp), np.maximum(s - (1 - ramp), 0)
+        progress = (up**2 / (2 * ramp) + (s - up) - down**2 / (2 * ramp)) / (1 - ramp)
+    moves: Signal = places[leg] + progress[:, None] * np.diff(places, axis=0)[leg]
+    return moves

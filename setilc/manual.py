@@ -1,0 +1,67 @@
+"""The `manual` rig: a person carries each input to the instruments, and the recording back."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from controller.store.reader import RunReader
+from drivers.channels import Signal
+from drivers.errors import AwaitingRecording, InputError
+from drivers.rig import Motion, Recording, RigInfo, Setup, Watcher
+from setilc.exporting import write_input
+
+
+def input_file(run: Path, trial: int) -> Path:
+    return run.with_name(f"{run.stem}-input-{trial:03d}.csv")
+
+
+class ManualRig:
+    """Hands over the recordings that it was given, and then writes the next input and waits."""
+
+    def __init__(self, setup: Setup, run: Path, recordings: Sequence[Signal] = ()) -> None:
+        self._setup, self._run, self._recordings = setup, run, list(recordings)
+
+    def open(self, watcher: Watcher) -> RigInfo:
+        if self._setup.feedback is not None:
+            raise InputError(
+                "A manual rig cannot run `feedback`, which acts at every sample. If the rig has a "
+                "loop of its own, make that closed loop the `model`, and remove `feedback`."
+            )
+        return RigInfo("a manual rig")
+
+    def play(self, motion: Motion) -> Recording:
+        if self._recordings:
+            return Recording(motion.u, self._recordings.pop(0))
+        path = input_file(self._run, motion.trial)
+        write_input(path, motion.u, self._setup.inputs, self._setup.sample_time)
+        raise AwaitingRecording(
+            f"Play {path} as trial {motion.trial}, then hand in its recording with "
+            f"`setilc step {self._run} RECORDING`."
+        )
+
+    def abort(self) -> None:
+        """Nothing moves under this program's control."""
+
+    def close(self) -> None:
+        """Nothing is held open."""
+
+
+def require_unseen(run: RunReader, names: Sequence[str], recordings: Sequence[Signal]) -> None:
+    """Refuse numbers that the run already holds, whatever the file is called or saved as."""
+    fix = "Hand in the recording of the latest input."
+    for j, y in enumerate(recordings):
+        for i in range(j):
+            if _same(y, recordings[i]):
+                raise InputError(f"{names[j]} holds the same recording as {names[i]}. {fix}")
+    mean = np.mean(recordings, axis=0)
+    for number in reversed(range(len(run))):
+        if _same(mean, run.trial(number).y):
+            raise InputError(
+                f"{' and '.join(names)}: this recording is already stored, as trial {number}. {fix}"
+            )
+
+
+def _same(one: Signal, other: Signal) -> bool:
+    # A spreadsheet keeps 15 digits.
+    return bool(np.allclose(one, other, rtol=1e-14, atol=0))
