@@ -8,7 +8,7 @@ from drivers.errors import InputError
 
 DEFAULT_BAUD = 115200
 PROTOCOLS = ("framed",)
-_SECRET = re.compile(r"//.*@|^mqtts?:.*@|[?&;](pass\w*|pwd?|secret|token)=", re.I | re.S)
+_SECRET = re.compile(r"^(?!serial:|python:).*@|[?&;](pass\w*|pwd?|secret|token)=", re.I | re.S)
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,8 @@ class MqttConnection(Connection):
             """Hands each message straight on, so that aiomqtt queues nothing."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                arrived(item, client._client.socket())
+                arrived(item)
+                _acknowledge_promptly(client)
 
         client = aiomqtt.Client(
             self._address.host,
@@ -141,6 +142,7 @@ class MqttConnection(Connection):
             while item := await self._outbox.get():
                 if item[0] == self._era:
                     await client.publish(self._publish, item[1])
+                    _acknowledge_promptly(client)
 
         async def watch() -> None:
             await anext(client.messages)
@@ -151,10 +153,16 @@ class MqttConnection(Connection):
             task.cancel()
         done.pop().result()
 
-    def _arrived(self, message: aiomqtt.Message, link: object) -> None:
+    def _arrived(self, message: aiomqtt.Message) -> None:
         if not message.retain and len(message.payload) <= LARGEST_PACKET:
             self._deliver(message.payload)
-        # By default mosquitto holds a small message until the last one is acknowledged,
-        # and Linux delays that acknowledgement by 40 ms.
-        if _QUICKACK is not None and isinstance(link, socket.socket):
-            link.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)
+
+
+def _acknowledge_promptly(client: aiomqtt.Client) -> None:
+    """Switch off Linux's 40 ms delay of acknowledgements, which comes back after any traffic.
+
+    By default mosquitto holds a small message until the one before it is acknowledged.
+    """
+    link = client._client.socket()
+    if _QUICKACK is not None and isinstance(link, socket.socket):
+        link.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)

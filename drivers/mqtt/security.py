@@ -14,6 +14,17 @@ def credentials() -> tuple[str | None, str | None]:
     return username, password
 
 
+class _Socket(ssl.SSLSocket):
+    """Closes when its handshake fails, which paho leaves to the garbage collector."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def tls_context() -> ssl.SSLContext:
     """Return a context that checks the broker's certificate and its name."""
     ca, cert, key = (
@@ -25,6 +36,7 @@ def tls_context() -> ssl.SSLContext:
         raise InputError(
             f"SETILC_MQTT_CA: cannot load {ca} ({error.strerror}). It must be a PEM certificate."
         ) from None
+    context.sslsocket_class = _Socket
     if key and not cert:
         raise InputError("SETILC_MQTT_KEY is set, so SETILC_MQTT_CERT must be set too.")
     if cert:

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import re
 import sys
 from collections.abc import Iterator
 from typing import Protocol
@@ -20,6 +21,7 @@ if sys.platform != "win32":
     _FAILURES += (termios.error,)
 
 READ_TIMEOUT = 0.05
+_PTY = re.compile(r"/dev/(pts/|ttys)\d+")
 
 
 class PortLost(RigError):
@@ -59,10 +61,15 @@ class SerialPort:
             exclusive=True,
         )
         self._serial.port = self._name
+        self._used = False
 
     def open(self) -> None:
+        if self._used and _PTY.fullmatch(self._name):
+            # Its number may already belong to somebody's terminal.
+            raise PortLost(f"{self._name} has closed, and a pty does not come back.")
         try:
             self._serial.open()
+            self._used = True
         except _FAILURES as error:
             raise PortLost(f"Cannot open {self._name}: {self._advice(error)}") from None
         # This saves 16 ms a reply on FTDI adapters. Only some ports, on Linux, have it.
