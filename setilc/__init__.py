@@ -23,6 +23,7 @@ _HOMES = {
     "Run": "setilc.results",
     "Trial": "controller.metrics",
     "Learner": "setilc.own_loop",
+    "serve": "drivers.serving",
     "Channel": "drivers.channels",
     "SetilcError": "drivers.errors",
     "InputError": "drivers.errors",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from drivers.errors import RigError as RigError
     from drivers.errors import SetilcError as SetilcError
     from drivers.errors import StorageError as StorageError
+    from drivers.serving import serve as serve
     from setilc.experiment.experiment import Experiment as Experiment
     from setilc.experiment.loading import build as build
     from setilc.experiment.loading import load as load
