@@ -17,6 +17,7 @@ _HOMES = {
     "run": "setilc.running",
     "resume": "setilc.running",
     "step": "setilc.running",
+    "control": "setilc.live.client",
     "open_run": "setilc.results",
     "Experiment": "setilc.experiment.experiment",
     "Verdict": "controller.validation.verdict",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from setilc.experiment.experiment import Experiment as Experiment
     from setilc.experiment.loading import build as build
     from setilc.experiment.loading import load as load
+    from setilc.live.client import control as control
     from setilc.own_loop import Learner as Learner
     from setilc.results import Run as Run
     from setilc.results import open_run as open_run

@@ -147,6 +147,12 @@ class Run:
         """Write .npz, .mat or .csv. With `best_input`, or to a .h, write the best input alone."""
         export(self, Path(path), best_input)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: the verdict, plots, settings and events."""
+        from setilc.report.page import write_report
+
+        write_report(self, Path(path))
+
     def _stack(self, name: str, channels: int) -> Array:
         stacked = np.array([getattr(trial, name) for trial in self])
         return stacked.reshape(-1, self.experiment.samples, channels)

@@ -23,6 +23,7 @@ from drivers.errors import InputError
 from drivers.rig import Rig
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import from_stored, to_stored
+from setilc.live.attachments import Attachments
 from setilc.manual import ManualRig
 from setilc.rigs import build_rig, choose_url
 
@@ -39,7 +40,8 @@ class Audience(Observer):
 
 @dataclass(frozen=True)
 class Options:
-    rig: str | None = None
+    rig: object = None
+    """A URL, or the user's own function, object or class."""
     trials: int | None = None
     force: bool = False
     monitor: bool = False
@@ -74,7 +76,9 @@ def start(experiment: Experiment, path: Path, options: Options) -> None:
     plan = _plan(experiment, trials, options.force, options.audience)
     progress = Progress(State.RUNNING, trials, url, options.force)
     new = NewRun(to_stored(experiment), plan.verdict, _versions(), progress)
-    rig = ManualRig(experiment.setup, path) if url == "manual" else build_rig(experiment, url)
+    rig: Rig = ManualRig(experiment.setup, path)
+    if url != "manual":
+        rig = build_rig(experiment, url, given=options.rig)
     # The rig is reached first, so that a wrong port leaves no empty run behind.
     _drive(experiment, plan, rig, lambda stack: stack.enter_context(RunWriter(path, new)), options)
 
@@ -96,7 +100,7 @@ def carry_on(store: RunWriter, options: Options, recordings: tuple[Signal, ...] 
     plan = _plan(experiment, trials, forced, options.audience)
     rig: Rig = ManualRig(experiment.setup, store.path, recordings)
     if url != "manual":
-        rig = build_rig(experiment, url, clear_fault=True)
+        rig = build_rig(experiment, url, clear_fault=True, given=options.rig)
 
     def aim(_: contextlib.ExitStack) -> RunWriter:
         store.aim(trials, url, forced)
@@ -123,9 +127,15 @@ def _drive(
     manager = Manager(plan, rig, experiment.keys.emulator.seed)
     manager.observers.append(options.audience)
     with manager.signals.handled(), contextlib.ExitStack() as stack:
+        attachments = Attachments(stack, manager, len(experiment.outputs))
+        if options.publish is not None:
+            attachments.publish(options.publish, experiment.name, plan.learner.problem.trials)
+        if options.monitor:
+            attachments.start_monitor()
         stack.callback(manager.close)
         manager.connect()
         store = open_store(stack)
+        attachments.serve(store.path)
         options.audience.opened(store.path, len(store), plan.learner.problem.trials)
         if options.force:
             manager.log("forced", f"Run with --force; the verdict is `{plan.verdict.verdict}`.")

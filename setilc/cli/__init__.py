@@ -19,6 +19,9 @@ COMMANDS = [
     "step",
     "show",
     "export",
+    "report",
+    "monitor",
+    "control",
     "emulate",
     "probe",
 ]

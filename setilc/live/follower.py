@@ -1,0 +1,79 @@
+"""Follows a run's server from another process, on a thread of its own."""
+
+import contextlib
+import socket
+import threading
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.channels import Signal
+from setilc.live.address import Address
+from setilc.live.board import News
+from setilc.live.client import connect, encode
+
+PERIOD = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """As much of a motion as has been played."""
+
+    trial: int
+    u: Signal
+    y: Signal
+
+
+class Follower:
+    """`news` and `sweep` are replaced whole, so any thread may read them."""
+
+    def __init__(self, address: Address, samples: int, inputs: int, outputs: int) -> None:
+        self.address = address
+        self.news: News | None = None
+        self.sweep: Sweep | None = None
+        self._heard = time.monotonic()
+        self._inputs = inputs
+        self._rows = np.empty((samples, inputs + outputs), order="F")
+        self._closing = threading.Event()
+        self._link: socket.socket | None = None
+        self._thread = threading.Thread(target=self._follow, name="setilc-follow", daemon=True)
+        self._thread.start()
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self._heard
+
+    def close(self) -> None:
+        self._closing.set()
+        if link := self._link:
+            with contextlib.suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+        self._thread.join(1.0)
+
+    def _follow(self) -> None:
+        while not self._closing.is_set():
+            with contextlib.suppress(OSError, ValueError), connect(self.address, 1.0) as self._link:
+                # A frozen runner is waited for. New connections would crowd out an abort.
+                self._link.settimeout(None)
+                self._poll(self._link)
+            self._closing.wait(0.2)
+
+    def _poll(self, link: socket.socket) -> None:
+        motion, have, shown, width = -1, 0, 0, self._rows.shape[1]
+        with link.makefile("rb") as answers:
+            while not self._closing.is_set():
+                link.sendall(encode(self.address, motion=motion, samples=have))
+                news = News.loads(answers.readline())
+                fresh = np.frombuffer(answers.read(8 * width * news.rows))
+                if news.motion != motion:
+                    self._rows, shown = np.empty_like(self._rows), 0
+                have = news.start + news.rows
+                self._rows[news.start : have] = fresh.reshape(news.rows, width)
+                # Motions too short to be seen twice would only flicker.
+                if news.motion == motion and have > shown:
+                    u, y = np.hsplit(self._rows[:have], [self._inputs])
+                    self.sweep, shown = Sweep(news.trial, u, y), have
+                motion, self.news, self._heard = news.motion, news, time.monotonic()
+                if not news.more:
+                    self._closing.wait(PERIOD)

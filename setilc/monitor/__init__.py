@@ -1,0 +1,1 @@
+"""The operator's window. Only `process` and `start` may be imported without Qt."""

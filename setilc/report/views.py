@@ -1,0 +1,91 @@
+"""What the report and the monitor draw, as plain arrays."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from controller.metrics import Trial
+from controller.problem import Problem, learned_channels
+from controller.transform import Transform
+from controller.validation.channels import find_transform
+from controller.validation.validate import prepare
+from controller.validation.verdict import Verdict
+from drivers.channels import Array, Channel, Signal
+from drivers.rig import Setup
+
+MAP_ROWS, MAP_COLUMNS = 200, 600
+MAP_DECADES = 6
+LARGEST = 1e100
+"""Plotting libraries overflow on what a diverged run can hold."""
+
+
+def envelope(x: Array, y: Array, bins: int) -> tuple[Array, Array]:
+    """Thin a curve to the least and greatest value in each bin of x, so that no spike is lost."""
+    if len(x) <= 2 * bins:
+        return x, y
+    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], bins, endpoint=False)))
+    pairs = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)])
+    return np.r_[x[starts].repeat(2), x[-1]], np.r_[pairs.ravel(), y[-1]]
+
+
+def decades(values: Array) -> Array:
+    """Return log10, with a gap for whatever a log scale cannot show."""
+    return np.log10(np.where((values > 1 / LARGEST) & (values < LARGEST), values, np.nan))
+
+
+def spectrum(e: Signal, sample_time: float) -> tuple[Array, Signal]:
+    """Return frequencies in Hz, without zero, and each channel's amplitude at them."""
+    amplitude = 2 * np.abs(np.fft.rfft(e.clip(-LARGEST, LARGEST), axis=0)) / len(e)
+    if len(e) % 2 == 0:
+        amplitude[-1] /= 2
+    return np.fft.rfftfreq(len(e), sample_time)[1:].astype(float), amplitude[1:]
+
+
+def map_trials(count: int) -> range:
+    """Return the trials that the error map shows. A growing run keeps every second one of them."""
+    return range(0, count, 2 ** math.ceil(math.log2(max(count / MAP_ROWS, 1))))
+
+
+def map_row(e: Signal) -> Signal:
+    """Return the largest |e| in each column of the map."""
+    starts = np.linspace(0, len(e), min(len(e), MAP_COLUMNS), endpoint=False).astype(int)
+    return np.maximum.reduceat(np.abs(e), starts)
+
+
+def map_levels(rows: Array) -> tuple[Array, float, float]:
+    """Return the map in decades, and the ends of its colour scale."""
+    image = decades(rows)
+    if np.isnan(image).all():
+        return np.full_like(image, -1), -1, 0
+    high = float(np.nanmax(image))
+    low = min(max(float(np.nanpercentile(image, 10)), high - MAP_DECADES), high - 1)
+    return np.nan_to_num(image, nan=low), low, high
+
+
+def forecast_curve(verdict: Verdict) -> Array:
+    return np.array(verdict.forecast.rms_error if verdict.forecast else (), dtype=float)
+
+
+def applied_input(trial: Trial) -> Signal:
+    """Return what the inputs' limits apply to."""
+    return trial.u if trial.drive is None else trial.drive
+
+
+def shared_unit(channels: Sequence[Channel]) -> str:
+    """Return the unit of a figure that is taken over all these channels, if it has one."""
+    return channels[0].unit if len({channel.unit for channel in channels}) == 1 else ""
+
+
+def with_unit(text: str, channels: Sequence[Channel]) -> str:
+    return Channel(text, shared_unit(channels)).label
+
+
+def input_ceiling(setup: Setup) -> float:
+    """Return the most that a trial's largest input can be."""
+    return max(max(abs(c.min), abs(c.max)) for c in learned_channels(setup))
+
+
+def set_transform(problem: Problem) -> Transform | None:
+    """This designs the law again, which takes seconds for a large problem."""
+    return find_transform(prepare(problem)[0])
