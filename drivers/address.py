@@ -1,4 +1,4 @@
-"""The addresses in `serial:` and `mqtt://` URLs."""
+"""The addresses in `serial:`, `mqtt://` and `python:` URLs."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 from drivers.errors import InputError
 
 DEFAULT_BAUD = 115200
-PROTOCOLS = ("framed",)
+PROTOCOLS = ("framed", "text")
 _SECRET = re.compile(r"^(?!serial:|python:).*@|[?&;](pass\w*|pwd?|secret|token)=", re.I | re.S)
 
 
@@ -33,6 +33,23 @@ class MqttAddress:
     @property
     def from_device(self) -> str:
         return f"{self.name}/from-device"
+
+
+@dataclass(frozen=True)
+class PythonAddress:
+    file: str
+    name: str
+
+
+def parse_python(url: str) -> PythonAddress:
+    """The last colon ends the file, so a drive letter may start it."""
+    file, _, name = url.removeprefix("python:").rpartition(":")
+    if not (file.strip() and name.isidentifier() and url.isprintable()):
+        raise InputError(
+            f"{url!r} must name a file and something in it. Write python:FILE:NAME, as in "
+            "python:my_rig.py:Stage."
+        )
+    return PythonAddress(file, name)
 
 
 def refuse_secrets(url: str) -> None:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from drivers.address import parse_address
+from drivers.address import parse_address, parse_python
 
 if TYPE_CHECKING:
     from drivers.rig import Rig, Setup
@@ -10,14 +10,25 @@ if TYPE_CHECKING:
 
 def check_url(url: str) -> None:
     """Raise InputError if a rig's URL is malformed. Nothing is imported or opened."""
-    if url not in ("emulator", "manual"):
+    if url.startswith("python:"):
+        parse_python(url)
+    elif url not in ("emulator", "manual"):
         parse_address(url)
 
 
 def connect(setup: "Setup") -> "Rig":
     """Return the unopened rig at `setup.options.url`."""
-    address = parse_address(setup.options.url)
+    url = setup.options.url
+    if url.startswith("python:"):
+        from drivers.plain.python import PythonRig
 
+        return PythonRig(setup, parse_python(url))
+    address = parse_address(url)
+    if address.protocol == "text":
+        from drivers.plain.direct import text_connection
+        from drivers.plain.text import TextRig
+
+        return TextRig(setup, text_connection(address))
     from drivers.framed import FramedRig
     from drivers.link import Link, host_connection
 

@@ -3,19 +3,38 @@
 from dataclasses import replace
 from pathlib import Path
 
+from drivers.errors import InputError
+from drivers.plain.python import PythonRig
 from drivers.rig import Rig
 from drivers.url import connect
 from plant_sim.emulator import EmulatorRig
 from setilc.experiment.experiment import Experiment, anchor_url
 
+OBJECT = "python object"
+"""Stands in the run file for a rig that was handed over in Python, and so has no URL."""
 
-def choose_url(experiment: Experiment, url: str | None) -> str:
+
+def choose_url(experiment: Experiment, rig: object) -> str:
     """Return the checked `--rig`, or else the experiment's own."""
-    return experiment.setup.options.url if url is None else anchor_url(url, Path())
+    if rig is None:
+        return experiment.setup.options.url
+    return anchor_url(rig, Path()) if isinstance(rig, str) else OBJECT
 
 
-def build_rig(experiment: Experiment, url: str, clear_fault: bool = False) -> Rig:
-    """Return the rig, not yet opened. `manual` is no rig without a run: see `manual`."""
+def build_rig(
+    experiment: Experiment, url: str, clear_fault: bool = False, given: object = None
+) -> Rig:
+    """Return the rig, not yet opened. `manual` is no rig without a run: see `manual`.
+
+    `given` is what `choose_url` was given.
+    """
     options = replace(experiment.setup.options, url=url)
     setup = replace(experiment.setup, options=options, clear_fault=clear_fault)
+    if url == OBJECT:
+        if given is None:
+            raise InputError(
+                "This run's rig was a Python object, which a run file cannot hold. Hand it over "
+                "again with `setilc.resume(run, rig=...)`, or name it with --rig python:FILE:NAME."
+            )
+        return PythonRig(setup, given)
     return EmulatorRig(experiment.machine(), setup) if url == "emulator" else connect(setup)

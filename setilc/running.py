@@ -34,7 +34,7 @@ def run(
     experiment: Experiment | PathLike,
     out: PathLike | None = None,
     *,
-    rig: str | None = None,
+    rig: object = None,
     trials: int | None = None,
     force: bool = False,
     monitor: bool = False,
@@ -43,6 +43,7 @@ def run(
 ) -> Run:
     """Validate, then play trials into a new run file. `on_trial` gets each once it is stored.
 
+    `rig` is a URL, or a function, object or class such as `python:FILE:NAME` names.
     Raises Refused, Diverged, Aborted, RigError or StorageError, always with the rig safe.
     """
     experiment = as_experiment(experiment)
@@ -55,7 +56,7 @@ def run(
 def resume(
     run: PathLike,
     *,
-    rig: str | None = None,
+    rig: object = None,
     trials: int | None = None,
     force: bool = False,
     monitor: bool = False,

@@ -10,7 +10,11 @@ from drivers.errors import InputError
 def emulate(
     experiment: Annotated[str, typer.Argument(help="An experiment file, or a bundled name.")],
     link: Annotated[
-        str, typer.Option(help="serial:pty, serial:PORT?baud=N, or mqtt://HOST:PORT/NAME.")
+        str,
+        typer.Option(
+            help="serial:pty, serial:PORT?baud=N, or mqtt://HOST:PORT/NAME, "
+            "each also with protocol=text."
+        ),
     ] = "serial:pty",
     fast: Annotated[bool, typer.Option("--fast", help="Play samples as they come.")] = False,
     faults: Annotated[
@@ -26,16 +30,24 @@ def emulate(
 ) -> None:
     """Serve the emulator as a device. The first line of output is the URL for --rig."""
     import setilc
+    from drivers.address import parse_address
     from drivers.emulation import Mishaps, emulated_device
+    from drivers.plain.device import TextDevice
     from drivers.protocol.messages import EMULATED, UNPACED
     from drivers.server import Offer, log_line
 
     mishaps = Mishaps.parse(faults)
     loaded = setilc.load(experiment)
+    if parse_address(link).protocol == "text":
+        if faults or buffer:
+            raise InputError("--faults and --buffer need the framed protocol. Leave them out.")
+        device = TextDevice(loaded.machine(), loaded.setup, loaded.keys.repeats, log_line)
+        device.serve(link, ready=lambda url: print(url, flush=True))
+        return
     if loaded.feedback is not None:
         raise InputError(
             f"{experiment} has `feedback`, which the host cannot run over the framed protocol. "
-            "Use `--rig emulator`."
+            "Use `--link 'serial:pty?protocol=text'`, or run it with `--rig emulator`."
         )
     flags = EMULATED | UNPACED * fast
     offer = Offer(loaded.name, loaded.sample_time, loaded.inputs, loaded.outputs, flags, buffer)

@@ -52,11 +52,21 @@ def _list_ports() -> None:
 def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
     from drivers.address import parse_address
     from drivers.link import Link, host_connection
+    from drivers.plain.probe import listen
     from drivers.probe import Probe
 
+    if url.startswith("python:"):
+        raise InputError(
+            f"{url} has no protocol to test, and importing it may move the rig. "
+            "Try it with `setilc run EXPERIMENT --trials 1`."
+        )
     address = parse_address(url)
-    if address.protocol != "framed":
-        raise InputError(f"{url}: only a device that speaks the framed protocol can be probed.")
+    if address.protocol == "text":
+        if clear or move:
+            raise InputError("--clear and --move need the framed protocol. Leave them out.")
+        for line in listen(url, host_connection(address)):
+            print(line, flush=True)
+        return
     failed = []
     with contextlib.closing(Probe(url, Link(host_connection(address)))) as device:
         for result in itertools.chain(

@@ -1,0 +1,111 @@
+"""The host's clock: one exchange per sample, at absolute deadlines."""
+
+import time
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from drivers.channels import Array, Signal, describe_breach, first_breach, values
+from drivers.errors import Aborted, LimitTripped, RigError, TrialFailed
+from drivers.feedback import FeedbackLoop
+from drivers.rig import Recording, Setup, Watcher
+
+Exchange: TypeAlias = Callable[[Array], tuple[Array, Array]]
+"""Applies one sample of the inputs. Returns them as they were applied, and the outputs."""
+
+NAP = 0.01
+"""The longest that a wait goes without looking for an abort."""
+SHOW_PERIOD = 0.05
+
+
+class Halt:
+    """An abort, which any thread may request."""
+
+    def __init__(self) -> None:
+        self.requested = False
+
+    def check(self) -> None:
+        if self.requested:
+            raise Aborted("The operator aborted the motion.")
+
+
+def sleep_until(deadline: float, check: Callable[[], None]) -> None:
+    """Sleep to a time of `perf_counter`. `check` may raise, and is called at least once.
+
+    Spinning would be more exact on an idle processor, and far worse on a busy one. On Windows,
+    only `sleep` has a fine timer: a wait on an event does not.
+    """
+    check()
+    while (left := deadline - time.perf_counter()) > 0:
+        time.sleep(min(left, NAP))
+        check()
+
+
+class Deadlines:
+    """Sample k is due at start + k T. It is missed if it has not left when the next one is due."""
+
+    def __init__(self, setup: Setup, check: Callable[[], None]) -> None:
+        self._setup, self._check = setup, check
+        self._allowed = int(setup.options.max_late * setup.samples + 1e-9)
+        self._missed = 0
+        self._start = time.perf_counter()
+
+    def wait(self, k: int) -> float:
+        """Return how late sample k is. For k = samples, wait for the end of the last one."""
+        setup = self._setup
+        due = self._start + k * setup.sample_time
+        sleep_until(due, self._check)
+        late = time.perf_counter() - due
+        if late >= setup.sample_time:
+            # Stop before a burst of overdue samples, if those alone will fail the trial.
+            overdue = min(int(late / setup.sample_time), max(setup.samples - k, 1))
+            missed = min(self._missed + overdue, setup.samples)
+            if missed > self._allowed:
+                raise TrialFailed(
+                    f"The trial missed {missed} of its {setup.samples} deadlines, and "
+                    f"`rig.max_late` allows {self._allowed}: at sample {k} it was "
+                    f"{1e3 * late:.3g} ms late. If the rig is slow to answer, raise `sample_time` "
+                    "or the baud rate. If this computer is busy, close other programs, or set "
+                    "`rig.replays`."
+                )
+            self._missed += 1
+        return late
+
+
+def play_samples(
+    setup: Setup, u: Signal, exchange: Exchange, check: Callable[[], None], watcher: Watcher
+) -> Recording:
+    """Play `u` through `feedback`, if there is any. Going safe afterwards is the caller's job."""
+    drive = np.empty((setup.samples, len(setup.inputs)))
+    y = np.empty((setup.samples, len(setup.outputs)))
+    lateness = np.empty(setup.samples)
+    low, high = values(setup.outputs, "min"), values(setup.outputs, "max")
+    loop = setup.feedback and FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
+    batch, shown = max(1, round(SHOW_PERIOD / setup.sample_time)), 0
+    deadlines = Deadlines(setup, check)
+    for k in range(setup.samples):
+        wanted = loop.drive(u[k]) if loop else u[k]
+        if not np.isfinite(wanted).all():
+            raise LimitTripped(f"The drive is not a finite number at sample {k}.")
+        lateness[k] = deadlines.wait(k)
+        drive[k], y[k] = exchange(wanted)
+        if not (np.isfinite(y[k]) & (y[k] >= low) & (y[k] <= high)).all():
+            raise _breach(setup, y[k], k)
+        if loop:
+            assert setup.reference is not None
+            loop.measure(setup.reference[k], y[k])
+        if k + 1 in (shown + batch, setup.samples):
+            watcher.samples(shown, y[shown : k + 1])
+            shown = k + 1
+    deadlines.wait(setup.samples)
+    return Recording(u, y, drive, lateness) if loop else Recording(drive, y, None, lateness)
+
+
+def _breach(setup: Setup, y: Array, k: int) -> RigError:
+    at = first_breach(y[None], setup.outputs)
+    assert at is not None
+    what = describe_breach(setup.outputs[at[1]], y[at[1]], k)
+    if np.isfinite(y[at[1]]):
+        return LimitTripped(f"The trial was stopped: {what}.")
+    return RigError(f"The trial was stopped: {what}. Check that sensor.")
