@@ -18,6 +18,9 @@ _HOMES = {
     "resume": "setilc.running",
     "step": "setilc.running",
     "control": "setilc.live.client",
+    "identify": "setilc.identification.from_rig",
+    "identify_data": "setilc.identification.from_data",
+    "Identified": "controller.identify.model",
     "open_run": "setilc.results",
     "Experiment": "setilc.experiment.experiment",
     "Verdict": "controller.validation.verdict",
@@ -38,6 +41,7 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from controller.guard import Diverged as Diverged
+    from controller.identify.model import Identified as Identified
     from controller.metrics import Trial as Trial
     from controller.validation.verdict import Refused as Refused
     from controller.validation.verdict import Verdict as Verdict
@@ -51,6 +55,8 @@ if TYPE_CHECKING:
     from setilc.experiment.experiment import Experiment as Experiment
     from setilc.experiment.loading import build as build
     from setilc.experiment.loading import load as load
+    from setilc.identification.from_data import identify_data as identify_data
+    from setilc.identification.from_rig import identify as identify
     from setilc.live.client import control as control
     from setilc.own_loop import Learner as Learner
     from setilc.results import Run as Run

@@ -13,6 +13,7 @@ from drivers.errors import SetilcError
 
 COMMANDS = [
     "init",
+    "identify",
     "check",
     "run",
     "resume",

@@ -22,7 +22,13 @@ def named_columns(table: Table, key: str | int) -> list[Column]:
             raise InputError(f"{table.path} has no column {key!r}.{hint} {table.listing()}")
     if not 1 <= int(key) <= len(table.columns):
         raise InputError(f"{table.path} has no column {key}; numbers start at 1. {table.listing()}")
-    return [table.columns[int(key) - 1]]
+    column = table.columns[int(key) - 1]
+    if isinstance(key, int) and _matches(table, str(key)) not in ([], [column]):
+        raise InputError(
+            f'{table.path}: {key} may mean {table.describe(column)} or the column named "{key}". '
+            f"Give the column's name, in quotes. {table.listing()}"
+        )
+    return [column]
 
 
 def default_columns(

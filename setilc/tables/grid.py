@@ -27,7 +27,8 @@ def read_grid(
 ) -> Table:
     """Build a table. `dot_is_doubtful` is for files in which "1.234" may well mean 1234."""
     rows = iter(rows)
-    head = [(n, [cell.strip() for cell in row]) for n, row in itertools.islice(rows, HEAD_ROWS)]
+    top = itertools.islice(rows, HEAD_ROWS)
+    head: list[Numbered] = [(n, [cell.strip() for cell in row]) for n, row in top]
     header = find_header([row for _, row in head])
     sideways = False
     if header and len(head) < HEAD_ROWS and (turned := _turned(head, header)):
@@ -46,7 +47,9 @@ def read_grid(
         parse_column(title, unit, text or JOINT * (len(lines) - 1), mark, stated=bool(decimal))
         for title, unit, text in itertools.islice(labels, len(texts))
     ]
-    inner = [line for line in blanks if lines[0] < line < lines[-1]]
+    top_line = max((n for n, row in head[: header.start] if any(row)), default=lines[0])
+    blanks += [n for n, _ in head[: header.start] if n > top_line]
+    inner = sorted(line for line in blanks if line < lines[-1])
     if len(columns) == 1 and 0 < len(inner) < len(lines) - 1:
         # In a single column, an empty row is how a missing value is saved.
         sample = int(np.searchsorted(lines, inner[0]))

@@ -1,5 +1,6 @@
 """Where a grid's numbers begin, and what the rows above them say."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,9 @@ from setilc.tables.cells import is_spoilt_value, is_value
 from setilc.tables.units import parse_unit
 
 Row: TypeAlias = Sequence[str]
+
+_QUANTITY = re.compile(r"\s[+-]?(\d+[.,]\d+|\d{3,}|0)$")
+"""Ends "about 1.5", but not "Heater 1"."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,8 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 def _is_spoilt_row(cells: Row, previous: Row) -> bool:
     filled = [cell for cell in cells if cell]
     if not any(map(is_value, filled)):
-        whole = len(filled) == len(cells) and all(map(is_spoilt_value, filled))
+        spoilt = (is_spoilt_value(c) or (previous and _QUANTITY.search(c)) for c in filled)
+        whole = len(filled) == len(cells) and all(spoilt)
         return whole and (bool(previous) or len(cells) == 1)
     # Scopes number their channels from 1, and pandas numbers its columns from 0.
     labels = cells[1:]

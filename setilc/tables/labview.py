@@ -15,7 +15,8 @@ SIGNATURE = "LabVIEW Measurement"
 
 def read_labview(path: Path, text: str, decimal: Mark | None) -> Table:
     separator = "," if re.search(r"^Separator,", text, re.MULTILINE) else "\t"
-    rows = list(split_lines(path, text.split("\n"), separator))
+    lines = [line.rstrip() for line in text.split("\n")]
+    rows = list(split_lines(path, lines, separator))
     starts = [n for n, (_, row) in enumerate(rows) if row and row[0] == "X_Value"]
     if not starts:
         raise InputError(f"{path} has no X_Value row, so it holds no LabVIEW data.")

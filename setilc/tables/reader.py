@@ -1,6 +1,6 @@
 """From a path to samples: open the format, choose the columns, check the time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,7 +57,7 @@ def read_signal(
 
 def read_samples(
     path: Path,
-    groups: Sequence[Sequence[str | int]],
+    groups: Mapping[str, Sequence[str | int]],
     *,
     sample_time: float | None = None,
     resample: bool = False,
@@ -66,7 +66,11 @@ def read_samples(
 ) -> list[Samples]:
     """Return each group of columns, such as a record's inputs and its outputs, on one clock."""
     table = _read_table(path, sheet, decimal)
-    chosen = [[column for key in keys for column in named_columns(table, key)] for keys in groups]
+    chosen = []
+    for name, keys in groups.items():
+        if not keys:
+            raise InputError(f"{path}: say which columns are the `{name}`. {table.listing()}")
+        chosen.append([column for key in keys for column in named_columns(table, key)])
     used = [column for group in chosen for column in group]
     for column in used:
         if used.count(column) > 1:

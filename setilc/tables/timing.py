@@ -62,7 +62,7 @@ def fit_to_rate(
     """Return the signal at `sample_time`, or at the file's own rate, with that rate's step."""
     if len(signal) < 2 or (time is None and table.step is None):
         return signal, sample_time
-    t = _seconds(table, time) if time else np.arange(len(signal)) * (table.step or 0.0)
+    t = _seconds(table, time) if time else np.arange(len(signal), dtype=float) * (table.step or 0)
     steps = np.diff(t)
     step = float(np.mean(steps))
     typical = float(np.median(steps))
@@ -86,7 +86,10 @@ def fit_to_rate(
             f"{table.path} is sampled every {step:.6g} s, but the sample time is "
             f"{sample_time:.6g} s. Change the sample time, or set the `resample` option.{hint}"
         )
-    return signal, sample_time or float(f"{step:.9g}")
+    nominal = float(f"{step:.1g}")
+    if abs(nominal - step) > min(float(np.std(steps)), 0.005 * step):
+        nominal = float(f"{step:.9g}")
+    return signal, sample_time or nominal
 
 
 def _unit(column: Column) -> str:

@@ -57,7 +57,7 @@ _WORDS = {
 # A header in one letter case still has a unit, if we grant that no lab logs megametres.
 _FOLDED = {symbol.lower(): unit for symbol, unit in _SYMBOLS.items() if symbol[0] != "M"}
 
-_BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+_BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[（]\s*([^()\[\]]*?)\s*[)\]）]")
 _TRAILING = re.compile(r"(.+?)(?:\s*[/,]\s*|\s+in\s+)(\S+)")
 _SUFFIX = re.compile(r"(.+)[_ .-](\S+)")
 

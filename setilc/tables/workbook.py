@@ -43,7 +43,7 @@ def _load(path: Path, mark: Mark) -> tuple[dict[str, _Sheet], set[str]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
             for page in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets:
-                page.reset_dimensions()  # type: ignore[attr-defined]  # Some writers misstate them.
+                page.reset_dimensions()  # Some writers misstate them.
                 sheets[page.title] = [[_text(v, mark) for v in row] for row in page.values]
                 if page.sheet_state != "visible":
                     hidden.add(page.title)
@@ -65,7 +65,7 @@ def _mark_bare_formulas(data: io.BytesIO, sheets: dict[str, _Sheet]) -> None:
     import openpyxl
 
     for page in openpyxl.load_workbook(data, read_only=True).worksheets:
-        page.reset_dimensions()  # type: ignore[attr-defined]
+        page.reset_dimensions()
         for row, formulas in zip(sheets[page.title], page.values, strict=False):
             for n, formula in enumerate(formulas):
                 if not row[n] and str(formula).startswith("=") and '""' not in str(formula):

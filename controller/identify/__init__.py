@@ -1,0 +1,1 @@
+"""Finding a model: from records of inputs and outputs, or by exciting a rig."""

@@ -1,0 +1,1 @@
+"""Models from records or from a rig: the public verbs, their files and their wording."""

@@ -1,0 +1,90 @@
+"""A model from exciting the rig of an experiment."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from controller.identify.excitation import Excitation
+from controller.identify.fit import check_order, fit_model
+from controller.identify.measuring import Witness, measure
+from controller.identify.model import Identified
+from controller.identify.records import Record
+from drivers.errors import InputError
+from drivers.rig import Setup
+from setilc.experiment.experiment import Experiment
+from setilc.experiment.loading import load
+from setilc.identification.files import ModelFiles
+from setilc.rigs import build_rig, choose_url
+
+
+def identify(
+    experiment: Experiment | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    rig: str | None = None,
+    amplitude: float | Sequence[float] | None = None,
+    order: int | None = None,
+    on_progress: Callable[[str], object] = lambda _: None,
+) -> Identified:
+    """Excite the rig within its limits, fit a model, and save it with its plot and every motion.
+
+    `amplitude` is each input's largest move from its safe value. Without it, a size is found.
+    Raises Aborted, RigError or StorageError, always with the rig safe.
+    """
+    check_order(order)
+    loaded = experiment if isinstance(experiment, Experiment) else _load(experiment)
+    files = ModelFiles(Path(out))
+    files.require_free(motions=True)
+    url = choose_url(loaded, rig)
+    if url == "manual":
+        raise InputError(
+            "A manual rig cannot be excited from here. Record its response to steps or noise, "
+            "and use `setilc identify --data`."
+        )
+    setup = loaded.setup
+    sizes = None if amplitude is None else np.ravel(amplitude).tolist()
+    records = measure(build_rig(loaded, url), setup, sizes, _Keeper(files, setup, on_progress))
+    on_progress(f"Fitting motions {', '.join(map(str, records))} of {files.motions}")
+    model = fit_model(
+        list(records.values()),
+        setup.sample_time,
+        setup.inputs,
+        setup.outputs,
+        order=order,
+        progress=on_progress,
+    )
+    files.save(model)
+    return model
+
+
+def _load(name: str | os.PathLike[str]) -> Experiment:
+    """The experiment may already name the model that is about to be measured."""
+    try:
+        return load(name)
+    except InputError as error:
+        try:
+            return load(name, model=None, uncertainty=None)
+        except InputError:
+            raise error from None
+
+
+class _Keeper(Witness):
+    """Saves each motion as it ends, and says what is going on."""
+
+    def __init__(self, files: ModelFiles, setup: Setup, say: Callable[[str], object]) -> None:
+        self._files, self._setup, self._say = files, setup, say
+        self._number = 0
+
+    def playing(self, excitation: Excitation) -> None:
+        self._number += 1
+        pairs = zip(self._setup.inputs, excitation.amplitude, strict=True)
+        sizes = ", ".join(f"{channel.name} {channel.amount(size)}" for channel, size in pairs)
+        self._say(f"Motion {self._number}, amplitude: {sizes}")
+
+    def recorded(self, record: Record) -> None:
+        self._files.save_motion(self._number, record, self._setup)
+
+    def notice(self, message: str) -> None:
+        self._say(message)
