@@ -59,9 +59,9 @@ class Dialogue:
         rest = _without(heard, self._said)
         self._echoes = len(rest) + len(self._said) == len(heard) and self._answers(rest) > 0
 
-    def synchronise(self, repeat: bool = True, timeout: float | None = None) -> list[str]:
+    def synchronise(self, repeat: bool = True) -> list[str]:
         """Send the safe inputs until the device answers and falls silent. Return what it said."""
-        timeout = max(self._setup.options.retry, self.patience) if timeout is None else timeout
+        timeout = max(self._setup.options.retry, self.patience)
         limit, interval = time.perf_counter() + timeout, self.patience
         heard = self._listen(0.0, limit)
         while True:
@@ -108,17 +108,22 @@ class Dialogue:
         return u, y
 
     def require_silence(self) -> None:
+        surplus = self._next(0.0) or self._lines.unfinished
         if self._lines.connection.problem:
             raise Unanswered(self._why_no_reply([]))
-        if surplus := self._next(0.0) or self._lines.unfinished:
+        if surplus:
             raise self._out_of_step(f"sent {quoted([surplus])} unasked")
 
-    def require_nothing_more(self) -> None:
-        """After the safe line, a second answer shows that the replies were a sample behind."""
+    def conclude(self) -> bool:
+        """Listen after a whole trial's safe line, and say whether that seems to have arrived.
+
+        A second answer shows that the replies were a sample behind.
+        """
         limit = time.perf_counter() + self.patience
         heard = self._listen(self.quiet, limit)
         if self._answers(heard) > 1:
             raise self._out_of_step(f"still had {quoted(heard)} to send")
+        return not self._owed and self._lines.connection.problem is None
 
     def _say_sample(self, u: Array) -> None:
         self._counter += 1
@@ -150,7 +155,8 @@ class Dialogue:
     def _listen(self, seconds: float, limit: float) -> list[str]:
         """Collect lines for `seconds`, or once there is an answer, until there is silence."""
         heard: deque[str] = deque(maxlen=KEPT_LINES)
-        until, answers = min(time.perf_counter() + seconds, limit), 0
+        start, answers, delay = time.perf_counter(), 0, 0.0
+        until = min(start + seconds, limit)
         while (line := self._next(until)) is not None:
             heard.append(line)
             if time.perf_counter() > limit + 2 * self.patience:
@@ -159,8 +165,10 @@ class Dialogue:
                     "Make it send one reply for each line that it gets, and nothing else."
                 )
             if answers := self._answers(heard):
-                silence = self.quiet if answers >= self._owed else self.quiet + self.patience
-                until = time.perf_counter() + silence
+                # This may be an old answer, with the one that is wanted as far behind it.
+                delay = delay or time.perf_counter() - start
+                more = min(2 * delay, self.patience) if answers >= self._owed else self.patience
+                until = time.perf_counter() + self.quiet + more
         self._owed = max(0, self._owed - answers)
         return list(heard)
 

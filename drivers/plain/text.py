@@ -1,10 +1,9 @@
 """A rig that answers a line of numbers with a line of numbers. It has no watchdog."""
 
-import contextlib
 import time
 
 from drivers.connection import Connection
-from drivers.errors import Aborted, RigError
+from drivers.errors import RigError
 from drivers.plain.clock import Halt, play_samples, sleep_until
 from drivers.plain.dialect import Dialect
 from drivers.plain.dialogue import Dialogue, Unanswered
@@ -54,16 +53,17 @@ class TextRig:
             finally:
                 self._talk.say_safe()
         except Unanswered as error:
-            self._report(answering=False)
             if started and self._regain():
                 raise
+            self._report(answering=False)
             raise Unanswered(f"{error} {UNSAFE}") from None
         except BaseException:
             if self._connection.problem:
                 self._watcher.notice(f"{self._connection.problem} {UNSAFE}")
             raise
-        with contextlib.suppress(Aborted):  # The trial is whole, and the device is safe.
-            self._talk.require_nothing_more()
+        if not (self._talk.conclude() or self._regain()):
+            self._watcher.notice(f"The safe line was not answered. {UNSAFE}")
+        self._report(answering=self._answering)
         return recording
 
     def abort(self) -> None:
@@ -90,6 +90,7 @@ class TextRig:
 
     def _regain(self) -> bool:
         """The safe line may have been lost. Try until the device has answered the safe inputs."""
+        self._report(answering=False)
         try:
             self._talk.synchronise()
         except RigError:
