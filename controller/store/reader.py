@@ -162,6 +162,11 @@ class RunReader:
             yield from (Event(*row) for row in rows)
             start += len(rows)
 
+    def first_event(self) -> Event | None:
+        """Its time tells this run from a later one of the same name."""
+        rows = self._rows("SELECT kind, message, trial, time FROM events WHERE id = 1")
+        return Event(*rows[0]) if rows else None
+
     def _rows(self, query: str, *parameters: int) -> list[Any]:
         with self._reading():
             return self._db.execute(query, parameters).fetchall()
