@@ -7,9 +7,9 @@ import numpy as np
 from controller.identify.candidates import Candidate
 from controller.identify.model import Identified, Spectrum
 from controller.identify.modes import Modes
-from controller.identify.quality import innovation, repeat_noise, response_error
+from controller.identify.quality import innovation, repeat_noise, response_error, rounding_noise
 from controller.identify.records import Record, held_out
-from drivers.channels import Array, Channel
+from drivers.channels import Array, Channel, values
 from drivers.errors import InputError
 
 MOST_STATES = 256
@@ -51,7 +51,9 @@ def assemble(data: Data, chosen: Candidate, modes: Modes) -> Identified:
     error = response_error(problem, modes, errors, np.append(0.0, angles)) * units
     gain = modes.response(angles) * units * np.exp(-1j * np.outer(angles, delays))[:, None]
     A, B, C = _state_space(modes, delays)
-    noise = repeat_noise(data.records)
+    y0 = data.y_mean + modes.offsets.mean(axis=0) * data.y_scale
+    measured = repeat_noise(data.records)
+    noise = innovation(errors) * data.y_scale if measured is None else measured
     return Identified(
         A=A,
         B=B / data.u_scale,
@@ -59,9 +61,9 @@ def assemble(data: Data, chosen: Candidate, modes: Modes) -> Identified:
         D=np.where(chosen.structure.feedthrough, modes.D * units, 0.0),
         sample_time=data.sample_time,
         u0=data.u0,
-        y0=data.y_mean + modes.offsets.mean(axis=0) * data.y_scale,
-        noise=innovation(errors) * data.y_scale if noise is None else noise,
-        repeated=noise is not None,
+        y0=np.clip(y0, values(data.outputs, "min"), values(data.outputs, "max")),
+        noise=np.maximum(noise, rounding_noise(data.records)),
+        repeated=measured is not None,
         inputs=data.inputs,
         outputs=data.outputs,
         delays=delays,

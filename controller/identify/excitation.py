@@ -21,7 +21,6 @@ class Excitation:
     """A shape of unit peak, scaled for each input and smoothed as its rate limit demands."""
 
     amplitude: Array
-    smoothing: Array
     u: Signal
 
 
@@ -70,7 +69,7 @@ class Designer:
 
     def design(self, number: int, amplitude: Array) -> Excitation:
         """Return shape `number`. Where no smoothing can meet a rate limit, it is made smaller."""
-        columns, sizes, poles = [], [], []
+        columns, sizes = [], []
         for j, size in enumerate(amplitude):
             shape = self._shape(number, j)
             for pole in [0.0, *np.exp(-1 / np.geomspace(0.5, self._samples / 60, 12))]:
@@ -79,9 +78,8 @@ class Designer:
                 if size * steepest <= self._slew[j]:
                     break
             sizes.append(min(size, self._slew[j] / steepest))
-            poles.append(pole)
             columns.append(sizes[-1] * smoothed)
-        return Excitation(np.array(sizes), np.array(poles), self._safe + np.column_stack(columns))
+        return Excitation(np.array(sizes), self._safe + np.column_stack(columns))
 
     def _shape(self, number: int, j: int) -> Array:
         """Return pink noise with its peaks rounded off, faded in and out."""

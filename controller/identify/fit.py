@@ -40,6 +40,12 @@ def fit_model(
         raise InputError(
             f"{sum(map(len, records))} samples cannot support a model{fix} for longer."
         )
+    if best.fitted > 0.95:
+        raise InputError(
+            f"No response of {', '.join(channel.name for channel in outputs)} to the inputs "
+            "stands out from the noise. Check the wiring and the choice of columns, "
+            "or excite the rig harder."
+        )
     progress("Estimating the model's error")
     models = [assemble(data, best, fitter.refit(best))]
 

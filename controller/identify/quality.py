@@ -23,6 +23,12 @@ def repeat_noise(records: Sequence[Record]) -> Array | None:
     return np.sqrt(np.mean(variances, axis=0)) if variances else None
 
 
+def rounding_noise(records: Sequence[Record]) -> Array:
+    """Return the standard deviation of each sensor's steps, which repeat only for one input."""
+    y = np.vstack([record.y for record in records])
+    return np.array([np.diff(np.unique(column)).min() / np.sqrt(12) for column in y.T])
+
+
 def innovation(errors: Sequence[Signal]) -> Array:
     """Return the standard deviation of the part of each error that its own past cannot predict."""
     memory = min(20, min(map(len, errors)) // 10 + 1)

@@ -12,6 +12,7 @@ from controller.identify.records import begins_at_rest
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 28, 34, 40, 48, 56, 64)
 
 # What each complication must divide the error by, to be worth having.
+_DEAD_TIME = 1.01
 _FEEDTHROUGH = 1.1
 _UNKNOWN_START = 1.1
 _UNKNOWN_START_AFTER_REST = 5.0
@@ -58,6 +59,7 @@ class Search:
 
     def _handicapped(self, candidate: Candidate) -> float:
         handicap = 1.0 if candidate.structure.at_rest else self._start_handicap
+        handicap *= _DEAD_TIME if any(candidate.structure.delays) else 1.0
         return candidate.score * handicap * (_FEEDTHROUGH if candidate.modes.D.any() else 1.0)
 
     def _simplest(self, found: Sequence[Candidate]) -> Candidate:

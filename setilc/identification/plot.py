@@ -45,7 +45,7 @@ def _fit(axes: Axes, model: Identified, i: int) -> None:
     axes.plot(t[skipped:], error, color="C3", linewidth=0.6, label="error, about the mean")
     axes.margins(x=0, y=0.15)
     axes.set_ylabel(model.outputs[i].label)
-    axes.set_title(f"Free run: {model.held_out_error[i]:.1%} error where not fitted")
+    axes.set_title(f"Free run: {100 * model.held_out_error[i]:.3g} % error where not fitted")
 
 
 def _response(gain: Axes, phase: Axes, model: Identified, i: int) -> None:

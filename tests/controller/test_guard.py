@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+import setilc
+from controller.guard import Guard
+from controller.metrics import Metrics
+from tests.support.plants import LAG, small
+
+
+def stopped(experiment, words=None, **options):
+    with pytest.raises(setilc.Diverged, match=words):
+        setilc.run(experiment, "run.ilc", **options)
+    run = setilc.open_run("run.ilc")
+    assert run.status == "diverged"
+    return run
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        {"type": "gain", "Gamma": 0.5},
+        {"type": "gain", "Gamma": 0.02},
+        {"type": "gain", "Gamma": 0.1, "averaging": True},
+        {"type": "gradient"},
+        {"type": "optimal"},
+    ],
+)
+def test_the_opposite_sign_is_stopped_within_six_trials(here, law):
+    emulator = {"plant": LAG | {"B": -1}, "noise": 0.01}
+    run = stopped(small(law=law, emulator=emulator, trials=50), "best input, of trial 0")
+    assert len(run) <= 6
+    assert not run.best_input.any()
+
+
+@pytest.mark.parametrize("example", ["paper-example-1", "paper-example-2"])
+@pytest.mark.parametrize("signs", [(-1, -1), (1, -1), (-1, 1)])
+def test_a_miswired_sensor_on_the_papers_plants(here, example, signs):
+    plant = setilc.load(example).problem.plant
+    flip = np.array(signs)[:, None]
+    true = {"A": plant.A, "B": plant.B, "C": flip * plant.C, "D": flip * plant.D}
+    true |= {"w": plant.w, "v": plant.v, "x0": plant.x0}
+    assert len(stopped(setilc.load(example, emulator={"plant": true}))) <= 6
+
+
+def test_an_input_that_diverges_while_the_output_looks_clean(here):
+    # The rig has more lag than its model, and passes little of the highest frequencies.
+    experiment = small(
+        model={"num": [0.05], "den": [1, -0.95]},
+        emulator={"plant": {"num": [0.02, 0.03], "den": [1, -0.95, 0]}, "noise": 1e-6},
+        reference="sin(pi*k/300)^4",
+        samples=300,
+        trials=300,
+        law={"type": "optimal", "averaging": False},
+    )
+    run = stopped(experiment)
+    assert run.rms_error[-1] < 0.01 * run.rms_error[0]
+
+
+def test_a_forced_run_is_still_guarded_unless_the_guard_is_off(here):
+    keys = {"model": {"num": [1, 0], "den": [1, -1.8, 0.81]}, "reference": 1, "samples": 51}
+    assert len(stopped(small(**keys), force=True)) <= 3
+    run = setilc.run(small(**keys, guard=False, trials=20), force=True)
+    assert run.max_error.max() == pytest.approx(7.09e11, rel=1e-3)
+    assert "forced" in [event.kind for event in run.events]
+
+
+def test_a_stopped_run_moves_again_only_by_force(here):
+    count = len(stopped(small(emulator={"plant": LAG | {"B": -1}}, trials=50)))
+    with pytest.raises(setilc.Diverged):
+        setilc.resume("run.ilc")
+    assert len(setilc.open_run("run.ilc")) == count
+    with pytest.raises(setilc.Diverged):
+        setilc.resume("run.ilc", force=True)
+    assert len(setilc.open_run("run.ilc")) == count + 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"reference": 0},
+        {"reference": 0, "samples": 4},
+        {"law": {"type": "optimal"}},
+        {"law": {"type": "optimal"}, "reference": 0},
+        {"law": {"type": "gain", "Gamma": 0.05}},
+        {"emulator": {"quantisation": 0.1}},
+        {"emulator": {}},
+        {"emulator": {}, "reference": 0, "uncertainty": {"x0": 1}},
+        {"emulator": {"plant": LAG | {"v": "100*sin(0.2*k)"}}},
+    ],
+)
+def test_a_run_at_its_floor_is_never_stopped(here, changes, seed):
+    keys = {"trials": 150, "emulator": {"noise": 0.05}} | changes
+    keys["emulator"] = keys["emulator"] | {"seed": seed}
+    assert setilc.run(small(**keys)).status == "finished"
+
+
+def first_alarm(errors, changes):
+    guard = Guard([])
+    for trial, (error, change) in enumerate(zip(errors, changes, strict=True)):
+        if alarm := guard.alarm(Metrics(trial, 0, 0, 0, error, change, 1, 0)):
+            return trial, alarm
+    return None
+
+
+def test_ten_thousand_trials_of_the_most_erratic_noise():
+    noise = np.abs(np.random.default_rng(0).standard_normal((2, 10_000)))
+    assert first_alarm([1.0, *(1e-3 * noise[0])], [0.0, *noise[1]]) is None
+
+
+def test_slow_growth_under_noise_is_caught():
+    errors = 1e-3 * 1.02 ** np.arange(300) * np.random.default_rng(0).uniform(0.8, 1.2, 300)
+    trial, alarm = first_alarm([1.0, *errors], np.ones(301))
+    assert trial < 110
+    assert "the error has grown" in alarm
+
+
+def test_a_step_that_triples_is_caught_before_the_error_shows_it():
+    trial, alarm = first_alarm(np.ones(20), [0, 1, 0.1, *(1e-3 * 3.0 ** np.arange(17))])
+    assert trial <= 8
+    assert "part of the input is diverging" in alarm
