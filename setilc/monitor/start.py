@@ -38,7 +38,7 @@ def watch(run: Path) -> int:
 def start_qt() -> "QApplication":
     os.environ["PYQTGRAPH_QT_LIB"] = "PySide6"
     try:
-        from PySide6 import QtCore, QtWidgets
+        from PySide6 import QtCore, QtWidgets  # isort: skip
         from pyqtgraph.util.garbage_collector import GarbageCollector
     except ModuleNotFoundError as error:
         raise InputError(
@@ -64,6 +64,7 @@ def start_qt() -> "QApplication":
     QtCore.qInstallMessageHandler(listen)
     app = QtWidgets.QApplication(["setilc"])
     QtCore.qInstallMessageHandler(None)  # type: ignore[arg-type]
+    app.setStyle("Fusion")
     # Qt's objects must die on this thread, and Python would collect them on any.
     app.setProperty("collector", GarbageCollector())
     signal.signal(signal.SIGINT, lambda *_: QtCore.QTimer.singleShot(0, lambda: app.exit(130)))

@@ -1,0 +1,94 @@
+"""The lines of a plot, and their key."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QLineF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
+from PySide6.QtWidgets import QWidget
+
+from drivers.channels import Array, Channel
+from setilc.monitor import theme
+
+MOST_INK = 6
+"""A line whose ups and downs add up to more plot heights than this gets a thin, quick pen."""
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    width: float = 1.8
+    dashed: bool = False
+
+    def pen(self, plain: bool = False) -> QPen:
+        pen = QPen(QColor(self.colour), 1.0 if plain else self.width)
+        pen.setCosmetic(True)
+        if self.dashed and not plain:
+            pen.setDashPattern([5, 4])
+        return pen
+
+
+REFERENCE = Style(theme.TEXT, 1.0, dashed=True)
+FIRST = Style(theme.FAINT, 1.4)
+BEST = Style(theme.TEXT, 1.0)
+LIMIT = Style(theme.ALARM, 1.0, dashed=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """x rises. On a log axis the values are logarithms."""
+
+    x: Array
+    y: Array
+    style: Style
+    key: str = ""
+    """Its name in the plot's key."""
+    channel: Channel | None = None
+    """Its name and unit in the cursor's readout."""
+    fitted: bool = True
+    """Whether the view widens to show it."""
+    dots: bool = False
+
+
+def level(value: float, span: tuple[float, float], style: Style, fitted: bool = True) -> Line:
+    return Line(np.array(span, dtype=float), np.full(2, value), style, "limit", fitted=fitted)
+
+
+def paint_curve(curve: pg.PlotCurveItem, x: Array, y: Array, style: Style, height: float) -> None:
+    with np.errstate(invalid="ignore"):
+        busy = np.nansum(np.abs(np.diff(y))) > MOST_INK * height and len(y) > 300
+    curve.setData(x, y, pen=style.pen(busy), antialias=not busy, connect="finite")
+    # Qt takes far longer over one wide path than over its pieces.
+    curve.setSegmentedLineMode("off" if busy or style.dashed or style.width <= 1 else "on")
+
+
+class Key(QWidget):
+    """Samples of the lines with their names, against the right edge."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries: dict[str, Style] = {}
+        self.setObjectName("caption")
+
+    def describe(self, lines: Sequence[Line]) -> None:
+        entries = {line.key: line.style for line in reversed(lines) if line.key}
+        if entries != self.entries:
+            self.entries = entries
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        right, middle = float(self.width()), self.height() // 2 + 0.5
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            for name, style in reversed(self.entries.items()):
+                width = self.fontMetrics().horizontalAdvance(name)
+                if (left := right - width) < 22:
+                    break
+                painter.setPen(QColor(theme.QUIET))
+                box = QRectF(left, 0, width + 2, self.height())
+                painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, name)
+                painter.setPen(style.pen())
+                painter.drawLine(QLineF(left - 20, middle, left - 6, middle))
+                right = left - 34

@@ -1,0 +1,195 @@
+"""One plot: a title, a key, lines thinned to the pixels, a cursor, and zoom that stays put."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout
+
+from drivers.channels import Array, Channel
+from setilc.monitor import theme
+from setilc.monitor.canvas import Axis, Canvas
+from setilc.monitor.lines import Key, Line, paint_curve
+from setilc.monitor.ticks import number
+from setilc.report import views
+
+MOST_DOTS = 80
+
+
+class Scale:
+    """An x axis, with its zoom and its cursor. Plots that share one are linked."""
+
+    def __init__(self, name: str, unit: str = "", log: bool = False, whole: bool = False) -> None:
+        self.channel, self.log, self.whole = Channel(name, unit), log, whole
+        self.span = (0.0, 1.0)
+        self.zoom: tuple[float, float] | None = None
+        self.cursor: float | None = None
+        self.plots: list[Plot] = []
+
+    def zoom_to(self, zoom: tuple[float, float] | None) -> None:
+        self.zoom = zoom
+        for plot in self.plots:
+            plot.redraw()
+
+    def point_at(self, cursor: float | None) -> None:
+        self.cursor = cursor
+        for plot in self.plots:
+            plot.read_out()
+
+
+class Plot(QFrame):
+    def __init__(self, scale: Scale, log: bool = False, named_axis: bool = True) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self.scale, self._log = scale, log
+        scale.plots.append(self)
+        self.lines: Sequence[Line] = ()
+        self._least_span = 0.0
+        self.fitting = True
+        self._curves: list[pg.PlotCurveItem] = []
+        self.title, self.key = theme.label("title"), Key()
+        self.title.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+        self.title.setMinimumWidth(1)
+        self.canvas = Canvas(Axis("bottom", scale.log, scale.whole), Axis("left", log))
+        self.view = self.canvas.view
+        self._dots = pg.ScatterPlotItem(pen=None, size=6)
+        self._hair = pg.InfiniteLine(pen=theme.QUIET)
+        for item in (self._dots, self._hair):
+            item.setZValue(10)
+            self.view.addItem(item)
+        self.readout = theme.label("readout")
+        self.readout.setParent(self.canvas)
+        self.readout.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.read_out()
+
+        header, layout = QHBoxLayout(), QVBoxLayout(self)
+        header.setContentsMargins(10, 0, 12, 0)
+        header.addWidget(self.title)
+        header.addWidget(self.key, 1)
+        layout.setContentsMargins(4, 8, 4, 4)
+        layout.setSpacing(0)
+        layout.addLayout(header)
+        layout.addWidget(self.canvas, 1)
+        if named_axis:
+            name = theme.label("caption", scale.channel.label)
+            name.setContentsMargins(40, 0, 0, 0)
+            layout.addWidget(name)
+            name.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+
+        self.view.moved.connect(self._moved)
+        self.view.released.connect(self.reset_zoom)
+        self.view.sigResized.connect(self.redraw)
+        self.canvas.scene().sigMouseMoved.connect(self.point)
+        self.canvas.left.connect(lambda: scale.point_at(None))
+
+    def draw(self, title: str, lines: Sequence[Line], least_span: float = 0.0) -> None:
+        """Later lines cover earlier ones."""
+        self.title.setText(title)
+        self.key.describe(lines)
+        self.lines, self._least_span = lines, least_span
+        while len(self._curves) < len(lines):
+            self._curves.append(pg.PlotCurveItem())
+            self.view.addItem(self._curves[-1])
+        for i, curve in enumerate(self._curves):
+            curve.setVisible(i < len(lines))
+        self.redraw()
+
+    def reset_zoom(self) -> None:
+        self.fitting = True
+        self.scale.zoom_to(None)
+
+    def redraw(self, *_: object) -> None:
+        if not self.isVisible():
+            return
+        span = self.scale.span
+        low, high = self.scale.zoom or span
+        self.view.setLimits(xMin=span[0], xMax=span[1], minXRange=1e-7 * (span[1] - span[0]))
+        self.view.setXRange(low, high, padding=0)
+        pixels = max(int(self.view.width()), 50)
+        thinned = [_in_view(line, low, high, pixels) for line in self.lines]
+        if self.fitting:
+            self._fit([y for line, (_, y) in zip(self.lines, thinned, strict=True) if line.fitted])
+        bottom, top = self.view.viewRange()[1]
+        spots = []
+        for curve, line, (x, y) in zip(self._curves, self.lines, thinned, strict=False):
+            # Qt drops, or takes minutes over, a line that runs very far off the screen.
+            near = y.clip(bottom - 100 * (top - bottom), top + 100 * (top - bottom))
+            paint_curve(curve, x, near, line.style, top - bottom)
+            if line.dots and len(x) <= MOST_DOTS:
+                spots.append((x[np.isfinite(near)], near[np.isfinite(near)], line.style.colour))
+        self._dots.clear()
+        for x, y, colour in spots:
+            self._dots.addPoints(x, y, brush=_brush(colour))
+        self.read_out()
+
+    def read_out(self) -> None:
+        at = self.scale.cursor
+        self._hair.setVisible(at is not None)
+        rows = self.values_at(at) if at is not None else []
+        self.readout.setVisible(bool(rows))
+        if at is None:
+            return
+        self._hair.setPos(at)
+        self.readout.setText("\n".join(rows))
+        self.readout.resize(self.readout.sizeHint())
+        x = self.canvas.mapFromScene(self.view.mapViewToScene(QPointF(at, 0))).x()
+        fits = x + 20 + self.readout.width() < self.canvas.width()
+        self.readout.move(x + 10 if fits else max(x - 10 - self.readout.width(), 0), 8)
+
+    def values_at(self, at: float) -> list[str]:
+        """Return the readout's rows, from the nearest samples themselves."""
+        rows: list[str] = []
+        for line in reversed(self.lines):
+            if line.channel is None or not len(line.x):
+                continue
+            i = min(int(np.searchsorted(line.x, at)), len(line.x) - 1)
+            if at - line.x[-1] > (line.x[-1] - line.x[-2] if len(line.x) > 1 else 1) / 2:
+                continue  # The line has not come this far.
+            i -= bool(i and at - line.x[i - 1] < line.x[i] - at)
+            if not rows:
+                rows.append(reading(self.scale.channel, line.x[i], self.scale.log, 6))
+            rows.insert(1, reading(line.channel, line.y[i], self._log))
+        return rows
+
+    def _fit(self, drawn: Sequence[Array]) -> None:
+        values = np.concatenate([np.empty(0), *drawn])
+        if not len(values := values[np.abs(values) < views.LARGEST]):
+            return
+        low, high = float(values.min()), float(values.max())
+        least = max(self._least_span, 1e-9 * abs(high))
+        height = max(high - low, least) or 1.0
+        bottom, top = self.view.viewRange()[1]
+        # The axis holds still for as long as the lines fit it well.
+        if not (bottom < low <= high < top and top - bottom < 1.6 * height):
+            middle = (low + high) / 2
+            self.view.setYRange(middle - 0.57 * height, middle + 0.57 * height, padding=0)
+
+    def _moved(self, axis: int) -> None:
+        if axis == 1:
+            self.fitting = False
+            return self.redraw()
+        (low, high), span = self.view.viewRange()[0], self.scale.span
+        whole = high - low > 0.999 * (span[1] - span[0])
+        return self.scale.zoom_to(None if whole else (low, high))
+
+    def point(self, position: QPointF) -> None:
+        inside = self.view.sceneBoundingRect().contains(position)
+        self.scale.point_at(self.view.mapSceneToView(position).x() if inside else None)
+
+
+def reading(channel: Channel, value: float, log: bool, digits: int = 4) -> str:
+    return f"{channel.name}  {number(10**value if log else value, digits)} {channel.unit}".rstrip()
+
+
+def _in_view(line: Line, low: float, high: float, pixels: int) -> tuple[Array, Array]:
+    first, last = np.searchsorted(line.x, (low, high))
+    part = slice(max(first - 1, 0), last + 1)
+    x = line.x[part]
+    share = min((x[-1] - x[0]) / (high - low), 1.0) if len(x) else 1.0
+    return views.envelope(x, line.y[part], max(int(pixels * share), 8))
+
+
+# pyqtgraph keeps a picture of a dot for each brush object that it has seen.
+_brush = functools.cache(pg.mkBrush)

@@ -1,0 +1,28 @@
+"""Round values for an axis, and short ways to write them."""
+
+import math
+
+
+def ticks(low: float, high: float, room: float, log: bool, whole: bool) -> list[float]:
+    """Return at most about `room` values. On a log axis they are logarithms, as its ends are."""
+    if not 0 < high - low < math.inf or (log and max(-low, high) > 300):
+        return []
+    if log and high - low < 1:
+        plain = ticks(10**low, 10**high, max(room / 2, 3), False, False)
+        return [math.log10(value) for value in plain if value > 0]
+    if log and 3 * (high - low) <= room:
+        decades = range(math.floor(low), math.ceil(high))
+        values = (decade + math.log10(digit) for decade in decades for digit in (1, 2, 5))
+        return [value for value in values if low <= value <= high]
+    least = max((high - low) / room, float(log or whole))
+    unit = 10.0 ** math.floor(math.log10(least))
+    step = unit * next(digit for digit in (1, 2, 5, 10) if unit * digit >= least)
+    return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def number(value: float, digits: int = 4) -> str:
+    rounded = float(f"{value:.{digits}g}")
+    if not value or not math.isfinite(rounded) or 1e-3 <= abs(rounded) < 1e6:
+        return f"{rounded + 0.0:.10g}"
+    mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
+    return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"
