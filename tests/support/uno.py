@@ -21,7 +21,9 @@ import tty
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+SKETCH = ROOT / "firmware/setilc/examples/UnoRC/UnoRC.ino"
 RAM_START, RAM_SIZE = 0x100, 2048
+PAINT = b"\xa5"
 TIME_CONSTANT = 0.113
 """The capacitor is 13 % over its marking, as an electrolytic one may be."""
 
@@ -41,7 +43,7 @@ def build_folder():
 
 
 @functools.cache
-def build_sketch(sketch=ROOT / "firmware/setilc/examples/UnoRC/UnoRC.ino"):
+def build_sketch(sketch=SKETCH):
     """Return the ELF file. The HEX file is beside it."""
     settings = f"BUILD={build_folder()}", f"SKETCH={sketch}", "WARNINGS=-Wall -Wextra -Werror"
     run_tool("make", "-j2", "-C", ROOT / "firmware", *settings)
@@ -75,6 +77,7 @@ class Uno:
         self._uno = self._c.uno_open(bytes(self.elf.with_suffix(".hex")))
         self.gauges, self.memory = self._uno.contents, self._c.uno_memory(self._uno).contents
         self.gauges.time_constant = time_constant
+        self.memory[RAM_START:] = PAINT * RAM_SIZE
         self._bytes = ctypes.create_string_buffer(65536)
 
     def feed(self, data):
@@ -97,6 +100,11 @@ class Uno:
         """Return a variable's place in `memory`."""
         table = [line.split() for line in run_tool("avr-nm", self.elf).splitlines()]
         return next(int(row[0], 16) & 0xFFFF for row in table if row[-1] == symbol)
+
+    def unused_ram(self):
+        """Return how many bytes between the variables and the stack have never been written."""
+        above = bytes(self.memory[self.address("__bss_end") :])
+        return len(above) - len(above.lstrip(PAINT))
 
     def close(self):
         self.gauges = self.memory = None

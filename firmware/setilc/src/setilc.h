@@ -64,6 +64,7 @@ typedef struct {
 typedef struct {
     uint8_t *in, *out;
     uint16_t length;    /* Of the incoming frame so far. */
+    uint32_t crc;       /* The same. */
     uint8_t code, left; /* Its current COBS block. */
     bool overlong;
     uint16_t next, end; /* The part of `out` that is still to be sent. */

@@ -1,6 +1,9 @@
 /* Frames on a byte stream: little-endian numbers, the CRC and COBS. */
 #include "setilc_private.h"
 
+/* Any bytes followed by their own CRC have this CRC. */
+#define CRC_OF_GOOD_FRAME UINT32_C(0x2144DF1C)
+
 int16_t setilc_get_sample(const uint8_t *at)
 {
     return (int16_t)(uint16_t)(at[0] | (uint16_t)at[1] << 8);
@@ -23,34 +26,34 @@ uint8_t *setilc_put32(uint8_t *at, uint32_t value)
     return setilc_put16(setilc_put16(at, (uint16_t)value), (uint16_t)(value >> 16));
 }
 
-/* Bit by bit, because on an AVR a table would live in RAM. */
-static uint32_t crc32(const uint8_t *at, const uint8_t *end)
+/* Extend a CRC, which is 0 for no bytes. Bit by bit, because on an AVR a table would live in RAM. */
+static uint32_t crc32(uint32_t crc, uint8_t byte)
 {
-    uint32_t crc = UINT32_MAX;
-    while (at < end) {
-        crc ^= *at++;
-        for (uint8_t bit = 0; bit < 8; bit++) {
-            bool odd = (uint8_t)crc & 1;
-            crc >>= 1;
-            if (odd) crc ^= UINT32_C(0xEDB88320);
-        }
+    crc = ~crc ^ byte;
+    for (uint8_t bit = 0; bit < 8; bit++) {
+        bool odd = (uint8_t)crc & 1;
+        crc >>= 1;
+        if (odd) crc ^= UINT32_C(0xEDB88320);
     }
     return ~crc;
 }
 
+/* The CRC grows with each byte, since a pause at a frame's end would let the UART overflow. */
 static void keep(setilc_device *d, uint8_t byte)
 {
-    if (d->wire.length < d->board->frame) d->wire.in[d->wire.length++] = byte;
-    else d->wire.overlong = true;
+    setilc_wire *w = &d->wire;
+    w->crc = crc32(w->crc, byte);
+    if (w->length < d->board->frame) w->in[w->length++] = byte;
+    else w->overlong = true;
 }
 
 static uint16_t end_of_frame(setilc_wire *w)
 {
     bool whole = !w->overlong && !w->left && w->length >= HEAD_SIZE + CRC_SIZE;
-    uint16_t length = whole ? (uint16_t)(w->length - CRC_SIZE) : 0;
-    w->length = w->code = w->left = 0;
+    uint16_t length = whole && w->crc == CRC_OF_GOOD_FRAME ? (uint16_t)(w->length - CRC_SIZE) : 0;
+    w->crc = w->length = w->code = w->left = 0;
     w->overlong = false;
-    return whole && crc32(w->in, w->in + length) == setilc_get32(w->in + length) ? length : 0;
+    return length;
 }
 
 uint16_t setilc_unstuff(setilc_device *d, uint8_t byte)
@@ -85,7 +88,9 @@ void setilc_finish_frame(setilc_device *d, uint8_t *end)
 {
     const uint8_t *from = frame_start(d);
     uint8_t *code = d->wire.out, *to = code + 1;
-    end = setilc_put32(end, crc32(from, end));
+    uint32_t crc = 0;
+    for (const uint8_t *at = from; at < end; at++) crc = crc32(crc, *at);
+    end = setilc_put32(end, crc);
     while (from < end) {
         uint8_t byte = *from++;
         if (byte) *to++ = byte;

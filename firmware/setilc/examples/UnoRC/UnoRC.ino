@@ -22,7 +22,7 @@ const uint8_t SENSOR_PIN = A0;
 const uint8_t STOP_PIN = 2;  // Interrupt 0.
 const uint32_t BAUD = 115200;
 const uint8_t INPUTS = 1, OUTPUTS = 1;
-const uint16_t FRAME = 128, BUFFER = 384, WINDOW = 192;
+const uint16_t FRAME = 128, BUFFER = 384, WINDOW = 288;
 
 const setilc_channel CHANNELS[INPUTS + OUTPUTS] = {
     // scale, offset, min, max, safe
@@ -92,7 +92,7 @@ const setilc_board BOARD = {
     .window = WINDOW,
     .byte_rate = BAUD / 10,
     .tick_ns = 1000,
-    .min_period = 250,
+    .min_period = 300,  // At 250 us the main loop falls behind the UART.
     .max_period = 60000000,
     .write = writeInputs,
     .read = readOutputs,
