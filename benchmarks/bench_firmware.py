@@ -3,7 +3,7 @@
 Flash and static RAM come from avr-size. The stack is the RAM that was overwritten, of a pattern
 laid down before boot, during the fastest motion below.
 
-The highest sample rate comes from the shortest period, in steps of 10 µs, at which the ordinary host
+The highest rate comes from the shortest period, in steps of 10 µs, at which the ordinary host
 plays 20,000 random samples at 115200 baud with no fault: once with no delay on the line, and once
 with a USB adapter's 16 ms each way. Jitter is the spread of the ADC's starting times about a
 perfect clock at 1 kHz while samples stream. Simulated time does not depend on this computer, so

@@ -10,8 +10,7 @@ outputs:
   - {name: capacitor, unit: V}
 model: {continuous: true, num: [1], den: [10e3 * 10e-6, 1]}
 uncertainty: {v: 0.005}    # one step of the ADC
-reference:
-  waypoints: [[0, 0], [0.1, 0], [0.5, 3], [0.8, 3], [1.3, 1.5], [1.5, 1.5], [1.8, 3.5], [2.0, 3.5], [2.5, 2]]
+reference: ["(1 - exp(-5*t)) * (2.5 + sin(2*pi*t))"]
 initial_input: reference
 law: {type: optimal}
 rig:
