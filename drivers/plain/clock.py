@@ -1,12 +1,13 @@
 """The host's clock: one exchange per sample, at absolute deadlines."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
-from drivers.channels import Array, Signal, describe_breach, first_breach, values
+from drivers.channels import Array, Channel, Signal, describe_breach
 from drivers.errors import Aborted, LimitTripped, RigError, TrialFailed
 from drivers.feedback import FeedbackLoop
 from drivers.rig import Recording, Setup, Watcher
@@ -80,18 +81,19 @@ def play_samples(
     drive = np.empty((setup.samples, len(setup.inputs)))
     y = np.empty((setup.samples, len(setup.outputs)))
     lateness = np.empty(setup.samples)
-    low, high = values(setup.outputs, "min"), values(setup.outputs, "max")
     loop = setup.feedback and FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
     batch, shown = max(1, round(SHOW_PERIOD / setup.sample_time)), 0
     deadlines = Deadlines(setup, check)
     for k in range(setup.samples):
         wanted = loop.drive(u[k]) if loop else u[k]
-        if not np.isfinite(wanted).all():
+        # On a few numbers, plain floats are several times faster than numpy.
+        if not all(map(math.isfinite, wanted.tolist())):
             raise LimitTripped(f"The drive is not a finite number at sample {k}.")
         lateness[k] = deadlines.wait(k)
         drive[k], y[k] = exchange(wanted)
-        if not (np.isfinite(y[k]) & (y[k] >= low) & (y[k] <= high)).all():
-            raise _breach(setup, y[k], k)
+        for channel, value in zip(setup.outputs, y[k].tolist(), strict=True):
+            if not (channel.min <= value <= channel.max and math.isfinite(value)):
+                raise _breach(channel, value, k)
         if loop:
             assert setup.reference is not None
             loop.measure(setup.reference[k], y[k])
@@ -102,10 +104,8 @@ def play_samples(
     return Recording(u, y, drive, lateness) if loop else Recording(drive, y, None, lateness)
 
 
-def _breach(setup: Setup, y: Array, k: int) -> RigError:
-    at = first_breach(y[None], setup.outputs)
-    assert at is not None
-    what = describe_breach(setup.outputs[at[1]], y[at[1]], k)
-    if np.isfinite(y[at[1]]):
+def _breach(channel: Channel, value: float, k: int) -> RigError:
+    what = describe_breach(channel, value, k)
+    if math.isfinite(value):
         return LimitTripped(f"The trial was stopped: {what}.")
     return RigError(f"The trial was stopped: {what}. Check that sensor.")

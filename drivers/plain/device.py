@@ -12,7 +12,7 @@ from drivers.plain.dialect import Dialect
 from drivers.plain.dialogue import quiet_time
 from drivers.plain.lines import Lines, quoted
 from drivers.rig import Machine, Setup
-from drivers.server import DeviceEnd, _terminating
+from drivers.server import DeviceEnd, terminating
 
 
 class TextDevice:
@@ -76,7 +76,7 @@ class TextDevice:
         """Serve until SIGTERM or an exception. `ready` is given the URL for the host."""
         end, stopped = DeviceEnd(url), []
         lines = Lines(end.connection, self._dialect.newline)
-        with contextlib.closing(end.connection), _terminating(lambda: stopped.append(True)):
+        with contextlib.closing(end.connection), terminating(lambda: stopped.append(True)):
             end.connection.open()
             ready(end.url)
             while not stopped:

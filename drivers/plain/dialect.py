@@ -33,13 +33,12 @@ class Dialect:
         self.home = self._command("home", text.home, setup.inputs)
         fields = {field.source: field for field in self.send.fields}
         self._writers = [fields[j] for j in range(len(setup.inputs))]
-        ranges = map(_writable_range, self._writers, setup.inputs)
-        self._low, self._high = np.array(list(ranges)).T
+        self._ranges = list(map(_writable_range, self._writers, setup.inputs))
 
     def rounded(self, u: Array) -> Array:
         """Return the inputs as `send` writes them, which is never outside their limits."""
-        inside = np.minimum(np.maximum(u, self._low), self._high).tolist()
-        return np.array([float(f.write(x)) for f, x in zip(self._writers, inside, strict=True)])
+        each = zip(u.tolist(), self._writers, self._ranges, strict=True)
+        return np.array([float(f.write(min(max(x, low), high))) for x, f, (low, high) in each])
 
     def _command(self, key: str, text: str | None, inputs: Sequence[Channel]) -> list[str]:
         if text is None:

@@ -45,7 +45,9 @@ class Field:
             return str(value)
         if self.format:
             return format(round(value) if self.format[-1] == "d" else value, self.format)
-        # No exponent: parseFloat would read 1e-05 as 1.
+        if "e" not in (text := f"{value:.{DIGITS}g}"):
+            return text
+        # parseFloat would read 1e-05 as 1.
         return np.format_float_positional(
             round(value, 24) + 0.0, DIGITS, fractional=False, trim="-"
         )

@@ -1,6 +1,5 @@
 """Calls into the user's own I/O code: copies both ways, checked shapes, and located errors."""
 
-import functools
 import inspect
 import reprlib
 import traceback
@@ -50,6 +49,8 @@ class UserCode:
 
     def __init__(self, target: object, name: str) -> None:
         self.name, self._target = name, target
+        methods = (getattr(target, method, None) for method in ("play", "step"))
+        self._is_function = callable(target) and not any(map(callable, methods))
 
     def has(self, method: str) -> bool:
         return self._method(method) is not None
@@ -60,7 +61,7 @@ class UserCode:
                 f"{self.name} is no rig. Give a function from a trial's inputs to its outputs, or "
                 "an object or class with safe() and either play(u) or step(u)."
             )
-        if not (self.has("safe") or inspect.isroutine(self._target) or self._is_partial()):
+        if not (self.has("safe") or self._is_function):
             raise InputError(
                 f"{self.name} has no method safe(). Add one that puts the rig at rest: it is "
                 "called however a trial ends."
@@ -84,7 +85,7 @@ class UserCode:
 
     def step(self, u: Array, outputs: int) -> Array:
         y = self._numbers("step", u)
-        if y.size != outputs or np.squeeze(y).ndim > 1:
+        if y.size != outputs or y.squeeze().ndim > 1:
             raise RigError(
                 f"{self._label('step')} returned shape {y.shape}, but it must return "
                 f"({outputs},): one number for each output."
@@ -100,20 +101,13 @@ class UserCode:
         function = self._method(method)
         return function and call(self._label(method), function)
 
-    def _is_partial(self) -> bool:
-        return isinstance(self._target, functools.partial)
-
-    def _is_function(self) -> bool:
-        methods = (getattr(self._target, name, None) for name in ("play", "step"))
-        return callable(self._target) and not any(map(callable, methods))
-
     def _method(self, method: str) -> Callable[..., Any] | None:
-        whole = method == "play" and self._is_function()
+        whole = method == "play" and self._is_function
         function = self._target if whole else getattr(self._target, method, None)
         return function if callable(function) else None
 
     def _label(self, method: str) -> str:
-        return self.name if method == "play" and self._is_function() else f"{self.name}.{method}"
+        return self.name if method == "play" and self._is_function else f"{self.name}.{method}"
 
     def _numbers(self, method: str, u: Array) -> Array:
         function = self._method(method)
@@ -128,7 +122,10 @@ class UserCode:
                 f"{self._label(method)} returned {reprlib.repr(answer)}. It must return the "
                 "outputs, as an array or a list of real numbers."
             )
-        return np.array(np.ma.filled(y.astype(np.float64), np.nan))
+        numbers = np.array(y, np.float64)
+        if isinstance(y, np.ma.MaskedArray):
+            numbers[np.ma.getmaskarray(y)] = np.nan
+        return numbers
 
 
 def takes(function: Callable[..., Any], count: int) -> bool:

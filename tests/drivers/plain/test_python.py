@@ -230,3 +230,8 @@ def test_a_file_that_does_not_load(tmp_path, source, error, message):
     url = f"python:{tmp_path}/bench.py:rig"
     with pytest.raises(error, match=re.escape(message)), opened(url):
         pass
+
+
+def test_a_masked_value_is_no_measurement():
+    with rig_of(lambda u: np.ma.masked_greater(u, 5)) as rig:
+        np.testing.assert_array_equal(np.isnan(rig.play(RAMP).y), RAMP.u > 5)

@@ -43,12 +43,12 @@ def test_transcript(tmp_path):
 
 def slow_homing(line):
     if line == "HOME":
-        time.sleep(0.5)
+        time.sleep(0.3)
     return "77\n" if line.isalpha() else triple(line)
 
 
 def acknowledged_homing(line):
-    time.sleep(0.3 * (line == "0.5"))
+    time.sleep(0.15 * (line == "0.5"))
     return "1\n" if line.isalpha() else triple(line)
 
 
