@@ -21,6 +21,8 @@ class Connection(ABC):
     def __init__(self) -> None:
         self.problem: str | None = None
         """Why the connection is down, while it is."""
+        self.byte_rate = 0
+        """The speed of a real UART at the far end, if that is known."""
         self._inbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
 
     @abstractmethod

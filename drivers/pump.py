@@ -20,6 +20,7 @@ class Pump:
 
     def turn(self) -> None:
         """Send what is due, and wait a little for what comes."""
+        self._link.connection.byte_rate = self._talk.byte_rate
         self._link.send(self._talk.poll())
         frames = self._link.receive(min(self._talk.beat / 2, 0.02))
         self._talk.advance(time.perf_counter())

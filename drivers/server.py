@@ -121,12 +121,13 @@ class DeviceServer:
 
     def __post_init__(self) -> None:
         self._stopping = False
+        self._last_error = ""
 
     def run(self, ready: Callable[[str], None]) -> None:
         """Serve until `stop`, SIGTERM or an exception, and end safe. `ready` is given the URL."""
         link = Link(self.end.connection, self.faults)
         device = Device(self.hardware, secrets.randbits(32), self.log)
-        with contextlib.closing(link.connection), _terminating(self.stop):
+        with contextlib.closing(link.connection), terminating(self.stop):
             try:
                 link.connection.open()
                 ready(self.end.url)
@@ -142,6 +143,7 @@ class DeviceServer:
 
     def _turn(self, link: Link, device: Device) -> None:
         frames = link.receive(min(device.due - time.perf_counter(), LONGEST_WAIT))
+        was_moving = device.moving
         try:
             for frame in frames:
                 device.receive(frame, time.perf_counter())
@@ -150,12 +152,14 @@ class DeviceServer:
             link.send(device.poll(time.perf_counter()))
         except Exception as error:  # The machine may be anybody's code.
             device.trip(Trip(m.Fault.HARDWARE))
-            self.log(f"error: {type(error).__name__}: {error}")
+            if (line := f"error: {error}") != self._last_error or was_moving:
+                self._last_error = line
+                self.log(line)
             link.send(device.poll(time.perf_counter()))
 
 
 @contextlib.contextmanager
-def _terminating(stop: Callable[[], None]) -> Iterator[None]:
+def terminating(stop: Callable[[], None]) -> Iterator[None]:
     """Turn the signals that would end the process on the spot into a call of `stop`."""
     names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from drivers.channels import Array, Channel, Signal
 from drivers.errors import InputError
+from drivers.plain.user_code import UserCode
 from drivers.protocol.player import Hardware
 from drivers.server import DeviceEnd, DeviceServer, Offer, descriptions, log_line
 
 
 class SampleIO(Protocol):
-    """It may also have `home()`, and `emergency_stop()`, which returns True while it is pressed."""
+    """It may also have `home()`, `close()`, and `emergency_stop()`, true while it is pressed."""
 
     def step(self, u: Array) -> ArrayLike:
         """Apply one sample of the inputs, then measure and return the outputs."""
@@ -25,9 +26,9 @@ class SampleIO(Protocol):
 
 
 class SteppedMachine:
-    """A `Machine` made of a `SampleIO`. Homing has a thread, so the watchdog runs meanwhile."""
+    """A `Machine` of the user's code. Homing has a thread, so the watchdog runs meanwhile."""
 
-    def __init__(self, io: SampleIO, outputs: int) -> None:
+    def __init__(self, io: UserCode, outputs: int) -> None:
         self._io, self._outputs = io, outputs
         self._homing: threading.Thread | None = None
         self._wanted = False
@@ -35,7 +36,7 @@ class SteppedMachine:
         self._rest = np.zeros(0)
 
     def home(self, trial: int, repeat: int) -> None:
-        self._wanted = hasattr(self._io, "home")
+        self._wanted = self._io.has("home")
 
     def homed(self) -> bool:
         if self._homing and self._homing.is_alive():
@@ -50,27 +51,20 @@ class SteppedMachine:
         return True
 
     def advance(self, u: Signal) -> Signal:
-        return np.array([self._step(row.copy()) for row in u])
+        return np.array([self._io.step(row, self._outputs) for row in u])
 
     def safe(self, u: Array) -> None:
         self._rest = u.copy()
-        self._io.safe(u.copy())
+        self._io.safe(u)
 
     def _go_home(self) -> None:
         try:
             try:
-                self._io.home()  # type: ignore[attr-defined]
+                self._io.optional("home")
             finally:
-                self._io.safe(self._rest.copy())
+                self._io.safe(self._rest)
         except Exception as error:
             self._failure = error
-
-    def _step(self, u: Array) -> Array:
-        answer = self._io.step(u)
-        y = np.asarray(answer, dtype=float).reshape(-1)
-        if answer is None or len(y) != self._outputs:
-            raise ValueError(f"step(u) must return {self._outputs} numbers, not {answer!r}")
-        return y
 
 
 def serve(
@@ -91,9 +85,10 @@ def serve(
     A sample that is more than `tolerance` seconds late (default: one sample time) fails its trial.
     `ready` is given the link's URL once it is open, and `log` one line for each event.
     """
-    for method in ("step", "safe"):
-        if not callable(getattr(io, method, None)):
-            raise InputError(f"serve: {type(io).__name__} needs a method {method}(u).")
+    code = UserCode(io, getattr(io, "__name__", type(io).__name__))
+    if isinstance(io, type) or not code.has("step"):
+        raise InputError(f"serve: {code.name} must be an object with a method step(u).")
+    code.require_methods()
     if not 0 < sample_time < math.inf or (tolerance is not None and not tolerance > 0):
         raise InputError("serve: sample_time and tolerance must be positive numbers of seconds.")
     for side, channels in (("inputs", inputs), ("outputs", outputs)):
@@ -103,9 +98,12 @@ def serve(
         if not (channel.min <= channel.safe <= channel.max and math.isfinite(channel.safe)):
             raise InputError(f"serve: the safe value of {channel.name} is outside its limits.")
     end, offer = DeviceEnd(link), Offer(name, sample_time, inputs, outputs)
-    machine = SteppedMachine(io, len(outputs))
+    machine = SteppedMachine(code, len(outputs))
     hardware = Hardware(
         end.greeting(offer), descriptions(offer), machine, machine.homed, tolerance or sample_time
     )
-    pressed = getattr(io, "emergency_stop", lambda: False)
-    DeviceServer(end, hardware, log, emergency_stop=pressed).run(ready)
+    server = DeviceServer(end, hardware, log, None, lambda: bool(code.optional("emergency_stop")))
+    try:
+        server.run(ready)
+    finally:
+        code.optional("close")

@@ -11,12 +11,12 @@ import secrets
 import socket
 import ssl
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import aiomqtt
 
 from drivers.address import MqttAddress
-from drivers.connection import BACKLOG, RECONNECT_DELAY, Connection
+from drivers.connection import RECONNECT_DELAY, Connection
 from drivers.errors import RigError
 from drivers.mqtt import security
 
@@ -33,11 +33,11 @@ class MqttConnection(Connection):
     def __init__(self, address: MqttAddress, publish: str, subscribe: str | None) -> None:
         super().__init__()
         self._address, self._publish, self._subscribe = address, publish, subscribe
-        self._outbox: asyncio.Queue[tuple[int, bytes] | None] = asyncio.Queue()
+        self._client: aiomqtt.Client | None = None
         self._era = 0
         """Packets that were queued in an earlier era are dropped."""
         self._opened: concurrent.futures.Future[None] = concurrent.futures.Future()
-        self._closing = False
+        self._closing = asyncio.Event()
         self._thread: threading.Thread | None = None
         self._tls: ssl.SSLContext | None = None
 
@@ -55,8 +55,7 @@ class MqttConnection(Connection):
         self._opened.result()
 
     def send(self, packets: Sequence[bytes]) -> None:
-        if self.problem is None and self._outbox.qsize() < BACKLOG:
-            self._post([(self._era, packet) for packet in packets])
+        self._post(self._write, self._era, packets)
 
     def discard(self) -> None:
         self._era += 1
@@ -64,17 +63,19 @@ class MqttConnection(Connection):
     def close(self) -> None:
         thread, self._thread = self._thread, None
         if thread:
-            self._closing = True
-            self._post([None])
+            self._post(self._closing.set)
             thread.join(1.0)
 
-    def _post(self, items: Sequence[tuple[int, bytes] | None]) -> None:
-        def put() -> None:
-            for item in items:
-                self._outbox.put_nowait(item)
-
+    def _post(self, work: Callable[..., None], *arguments: object) -> None:
         with contextlib.suppress(RuntimeError):  # The loop has ended.
-            self._loop.call_soon_threadsafe(put)
+            self._loop.call_soon_threadsafe(work, *arguments)
+
+    def _write(self, era: int, packets: Sequence[bytes]) -> None:
+        # aiomqtt's own `publish` spends four turns of the loop on each message.
+        if self._client and era == self._era:
+            for packet in packets:
+                self._client._client.publish(self._publish, packet)
+            self._loop.call_soon(self._loop.call_soon, _acknowledge_promptly, self._client)
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
@@ -82,7 +83,7 @@ class MqttConnection(Connection):
 
     async def _stay_connected(self) -> None:
         address = self._address
-        while not self._closing:
+        while not self._closing.is_set():
             try:
                 await self._connect()
             except (aiomqtt.MqttError, OSError, ValueError) as error:
@@ -123,11 +124,12 @@ class MqttConnection(Connection):
                 if self._subscribe and (await client.subscribe(self._subscribe))[0] != 0:
                     raise aiomqtt.MqttError(f"not authorised to read {self._subscribe}")
                 self._era += 1
-                self.problem = None
+                self._client, self.problem = client, None
                 if not self._opened.done():
                     self._opened.set_result(None)
-                await self._exchange(client)
+                await self._last(client)
         finally:
+            self._client = None
             # aiomqtt leaves the socket open when the broker never completes the handshake.
             if leftover := client._client.socket():
                 with contextlib.suppress(ValueError):
@@ -135,19 +137,13 @@ class MqttConnection(Connection):
                     self._loop.remove_writer(leftover.fileno())
                 leftover.close()
 
-    async def _exchange(self, client: aiomqtt.Client) -> None:
-        """Publish until the connection is closed, or raise when it is lost."""
-
-        async def publish() -> None:
-            while item := await self._outbox.get():
-                if item[0] == self._era:
-                    await client.publish(self._publish, item[1])
-                    _acknowledge_promptly(client)
+    async def _last(self, client: aiomqtt.Client) -> None:
+        """Return when the connection is to be closed, or raise when it is lost."""
 
         async def watch() -> None:
             await anext(client.messages)
 
-        tasks = [asyncio.create_task(work()) for work in (publish, watch)]
+        tasks = [asyncio.create_task(self._closing.wait()), asyncio.create_task(watch())]
         done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in pending:
             task.cancel()

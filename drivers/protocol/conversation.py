@@ -41,14 +41,17 @@ class Conversation:
         self.status = m.Status(0, 0, 0, 0, 0, m.State.IDLE, m.Fault.NONE, 0, b"")
         self.transfer: Transfer | None = None
         self.round_trip: float | None = None
+        self.byte_rate = 0
         self.drain = 0.0
         """How long a full window takes on the line."""
         self.resent = self.rejected = 0
         self.answers: dict[int, m.Message | None] = {}
         """The queries that are out, by tag, each with its answer once that has come."""
         self._granted = 0
+        self._answered: dict[int, int] = {}
+        self._doubled = False
         self._clock: float | None = None
-        self._heard, self._pinged = 0.0, -math.inf
+        self._heard, self._pinged, self._vouched = 0.0, -math.inf, -math.inf
         self._pings: dict[int, float] = {}
         self._outbox: list[m.Message] = []
 
@@ -68,6 +71,11 @@ class Conversation:
     @property
     def silence(self) -> float:
         return self.now - self._heard
+
+    @property
+    def current(self) -> bool:
+        """Whether `status` is recent. It never is after the host has stood still."""
+        return self.now - self._vouched < 0.8 * LONGEST_STEP
 
     @property
     def health(self) -> Health:
@@ -126,6 +134,8 @@ class Conversation:
     def wait(self) -> Procedure[None]:
         """Let one turn pass."""
         yield
+        if self._doubled:
+            raise RigError(f"Two devices answer at {self.url}. Give each a name of its own.")
         if self.silence >= self.retry:
             raise Silent(f"{self.url} has not answered for {self.retry:g} s")
 
@@ -164,6 +174,9 @@ class Conversation:
         fresh = status.tag in self._pings
         if fresh:
             self._time_ping(status.tag)
+        if not self._granted and (fresh or status.tag in self._answered):
+            first = self._answered.setdefault(status.tag, status.token)
+            self._doubled |= 1000 < (status.token - first) % 2**32 < 2**32 - 1000
         if self.session and status.session == self.session:
             base = self.status.token
             if self._granted != self.session:
@@ -178,7 +191,7 @@ class Conversation:
     def _time_ping(self, tag: int) -> None:
         trip = self.now - self._pings[tag]
         self.round_trip = trip if self.round_trip is None else 0.75 * self.round_trip + trip / 4
-        self._heard = self.now
+        self._heard, self._vouched = self.now, self._pings[tag]
         tags = list(self._pings)
         self._pings = {later: self._pings[later] for later in tags[tags.index(tag) + 1 :]}
 

@@ -48,9 +48,8 @@ class Device:
         )
 
     def receive(self, frame: bytes, now: float) -> None:
-        message = m.decode(frame) if len(frame) <= self._greeting.frame else None
         owner = self._claim.session
-        match message:
+        match message := self._decode(frame):
             case m.Data(tag) if tag == self._token and self._streaming:
                 self._heard = now
                 self._ring.take(message, now)
@@ -101,6 +100,12 @@ class Device:
         self._player.rest()
         self._log(f"safe: {reason}")
 
+    def _decode(self, frame: bytes) -> m.Message | None:
+        message = m.decode(frame) if len(frame) <= self._greeting.frame else None
+        if isinstance(message, m.Limit) and len(message.bounds) != 2 * self._dtype.itemsize:
+            return None
+        return message
+
     def _advance(self, now: float) -> bool:
         try:
             complete = self._player.advance(self._ring, now)
@@ -118,9 +123,8 @@ class Device:
             case m.Claim(_, session, watchdog_ms, lease_ms, period):
                 keeps = greeting.min_period <= period <= greeting.max_period
                 return not claimed and session != 0 and 0 < watchdog_ms <= lease_ms and keeps
-            case m.Limit(_, channel, bounds):
-                whole = len(bounds) == 2 * self._dtype.itemsize
-                return claimed and whole and channel < len(self._hardware.channels)
+            case m.Limit(_, channel):
+                return claimed and channel < len(self._hardware.channels)
             case m.Clear(_, fault):
                 return claimed and fault == self._trip.fault
             case m.Start(_, samples):

@@ -117,7 +117,8 @@ class Host:
 
     def _prepare(self) -> Procedure[None]:
         talk = self._talk
-        yield from talk.refresh()
+        if self._replaying or not (self.attached and talk.current):
+            yield from talk.refresh()
         if not self.attached:
             yield from self.reattach()
         if self._replaying and talk.status.fault in explain.MISTIMED:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from drivers.errors import InputError, RigError
 from drivers.protocol import messages as m
-from drivers.protocol.conversation import Conversation, Procedure, Silent
+from drivers.protocol.conversation import Conversation, Procedure
 from drivers.protocol.samples import DTYPES, Scaling, rows_per_frame
 
 LEASE = 3.0
@@ -54,6 +54,7 @@ def introduce(talk: Conversation) -> Procedure[Profile]:
     profile = Profile(
         greeting, Scaling.of(inputs, greeting.encoding), Scaling.of(outputs, greeting.encoding)
     )
+    talk.byte_rate = greeting.byte_rate
     talk.drain = profile.window_bytes / greeting.byte_rate if greeting.byte_rate else 0.0
     return profile
 
@@ -136,7 +137,7 @@ def release(talk: Conversation) -> Procedure[bool]:
 
     try:
         yield from talk.insist(send, lambda: confirmed() or talk.now > deadline)
-    except Silent:
+    except RigError:
         return False
     return confirmed()
 

@@ -3,10 +3,14 @@
 import contextlib
 import queue
 import threading
+import time
 from collections.abc import Sequence
 
 from drivers.connection import BACKLOG, RECONNECT_DELAY, Connection
 from drivers.serial.port import Port, PortLost
+
+LEAD = 0.002
+"""How far writing may run ahead of a line of known speed, in seconds."""
 
 
 class SerialConnection(Connection):
@@ -54,11 +58,25 @@ class SerialConnection(Connection):
         self._port.close()
 
     def _write(self) -> None:
+        free_at, idle = 0.0, True
         while item := self._outbox.get():
-            # The reader notices a lost port too, and it alone reopens it.
-            with self._writing, contextlib.suppress(PortLost):
-                if item[0] == self._era and self.problem is None:
-                    self._port.write(item[1])
+            era, packet = item
+            if idle:
+                free_at = max(free_at, time.perf_counter())
+            # A USB adapter cannot be flushed, so it is fed only as fast as its line drains.
+            rate = self.byte_rate
+            size = max(4, int(rate * LEAD)) if rate else len(packet) + 1
+            for start in range(0, len(packet), size):
+                if (early := free_at - LEAD - time.perf_counter()) > 0:
+                    time.sleep(early)
+                if era != self._era or self.problem is not None:
+                    break
+                piece = packet[start : start + size]
+                # The reader notices a lost port too, and it alone reopens it.
+                with self._writing, contextlib.suppress(PortLost):
+                    self._port.write(piece)
+                free_at += len(piece) / rate if rate else 0.0
+            idle = self._outbox.empty()
 
     def _read(self) -> None:
         while not self._closing.is_set():

@@ -12,6 +12,7 @@ import pytest
 from drivers.address import parse_address
 from drivers.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
 from drivers.feedback import Feedback
+from drivers.link import Link, host_connection
 from drivers.rig import Motion, RigOptions, Setup, Watcher
 from drivers.serial.port import SerialPort
 from drivers.serial.pty import PtyPort
@@ -229,3 +230,21 @@ def test_a_pty_is_refused_on_windows(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(InputError, match="Linux or macOS"):
         patch.setattr(sys, "platform", "win32")
         PtyPort().open()
+
+
+def test_stop_overtakes_a_window_that_no_flush_can_reach():
+    device = PtyPort()
+    device.open()
+    link = Link(host_connection(parse_address(f"serial:{device.name}")))
+    link.connection.open()
+    link.connection.byte_rate = 960
+    link.send([b"x" * 1000] * 100)
+    heard = wait_until(device.read)
+    link.discard()
+    link.send([b"stop"])
+    while b"stop" not in heard:
+        heard += device.read()
+    link.connection.close()
+    device.close()
+    assert heard.endswith(b"\0\x05stop\0")
+    assert len(heard) < 2000

@@ -154,3 +154,8 @@ def test_a_second_host_is_refused_while_the_first_is_idle(tmp_path):
     with Broker(tmp_path) as broker, tripler(broker.url()) as device, opened(device.url) as rig:
         assert "in use by another host" in refusal(device.url)
         assert np.array_equal(rig.play(Motion(0, 0, U)).y, 3 * U)
+
+
+def test_two_devices_under_one_name_are_noticed(tmp_path):
+    with Broker(tmp_path) as broker, tripler(broker.url()), tripler(broker.url()):
+        assert "Two devices" in refusal(broker.url())

@@ -313,6 +313,7 @@ def test_a_restart_mid_trial_fails_it_and_the_replay_has_the_limits_again():
 def test_another_device_on_the_same_port_is_noticed():
     bench = connected()
     bench.device = PythonDevice(token=99, identity=b"other")
+    bench.idle(0.2)
     with pytest.raises(RigError, match="different device"):
         bench.play(U)
 
@@ -346,6 +347,14 @@ def test_a_host_that_stood_still_does_not_blame_the_device():
     assert bench.talk.health.alive
     assert np.array_equal(bench.play(U).y, 2 * U)
     assert bench.notices == []
+
+
+def test_a_claim_that_lapsed_while_the_host_stood_still_is_renewed_before_the_start():
+    bench = connected()
+    bench.now += 5
+    bench.device.advance(5)
+    bench.talk.advance(bench.now)
+    assert np.array_equal(bench.play(U).y, 2 * U)
 
 
 def test_a_link_that_drops_long_frames_is_reported():

@@ -18,8 +18,7 @@ from tests.support.devices import opened, random_input
 
 SCRIPT = """
 import pathlib, sys, time
-from drivers.channels import Channel
-from drivers.serving import serve
+from setilc import Channel, serve
 
 folder = pathlib.Path(sys.argv[1])
 
@@ -82,8 +81,8 @@ def test_a_trial_is_homed_stepped_and_left_safe(stage):
     ("code", "words"),
     [
         ({"step": "1 / 0"}, "ZeroDivisionError"),
-        ({"step": "[1, 2]"}, "must return 1 numbers"),
-        ({"step": "None"}, "not None"),
+        ({"step": "[1, 2]"}, "one number for each output"),
+        ({"step": "None"}, "returned None"),
         ({"home": "raise OSError('jammed')"}, "jammed"),
     ],
 )
@@ -144,7 +143,7 @@ class Idle:
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"io": object()}, "needs a method step"),
+        ({"io": object()}, "with a method step"),
         ({"sample_time": 0}, "positive"),
         ({"inputs": ["drive"]}, "Channel"),
         ({"outputs": []}, "Channel"),
