@@ -1,0 +1,44 @@
+# Each target does its own set-up, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint test-lowest bench system-packages
+
+demo: .venv/installed
+	mkdir -p runs
+	cd runs && ../$(BIN)/setilc run paper-example-1
+
+test: system-packages .venv/installed-dev
+	$(BIN)/pytest -q -n auto -m "not realtime"
+	$(BIN)/pytest -q -m realtime
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The same tests, on the oldest release of each dependency that pyproject.toml allows.
+test-lowest: system-packages .venv/installed
+	$(PYTHON) -m venv --clear build/lowest
+	$(BIN)/python .ci/lowest.py > build/lowest/constraints.txt
+	build/lowest/bin/pip install -q -c build/lowest/constraints.txt -e ".[dev]"
+	build/lowest/bin/pytest -q -n auto -m "not realtime" -W ignore::DeprecationWarning
+	build/lowest/bin/pytest -q -m realtime -W ignore::DeprecationWarning
+
+bench: system-packages .venv/installed-dev
+	$(BIN)/python -m benchmarks
+
+system-packages:
+	sh .ci/system-packages
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv || { sh .ci/system-packages python3-venv && $(PYTHON) -m venv .venv; }
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@ .venv/installed
