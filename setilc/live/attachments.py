@@ -28,6 +28,7 @@ class Attachments:
 
     def start_monitor(self) -> None:
         self._monitor = self._stack.enter_context(contextlib.closing(MonitorProcess()))
+        self._manager.observers.append(self._monitor)
 
     def serve(self, run: Path) -> None:
         """Call it once the run's lock is held."""

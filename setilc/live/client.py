@@ -32,12 +32,6 @@ def encode(address: Address, **request: Any) -> bytes:
     return json.dumps({"key": address.key, **request}).encode() + b"\n"
 
 
-def press(address: Address, action: str, source: str) -> None:
-    """Send an action without waiting. A runner that is frozen acts on it when it wakes."""
-    with connect(address, 0.5) as link:
-        link.sendall(encode(address, action=action, source=source))
-
-
 def control(
     run: str | os.PathLike[str], action: Literal["pause", "continue", "stop", "abort"]
 ) -> None:

@@ -1,6 +1,7 @@
 """Follows a run's server from another process, on a thread of its own."""
 
 import contextlib
+import select
 import socket
 import threading
 import time
@@ -37,12 +38,24 @@ class Follower:
         self._rows = np.empty((samples, inputs + outputs), order="F")
         self._closing = threading.Event()
         self._link: socket.socket | None = None
+        self._abort_line: socket.socket | None = None
+        """Kept open and idle, which saves an abort the time to connect."""
         self._thread = threading.Thread(target=self._follow, name="setilc-follow", daemon=True)
         self._thread.start()
 
     @property
     def silence(self) -> float:
         return time.monotonic() - self._heard
+
+    def press(self, action: str, source: str) -> None:
+        """Send an action without waiting. A runner that is frozen acts on it when it wakes."""
+        request, line = encode(self.address, action=action, source=source), self._abort_line
+        with contextlib.suppress(OSError, ValueError):
+            # A line with something to read has been used, or the runner has closed it.
+            if action == "abort" and line and not select.select([line], [], [], 0)[0]:
+                return line.sendall(request)
+        with connect(self.address, 0.5) as link:
+            return link.sendall(request)
 
     def close(self) -> None:
         self._closing.set()
@@ -53,7 +66,11 @@ class Follower:
 
     def _follow(self) -> None:
         while not self._closing.is_set():
-            with contextlib.suppress(OSError, ValueError), connect(self.address, 1.0) as self._link:
+            with (
+                contextlib.suppress(OSError, ValueError),
+                connect(self.address, 1.0) as self._link,
+                connect(self.address, 1.0) as self._abort_line,
+            ):
                 # A frozen runner is waited for. New connections would crowd out an abort.
                 self._link.settimeout(None)
                 self._poll(self._link)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtCore import QEvent, QRectF, Qt, Signal
 from PySide6.QtGui import QFont
 
 from setilc.monitor import theme
@@ -39,9 +39,14 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         self.setStyle(tickFont=font, maxTickLevel=0, tickAlpha=48, hideOverlappingLabels=False)
         self.setZValue(-1000)
 
+    def boundingRect(self) -> QRectF:
+        # With a grid, pyqtgraph leaves out the figures at the ends of an axis.
+        box: QRectF = super().boundingRect()
+        return box.adjusted(-15, -8, 15, 8)
+
     def tickValues(self, low: float, high: float, size: float) -> list[tuple[float, list[float]]]:
         """Return one level of round values, as many as have room."""
-        room = max(size / (90 if self.orientation == "bottom" else 34), 2.5)
+        room = max(size / (64 if self.orientation == "bottom" else 26), 2.5)
         return [(1.0, ticks(low, high, room, self._log, self.whole))]
 
     def tickStrings(self, values: list[float], *_: float) -> list[str]:

@@ -99,6 +99,7 @@ class TrialSlider(QWidget):
         self.slider.setAccessibleName("Trial")
         self.slider.valueChanged.connect(self._moved)
         self.caption = theme.label("title")
+        self.caption.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         self.caption.setFixedWidth(170)
         self.latest = button("Follow the latest")
         self.latest.setCheckable(True)

@@ -28,14 +28,17 @@ class ErrorMap(Plot):
         colours = pg.colormap.get("viridis")
         self.image = pg.ImageItem(axisOrder="row-major", colorMap=colours)
         self.view.addItem(self.image)
-        self._bar = pg.ColorBarItem(width=10, colorMap=colours, interactive=False, pen=None)
+        ramp = np.linspace(0, 1, 256)[:, None]
+        bar = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
+        bar.addItem(pg.ImageItem(ramp, axisOrder="row-major", colorMap=colours))
+        bar.setFixedWidth(10)
         self._bar_axis = Axis("right", log=True)
-        self._bar.setAxisItems({"right": self._bar_axis})
-        self._bar_axis.unlinkFromView()
-        self._bar_axis.setWidth(48)
-        self._bar.layout.setContentsMargins(10, 0, 0, 0)
-        self.canvas.plotItem.layout.addItem(self._bar, 2, 3)
-        self.canvas.plotItem.layout.setContentsMargins(0, 7, 0, 0)
+        self._bar_axis.setWidth(50)
+        grid = self.canvas.plotItem.layout
+        grid.addItem(bar, 2, 3)
+        grid.addItem(self._bar_axis, 2, 4)
+        grid.setColumnSpacing(1, 10)
+        grid.setContentsMargins(0, 7, 0, 0)
 
     def paint(self, rows: Array | None, trials: range, channel: Channel) -> None:
         """Each row stands for `trials.step` trials."""

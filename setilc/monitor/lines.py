@@ -73,8 +73,8 @@ class Key(QWidget):
         self.setObjectName("caption")
 
     def describe(self, lines: Sequence[Line]) -> None:
-        entries = {line.key: line.style for line in reversed(lines) if line.key}
-        if entries != self.entries:
+        entries = {line.key: line.style for line in lines if line.key}
+        if [*entries.items()] != [*self.entries.items()]:
             self.entries = entries
             self.update()
 

@@ -54,7 +54,7 @@ class Overview(QWidget):
             self._scene = scene
             self._draw_outputs(scene)
             self._draw_inputs(scene)
-        marked = scene.shown and scene.shown.number, record.progress.trials
+        marked = scene.shown.number if scene.shown else None, record.progress.trials
         if record.curves is not self._curves or marked != self._marked:
             self._curves, self._marked = record.curves, marked
             self._draw_learning(record)
@@ -62,11 +62,11 @@ class Overview(QWidget):
     def _draw_outputs(self, scene: Scene) -> None:
         channels, sweep, t = self._experiment.outputs, scene.sweep, self._t
         r = self._reference if sweep or scene.shown is None else scene.shown.r
-        live = sweep and Trial(sweep.trial, sweep.u, sweep.y, r[: len(sweep.y)])
+        live = Trial(sweep.trial, sweep.u, sweep.y, r[: len(sweep.y)]) if sweep else None
         lines = self._limits(channels, scene.outputs, fitted=False)
         lines += self._lines(scene, live, channels, scene.outputs, lambda trial, j: trial.y[:, j])
         for j in scene.outputs:
-            named = Channel(f"{channels[j].name}, reference", channels[j].unit)
+            named = Channel("reference", channels[j].unit) if len(scene.outputs) == 1 else None
             lines.append(Line(t, r[:, j], REFERENCE, "reference", named))
         self.output.draw(titled("Output", channels, scene.outputs), lines)
 
@@ -136,19 +136,22 @@ class Overview(QWidget):
         foreseen = Style(theme.QUIET, 1.0, dashed=True)
         ahead, rms = np.arange(len(forecast), dtype=float), views.decades(curves[:, 1])
         lines = [
-            Line(ahead, forecast, foreseen, "forecast", Channel("Forecast", unit)),
+            Line(ahead, forecast, foreseen, "forecast", Channel("Forecast", unit), fitted=False),
             Line(trials, rms, Style(theme.GOOD), "measured", Channel("Measured", unit), dots=True),
         ]
         if record.shown is not None:
             here = slice(record.shown.number, record.shown.number + 1)
             lines.append(Line(trials[here], rms[here], Style(theme.TEXT), dots=True))
-        self.learning.draw(views.with_unit("RMS error", setup.outputs), lines, least_span=1)
+        # A forecast without noise falls to rounding error, and would flatten what was measured.
+        lowest = np.fmin.reduce(rms) - 1 if len(rms) else -np.inf
+        title = views.with_unit("RMS error", setup.outputs)
+        self.learning.draw(title, lines, least_span=1, also=np.maximum(forecast, lowest))
 
         learned = learned_channels(setup)
         named = Channel("Largest input", views.shared_unit(learned))
-        lines = [Line(np.array(span), np.zeros(2), Style(theme.EDGE, 1.0))]
+        lines = []
         if math.isfinite(ceiling := views.input_ceiling(setup)):
             lines.append(level(ceiling, span, LIMIT))
         lines.append(Line(trials, curves[:, 2], Style(theme.GOOD), channel=named, dots=True))
         what = "Largest learned input" if setup.feedback else "Largest input"
-        self.effort.draw(views.with_unit(what, learned), lines)
+        self.effort.draw(views.with_unit(what, learned), lines, also=[0.0])

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import ArrayLike
 from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout
 
 from drivers.channels import Array, Channel
@@ -47,6 +49,7 @@ class Plot(QFrame):
         scale.plots.append(self)
         self.lines: Sequence[Line] = ()
         self._least_span = 0.0
+        self._also: ArrayLike = ()
         self.fitting = True
         self._curves: list[pg.PlotCurveItem] = []
         self.title, self.key = theme.label("title"), Key()
@@ -84,16 +87,20 @@ class Plot(QFrame):
         self.canvas.scene().sigMouseMoved.connect(self.point)
         self.canvas.left.connect(lambda: scale.point_at(None))
 
-    def draw(self, title: str, lines: Sequence[Line], least_span: float = 0.0) -> None:
-        """Later lines cover earlier ones."""
+    def draw(
+        self, title: str, lines: Sequence[Line], least_span: float = 0.0, also: ArrayLike = ()
+    ) -> None:
+        """Later lines cover earlier ones. The view is fitted to them, and to the values `also`."""
         self.title.setText(title)
-        self.key.describe(lines)
-        self.lines, self._least_span = lines, least_span
+        self.lines, self._least_span, self._also = lines, least_span, also
         while len(self._curves) < len(lines):
             self._curves.append(pg.PlotCurveItem())
             self.view.addItem(self._curves[-1])
         for i, curve in enumerate(self._curves):
             curve.setVisible(i < len(lines))
+        self.redraw()
+
+    def showEvent(self, event: QShowEvent) -> None:
         self.redraw()
 
     def reset_zoom(self) -> None:
@@ -112,6 +119,13 @@ class Plot(QFrame):
         if self.fitting:
             self._fit([y for line, (_, y) in zip(self.lines, thinned, strict=True) if line.fitted])
         bottom, top = self.view.viewRange()[1]
+        self.key.describe(
+            [
+                line
+                for line in self.lines
+                if line.fitted or ((line.y > bottom) & (line.y < top)).any()
+            ]
+        )
         spots = []
         for curve, line, (x, y) in zip(self._curves, self.lines, thinned, strict=False):
             # Qt drops, or takes minutes over, a line that runs very far off the screen.
@@ -132,7 +146,9 @@ class Plot(QFrame):
         if at is None:
             return
         self._hair.setPos(at)
-        self.readout.setText("\n".join(rows))
+        abreast = -(-len(rows) // max((self.canvas.height() - 30) // 15, 1)) or 1
+        lines = ("     ".join(rows[i : i + abreast]) for i in range(0, len(rows), abreast))
+        self.readout.setText("\n".join(lines))
         self.readout.resize(self.readout.sizeHint())
         x = self.canvas.mapFromScene(self.view.mapViewToScene(QPointF(at, 0))).x()
         fits = x + 20 + self.readout.width() < self.canvas.width()
@@ -154,7 +170,7 @@ class Plot(QFrame):
         return rows
 
     def _fit(self, drawn: Sequence[Array]) -> None:
-        values = np.concatenate([np.empty(0), *drawn])
+        values = np.concatenate([self._also, *drawn])
         if not len(values := values[np.abs(values) < views.LARGEST]):
             return
         low, high = float(values.min()), float(values.max())

@@ -9,6 +9,8 @@ import threading
 import time
 from pathlib import Path
 
+from controller.events import Observer
+from drivers.channels import Signal
 from drivers.errors import InputError
 
 READY, SHOWN = "setilc: ready", "setilc: shown"
@@ -17,7 +19,7 @@ SHOW_TIMEOUT = 5.0
 """The first motion waits this long, at most, for the abort button to be on the screen."""
 
 
-class MonitorProcess:
+class MonitorProcess(Observer):
     """Starts Qt at once, and raises InputError if it cannot. The window comes with `show`."""
 
     def __init__(self) -> None:
@@ -34,6 +36,7 @@ class MonitorProcess:
         )
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._said: list[str] = []
+        self._awaited = False
         threading.Thread(target=self._listen, name="setilc-monitor", daemon=True).start()
         try:
             if not self._hear(READY, START_TIMEOUT):
@@ -46,7 +49,11 @@ class MonitorProcess:
 
     def show(self, run: Path) -> None:
         self._finish_input(json.dumps(str(run.absolute())).encode())
-        self._hear(SHOWN, SHOW_TIMEOUT)
+
+    def playing(self, trial: int, u: Signal) -> None:
+        if not self._awaited:
+            self._awaited = True
+            self._hear(SHOWN, SHOW_TIMEOUT)
 
     def close(self) -> None:
         """A window stays open. A process that was given no run ends."""

@@ -63,7 +63,7 @@ def start_qt() -> "QApplication":
 
     QtCore.qInstallMessageHandler(listen)
     app = QtWidgets.QApplication(["setilc"])
-    QtCore.qInstallMessageHandler(None)  # type: ignore[arg-type]
+    QtCore.qInstallMessageHandler(None)
     app.setStyle("Fusion")
     # Qt's objects must die on this thread, and Python would collect them on any.
     app.setProperty("collector", GarbageCollector())

@@ -6,11 +6,11 @@ from typing import Literal, TypeAlias
 
 from controller.events import Event, State
 from controller.validation.verdict import Verdict
-from drivers.channels import Channel
 from setilc.experiment.keys import count
 from setilc.live.board import News
 from setilc.live.follower import Follower
 from setilc.monitor.archive import Record
+from setilc.monitor.ticks import number
 
 DEAD_AFTER = 1.3
 """Seconds without an answer from the runner."""
@@ -83,6 +83,8 @@ def _live(news: News, record: Record, events: Sequence[Event]) -> Status:
 def _ended(record: Record) -> Status:
     state, link = record.progress.state, Words("Closed")
     last = next((e for e in reversed(record.events) if e.kind in State.__members__.values()), None)
+    if record.events and record.events[-1].kind == "recovered":
+        return Status(Words("Interrupted"), link, Words(record.events[-1].message, tone="warn"))
     if last is None or last.kind != state:
         message = (
             f"The runner died without ending the run. {CHECK_THE_RIG} `setilc resume` goes on."
@@ -117,12 +119,13 @@ def describe_errors(record: Record, unit: str) -> tuple[Words, Words]:
     note, risen = "", False
     if len(record.curves) > 1 and first > 0 and now > 0:
         ratio = max(now / first, first / now)
-        times = f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}" if ratio < 1e5 else f"{ratio:.0e}"
+        times = (
+            f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}" if ratio < 1e5 else number(ratio, 1)
+        )
         note, risen = f"{times}× {'above' if now > first else 'below'} trial 0", now > 1.2 * first
-    amount = Channel("", unit).amount
     return (
-        Words(amount(float(f"{now:.3g}")), note, "warn" if risen else "plain"),
-        Words(amount(float(f"{best:.3g}")), f"in trial {record.best_number}"),
+        Words(f"{number(now, 3)} {unit}", note, "warn" if risen else "plain"),
+        Words(f"{number(best, 3)} {unit}", f"in trial {record.best_number}"),
     )
 
 

@@ -40,9 +40,11 @@ QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ color: {QUIET}; padding: 5px 14px; border-bottom: 2px solid transparent; }}
 QTabBar::tab:hover {{ color: {TEXT}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-color: {GOOD}; }}
-QSlider::groove {{ background: {RAISED}; height: 4px; border-radius: 2px; }}
-QSlider::sub-page {{ background: #35708f; border-radius: 2px; }}
-QSlider::handle {{ background: {TEXT}; width: 14px; margin: -5px 0; border-radius: 7px; }}
+QSlider {{ min-height: 20px; }}
+QSlider::groove:horizontal {{ background: {RAISED}; height: 4px; border-radius: 2px; }}
+QSlider::sub-page:horizontal {{ background: #35708f; border-radius: 2px; }}
+QSlider::handle:horizontal {{ background: {TEXT}; width: 14px; margin: -5px 0;
+                              border-radius: 7px; }}
 QCheckBox {{ spacing: 8px; outline: none; }}
 QCheckBox:focus {{ text-decoration: underline; }}
 QCheckBox::indicator {{ width: 10px; height: 10px; border: 2px solid {QUIET};

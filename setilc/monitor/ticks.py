@@ -10,14 +10,18 @@ def ticks(low: float, high: float, room: float, log: bool, whole: bool) -> list[
     if log and high - low < 1:
         plain = ticks(10**low, 10**high, max(room / 2, 3), False, False)
         return [math.log10(value) for value in plain if value > 0]
-    if log and 3 * (high - low) <= room:
+    if log and 4 * (high - low) <= room:
         decades = range(math.floor(low), math.ceil(high))
         values = (decade + math.log10(digit) for decade in decades for digit in (1, 2, 5))
         return [value for value in values if low <= value <= high]
     least = max((high - low) / room, float(log or whole))
     unit = 10.0 ** math.floor(math.log10(least))
-    step = unit * next(digit for digit in (1, 2, 5, 10) if unit * digit >= least)
-    return [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    steps = [unit * digit for digit in (0.5, 1, 2, 5, 10) if unit * digit >= (log or whole)]
+    counts = [range(math.ceil(low / step), math.floor(high / step) + 1) for step in steps]
+    i = next(i for i, step in enumerate(steps) if step >= least)
+    # One value alone gives no scale.
+    i -= bool(i and len(counts[i]) < 2)
+    return [steps[i] * n for n in counts[i]]
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -9,7 +9,6 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QTabWidget, QVBoxLayout, QWidget
 
 from controller.events import Event
-from setilc.live.client import press
 from setilc.live.follower import Follower, Sweep
 from setilc.monitor import theme
 from setilc.monitor.archive import Archive, Record, Wish
@@ -126,7 +125,7 @@ class Window(QWidget):
         if self.follower is None:
             return
         try:
-            press(self.follower.address, action, "the monitor")
+            self.follower.press(action, "the monitor")
         except OSError:
             self._tell(
                 Words(f"The {action} did not reach the runner. {CHECK_THE_RIG}", tone="alarm")

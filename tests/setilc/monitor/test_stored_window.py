@@ -1,0 +1,221 @@
+"""Looking through a stored run."""
+
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QImage, QWheelEvent
+from PySide6.QtWidgets import QApplication, QFileDialog, QLabel
+
+import setilc
+from controller.events import Event
+from setilc.live.follower import Sweep
+from setilc.monitor.ticks import number, ticks
+from tests.support.live_runs import two_by_three
+
+
+@pytest.fixture
+def run(tmp_path):
+    with setilc.run(two_by_three(), tmp_path / "run.ilc") as made:
+        yield made
+
+
+def keyed(plot):
+    return {line.key: line.y for line in plot.lines}
+
+
+def visit(window, page, qtbot):
+    window.tabs.setCurrentWidget(page)
+    qtbot.wait(1)
+    window.refresh()
+
+
+def wheel(plot):
+    port = plot.canvas.viewport()
+    at = QPointF(port.rect().center())
+    rest = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
+    event = QWheelEvent(at, port.mapToGlobal(at), QPoint(), QPoint(0, 360), *rest, False)
+    QApplication.sendEvent(port, event)
+
+
+def test_the_strip_and_the_plots_show_the_run(open_window, run):
+    window = open_window(run.path)
+    strip, page, last = window.strip, window.overview, run[-1]
+    assert (strip.state.value.text(), strip.trials.value.text()) == ("Finished", "8")
+    assert strip.now.value.text() == f"{run.rms_error[-1]:.3g} mm"
+    assert (strip.best.note.text(), strip.validation.value.text()) == ("in trial 7", "Passed")
+    np.testing.assert_array_equal(keyed(page.output)["trial 7"], last.y[:, 0])
+    np.testing.assert_array_equal(keyed(page.error)["trial 7"], last.e[1:, 0])
+    assert {line.y[0] for line in page.input.lines if line.key == "limit"} == {-9, 9}
+    np.testing.assert_allclose(10 ** keyed(page.learning)["measured"], run.rms_error)
+    forecast = run.verdict.forecast.rms_error[:8]
+    np.testing.assert_allclose(10 ** keyed(page.learning)["forecast"], forecast)
+    np.testing.assert_array_equal(page.effort.lines[-1].y, run.max_input)
+
+
+def test_slider_overlays_and_channels(open_window, until, qtbot, run):
+    window = open_window(run.path)
+    for _ in range(4):
+        qtbot.keyClick(window.trials.slider, Qt.Key.Key_Left)
+    for box in (window.trials.first, window.trials.best, window.side.outputs.boxes[0]):
+        box.click()
+    output = window.overview.output
+    until(lambda: keyed(output).keys() == {"first", "best", "trial 3", "reference"})
+    for key, trial in (("first", 0), ("best", 7), ("trial 3", 3)):
+        np.testing.assert_array_equal(keyed(output)[key], run[trial].y[:, 1])
+    assert output.title.text() == "Output: z (mm)"
+
+    setilc.resume(run.path, trials=10).close()
+    until(lambda: window.trials.slider.maximum() == 9)
+    assert window.trials.caption.text() == "Trial 3"
+    window.trials.latest.click()
+    until(lambda: "trial 9" in keyed(output))
+
+
+def test_zoom_is_linked_and_outlasts_new_trials(open_window, until, qtbot, run):
+    window = open_window(run.path)
+    page = window.overview
+    wheel(page.error)
+    wheel(page.learning)
+    time, trials = page.error.view.viewRange()[0], page.learning.view.viewRange()[0]
+    assert time[1] - time[0] < 0.6 and trials[1] - trials[0] < 4
+    setilc.resume(run.path, trials=12).close()
+    until(lambda: "trial 11" in keyed(page.output))
+    assert page.effort.view.viewRange()[0] == pytest.approx(trials)
+    visit(window, window.errors, qtbot)
+    for plot in (page.output, page.error, page.input, window.errors.map):
+        assert plot.view.viewRange()[0] == pytest.approx(time)
+    window.side.reset.click()
+    visit(window, page, qtbot)
+    assert page.input.view.viewRange()[0] == pytest.approx([0, 0.99])
+
+
+def test_the_cursor_reads_the_nearest_sample(open_window, until, qtbot, run):
+    page = open_window(run.path).overview
+    at = page.output.canvas.mapFromScene(page.output.view.mapViewToScene(QPointF(0.25, 0)))
+    qtbot.mouseMove(page.output.canvas.viewport(), at)
+    until(page.input.readout.isVisible)
+    x, z = run[-1].y[25]
+    assert page.output.readout.text() == f"Time  0.25 s\nx  {x:.4g} mm\nz  {z:.4g} mm"
+    assert f"a  {run[-1].u[25, 0]:.4g} V" in page.input.readout.text()
+
+
+def test_map_spectrum_and_set_channels(open_window, until, qtbot, run):
+    window = open_window(run.path)
+    visit(window, window.errors, qtbot)
+    image = window.errors.map.image
+    until(lambda: image.image is not None and len(image.image) == 8)
+    np.testing.assert_allclose(10**image.image, np.abs(run.e[:, 1:, 0]))
+    line = window.errors.spectrum.lines[0]
+    assert 10 ** line.x[np.argmax(line.y)] == pytest.approx(1, rel=0.02)
+
+    window.trials.first.click()
+    visit(window, window.channels, qtbot)
+    frozen = window.channels.frozen
+    until(lambda: keyed(frozen).keys() == {"first", "u*3"})
+    for y in keyed(frozen).values():
+        np.testing.assert_allclose(y, np.cos(9 * run.t[:-1]), atol=1e-12)
+    u = run[-1].u[:-1]
+    np.testing.assert_allclose(keyed(window.channels.learning)["u*1"], u[:, 0] + 0.5 * u[:, 2])
+
+
+def test_under_feedback_the_limits_go_with_the_drive(open_window, tmp_path):
+    with setilc.run("levitation", tmp_path / "run.ilc", trials=1) as run:
+        plot = open_window(run.path).overview.input
+        np.testing.assert_array_equal(keyed(plot)["trial 0"], run[0].drive[:, 0])
+        assert keyed(plot)["trial 0"].any()
+
+
+def test_saving_a_picture(open_window, until, run, tmp_path):
+    window = open_window(run.path)
+    window.side.save.click()
+    window.findChild(QFileDialog).accept()
+    assert QImage(str(tmp_path / "run.png")).size() == window.size()
+    until(lambda: window.strip.banner.text().startswith("Saved"))
+
+
+def test_names_stay_text_and_do_not_widen_the_window(open_window, tmp_path):
+    name = "<img src=x> & " + "long " * 15
+    outputs = [{"name": name.strip(), "unit": "<b>"}, {"name": "z"}]
+    setilc.run(two_by_three(outputs=outputs), tmp_path / "run.ilc", trials=1).close()
+    window = open_window(tmp_path / "run.ilc")
+    assert "<img src=x>" in window.overview.output.title.text()
+    formats = {label.textFormat() for label in window.findChildren(QLabel)}
+    assert formats == {Qt.TextFormat.PlainText}
+    assert "<img" not in window.side.outputs.boxes[0].toolTip()
+    assert window.minimumSizeHint().width() < 1024 and window.minimumSizeHint().height() < 700
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"reference": [0, 0], "initial_input": [0, 0, 0]},
+        {"samples": 2},
+        {"law": {"type": "gain", "Gamma": 1e60 * np.eye(3, 2)}, "inputs": None, "trials": 5},
+    ],
+    ids=["no error", "two samples", "overflow"],
+)
+def test_odd_runs_draw_on_every_page(open_window, until, qtbot, tmp_path, changes):
+    experiment = two_by_three(guard=False, **changes)
+    with setilc.run(experiment, tmp_path / "run.ilc", force=True) as run:
+        run.report(tmp_path / "run.html")
+        window = open_window(run.path)
+    window.time.point_at(0.005)
+    visit(window, window.errors, qtbot)
+    until(lambda: window.errors.map.image.image is not None)
+    for page in (window.errors, window.channels, window.events, window.overview):
+        visit(window, page, qtbot)
+        window.grab()
+    assert window.strip.state.value.text() == "Finished"
+    assert "--force" in window.strip.banner.text()
+
+
+def test_another_run_of_the_same_name_is_not_mixed_in(open_window, until, run):
+    window = open_window(run.path)
+    run.path.unlink()
+    until(lambda: "does not exist" in window.strip.banner.toolTip())
+    setilc.run("servo", run.path, trials=10).close()
+    until(lambda: "now holds another run" in window.strip.banner.toolTip())
+    assert window.strip.trials.value.text() == "8"
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "log", "labels"),
+    [
+        (-0.31, 0.31, False, "-0.2 0 0.2"),
+        (0.6, 1.45, False, "0.6 0.8 1 1.2 1.4"),
+        (-6.5, -1.5, True, "1e-6 1e-4 0.01"),
+        (0.01, 0.61, True, "2 4"),
+    ],
+)
+def test_axes_have_round_figures(low, high, log, labels):
+    values = ticks(low, high, 4, log, whole=False)
+    assert " ".join(number(10**value if log else value, 7) for value in values) == labels
+
+
+def test_memory_stays_flat_over_20000_updates(open_window, qtbot, run):
+    window = open_window(run.path)
+    window.timer.stop()
+    window.archive.close()
+    for box in (*window.side.outputs.boxes[1:], *window.side.inputs.boxes[1:]):
+        box.click()
+    record, trial, sizes = window.archive.record, run[-1], []
+    for update in range(20_000):
+        done, have = divmod(update, 100)
+        if not have:
+            curves = np.abs(np.random.default_rng(done).normal(size=(done + 1, 3)))
+            events = tuple(Event("rig", f"Event {n}", n, n) for n in range(done * 5, done * 5 + 50))
+            shown = replace(trial, number=done)
+            window.archive.record = replace(
+                record, curves=curves, best_number=0, shown=shown, events=events
+            )
+            window.events.extend(events)
+            qtbot.wait(0)
+            sizes.append(psutil.Process().memory_info().rss)
+        window.sweep = Sweep(done + 1, trial.u[: have + 1].copy(), trial.y[: have + 1].copy())
+        window.refresh()
+    assert len(keyed(window.overview.output)["trial 200"]) == 100
+    # The garbage collector is off here, so this also shows that drawing leaves no cycles.
+    assert sizes[-1] - sizes[20] < 4e6

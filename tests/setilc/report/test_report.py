@@ -1,0 +1,100 @@
+import base64
+import os
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import setilc
+from setilc.report import views
+from tests.support import cli
+from tests.support.live_runs import two_by_three
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + "|"
+
+    def plots(self):
+        images = (base64.b64decode(link.partition(",")[2]) for link in self.links)
+        return [" ".join(ElementTree.fromstring(image).itertext()) for image in images]
+
+
+def test_the_page_is_whole_and_needs_no_qt(tmp_path):
+    name = "<script>$\\x{$ 位置"
+    outputs = [{"name": name, "unit": "mm"}, {"name": "z", "unit": "mm"}]
+    experiment = two_by_three(
+        name="<script>", outputs=outputs, reference=np.ones((400, 2)), samples=400
+    )
+    run = setilc.run(experiment, tmp_path / "run.ilc")
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['PySide6'] = None")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    cli.setilc("report", run.path, tmp_path / "out.html", env=environment)
+
+    page = Page(tmp_path / "out.html")
+    assert not page.tags & {"script", "link", "a"}
+    assert all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
+    forecast = run.verdict.forecast.rms_error[7]
+    for words in (
+        "Validation: Passed.",
+        f"RMS error of trial 7|{forecast:.4g}|{run.rms_error[7]:.4g}|",
+        f"Best, in trial 7|{run.rms_error[7]:.4g} mm",
+        "Connected to emulator.",
+        "sample_time: 0.01",
+        "(400 × 2 numbers, in the run file)",
+        "<script>",
+    ):
+        assert words in page.text
+    learning, first_output, *_, channels = page.plots()
+    assert "Forecast RMS" in learning and "Frozen channels" in channels
+    assert f"{name} (mm)" in first_output and "Error spectrum" in first_output
+
+
+def test_a_run_without_trials(tmp_path):
+    setilc.run(two_by_three(), tmp_path / "run.ilc", rig="manual").report(tmp_path / "out.html")
+    text = Page(tmp_path / "out.html").text
+    assert "Waiting" in text and "No trial is stored yet" in text
+
+
+@pytest.mark.parametrize(
+    ("out", "advice"),
+    [("out.pdf", "must end in .html"), ("no/out.html", "existing folder"), ("run.html", "itself")],
+)
+def test_a_bad_name_is_refused(tmp_path, out, advice):
+    run = setilc.run(two_by_three(), tmp_path / "run.html", trials=1)
+    with pytest.raises(setilc.InputError, match=advice):
+        run.report(tmp_path / out)
+    assert [path.name for path in tmp_path.iterdir()] == ["run.html"]
+
+
+@pytest.mark.parametrize("at", [0, 1, 49_999, 99_999, 100_000])
+def test_thinning_keeps_a_single_spike(at):
+    y = np.zeros(100_001)
+    y[at] = -7
+    x, thinned = views.envelope(np.arange(len(y), dtype=float), y, 300)
+    assert len(x) <= 601 and thinned.min() == -7 and abs(x[thinned.argmin()] - at) <= 334
+    assert views.map_row(y[:, None]).max() == 7
+
+
+def test_the_spectrum_reads_in_amplitudes():
+    t = np.arange(200) * 0.01
+    e = 3 * np.sin(2 * np.pi * 5 * t) + 0.5 * np.cos(2 * np.pi * 50 * t) + 9
+    hertz, amplitude = views.spectrum(e[:, None], 0.01)
+    peaks = {f: a for f, a in zip(hertz, amplitude[:, 0], strict=True) if a > 1e-9}
+    assert peaks == pytest.approx({5: 3, 50: 0.5})
+
+
+def test_a_growing_map_reuses_its_rows():
+    for count in (1, 200, 201, 400, 401, 10_000):
+        before, after = views.map_trials(count), views.map_trials(count + 1)
+        assert len(after) <= views.MAP_ROWS and set(after) - set(before) <= {count}
