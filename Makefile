@@ -27,6 +27,8 @@ test-lowest: system-packages .venv/installed
 	build/lowest/bin/pytest -q -m realtime -W ignore::DeprecationWarning
 
 bench: system-packages .venv/installed-dev
+	$(BIN)/python -m benchmarks.bench_laws
+	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks
 
 system-packages:

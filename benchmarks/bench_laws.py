@@ -1,7 +1,7 @@
 """How many trials each law needs on each example, and the accuracy targets.
 
 A cell is the first trial whose RMS error, as the mean of three seeds, is within 1.5 times the
-law's own floor, and that floor: the mean of the last third of 150 trials. Run as a module, this
+law's own floor, and that floor: the mean of the last third of the run. Run as a module, this
 prints the table and redraws docs/images/laws.png.
 
 With SETILC_DATA naming a folder that holds emps.mat (the EMPS benchmark, as redistributed in
@@ -20,21 +20,13 @@ import setilc
 from benchmarks.harness import Figure
 from plant_sim.machines import Stage
 
-TRIALS = 150
-EXAMPLES = (
-    "paper-example-1",
-    "paper-example-2",
-    "servo",
-    "stage",
-    "heater",
-    "levitation",
-    "double-mass",
-)
+EXAMPLES = {"paper-example-1": 300, "paper-example-2": 300, "servo": 150, "stage": 150}
+EXAMPLES |= {"heater": 90, "levitation": 60, "double-mass": 90}
 LAWS = {"Paper's gain": None, "Designed gain": "gain", "Gradient": "gradient", "Optimal": "optimal"}
 COLOURS = ("#000000", "#E69F00", "#009E73", "#0072B2")
 
 
-def curve(example: str, law: str | None, trials: int = TRIALS) -> np.ndarray:
+def curve(example: str, law: str | None, trials: int) -> np.ndarray:
     changes = {} if law is None else {"law": {"type": law}}
     emulator = setilc.load(example).keys.emulator.model_dump(exclude_none=True)
     curves = []
@@ -52,14 +44,13 @@ def curve(example: str, law: str | None, trials: int = TRIALS) -> np.ndarray:
     return np.mean([errors[: min(map(len, curves))] for errors in curves], axis=0)
 
 
-def cell(errors: np.ndarray) -> str:
-    if len(errors) < TRIALS:
-        return f"stopped by the guard after {len(errors)}; best {errors.min():.2g}"
-    floor = errors[2 * TRIALS // 3 :].mean()
-    falling = errors[-25:].mean() < 0.9 * errors[-50:-25].mean()
-    if falling:
-        return f"still falling; {errors[-10:].mean():.2g}"
-    return f"{np.argmax(errors < 1.5 * floor)}; {floor:.2g}"
+def cell(errors: np.ndarray, trials: int) -> str:
+    if len(errors) < trials:
+        return f"stopped by the guard in trial {len(errors) - 1}"
+    floor, before = errors[2 * trials // 3 :].mean(), errors[trials // 2 : 2 * trials // 3].mean()
+    if not 0.93 < floor / before < 1.1:
+        return f"{'still falling' if floor < before else 'rising'}, at {errors[-1]:.2g}"
+    return f"{np.argmax(errors < 1.5 * floor)}, to {floor:.2g}"
 
 
 def compare() -> None:
@@ -67,21 +58,21 @@ def compare() -> None:
 
     plot = Plot(figsize=(12, 5.6), layout="constrained")
     axes = plot.subplots(2, 4).ravel()
-    print(f"| Example | First error | {' | '.join(LAWS)} |\n{'|---' * (len(LAWS) + 2)}|")
-    for example, axis in zip(EXAMPLES, axes, strict=False):
+    print(f"| Example | Trials | First error | {' | '.join(LAWS)} |\n{'|---' * (len(LAWS) + 3)}|")
+    for (example, trials), axis in zip(EXAMPLES.items(), axes, strict=False):
         cells = []
         for (label, law), colour in zip(LAWS.items(), COLOURS, strict=True):
             if law is None and not example.startswith("paper"):
                 cells.append("")
                 continue
-            errors = curve(example, law)
-            cells.append(cell(errors))
+            errors = curve(example, law, trials)
+            cells.append(cell(errors, trials))
             axis.plot(errors, color=colour, label=label, linewidth=1.3)
         axis.set_xscale("symlog", linthresh=1, linscale=0.3)
-        axis.set(title=example, yscale="log", xlim=(0, TRIALS), xlabel="trial")
         axis.set_xticks([0, 1, 3, 10, 30, 100], ["0", "1", "3", "10", "30", "100"])
+        axis.set(title=example, yscale="log", xlim=(0, trials), xlabel="trial")
         axis.grid(alpha=0.3)
-        print(f"| {example} | {errors[0]:.3g} | {' | '.join(cells)} |", flush=True)
+        print(f"| {example} | {trials} | {errors[0]:.3g} | {' | '.join(cells)} |", flush=True)
     for axis in axes[::4]:
         axis.set_ylabel("RMS error")
     axes[-1].axis("off")

@@ -22,15 +22,20 @@ class Control:
 
     def request(self, action: Action, source: str) -> None:
         """`source` goes into the log, as in "the monitor"."""
-        if action == "abort":
-            self._abort_rig()
         with self._changed:
+            if action == "abort":
+                self._abort_rig()
             self._record(f"{action.capitalize()}, from {source}.")
             if action in ("pause", "continue"):
                 self.paused = action == "pause"
             self.stopping |= action == "stop"
             self.aborting |= action == "abort"
             self._changed.notify_all()
+
+    def settle(self) -> None:
+        """Return once a request in progress is logged: an abort can end the run before that."""
+        with self._changed:
+            pass
 
     @property
     def holding(self) -> bool:

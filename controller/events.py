@@ -48,7 +48,7 @@ class Event:
     """A line of the run's log.
 
     `kind` is the name of a state just entered, or `control` (an operator's action), `rig`,
-    `forced`, `trial-failed`, `frozen-channels`, `clipped` or `recovered`.
+    `watchers`, `forced`, `trial-failed`, `frozen-channels`, `clipped` or `recovered`.
     """
 
     kind: str

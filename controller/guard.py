@@ -13,8 +13,10 @@ RISES = 4
 OVER_FORECAST, FAR_OVER_FORECAST, OVER_LEVEL = 3.0, 10.0, 4.0
 OPPOSED = -0.5
 """Noise tends to agree with the model, since the last step was taken against it."""
-NEGLIGIBLE = 1e-7
-"""In units of a channel's scale. Below it, trends are rounding."""
+SIZEABLE = 0.01
+"""In units of an output's scale."""
+NEGLIGIBLE, ROUNDING = 1e-5, 1e-13
+"""Trends are ignored below this share of a figure's first value, and of its channel's scale."""
 
 
 class Diverged(SetilcError):
@@ -29,20 +31,21 @@ class Trend:
     def __init__(self, forecast: Sequence[float]) -> None:
         # How far the forecast has itself risen, at most, by each trial.
         self._allowed, lowest = [1.0], math.inf
-        for value in (max(value, NEGLIGIBLE) for value in forecast):
+        for value in (max(value, NEGLIGIBLE * forecast[0], ROUNDING) for value in forecast):
             lowest = min(lowest, value)
             self._allowed.append(max(self._allowed[-1], value / lowest))
         self._recent: deque[float] = deque(maxlen=4 * WINDOW)
         self._calmest = math.inf
         self._falling = True
-        self._count = 0
+        self._count, self._floor = 0, 0.0
 
     def growth(self, value: float) -> float | None:
         """Take the next value, and return by what factor it has grown if that is alarming."""
         self._count += 1
         # The rig may be a few trials ahead of its model.
         allowed = self._allowed[min(self._count + 2, len(self._allowed) - 1)]
-        value = max(value, NEGLIGIBLE)
+        self._floor = self._floor or max(NEGLIGIBLE * value, ROUNDING)
+        value = max(value, self._floor)
         if self._falling and self._recent and value < self._recent[-1]:
             self._recent.clear()
         elif self._recent:
@@ -70,19 +73,13 @@ class Guard:
         errors = [metrics.scaled_error for metrics in forecast]
         self._error = Trend(errors)
         self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
-        self._expected_peak = max(errors, default=0.0)
-        self._expected_first = errors[0] if errors else 0.0
-        self._ceiling = math.inf
+        self._expected = errors or [0.0]
+        self._ceiling = 0.0
         self._last: deque[Metrics] = deque(maxlen=3)
 
     def alarm(self, metrics: Metrics) -> str | None:
         """Take the next trial, and return why the run must stop, if it must."""
         error = metrics.scaled_error
-        if not self._last:
-            # The rig's first error may be larger than the model's, and all that follows with it.
-            known = self._expected_first > 0.01
-            rise = self._expected_peak / self._expected_first if known else 1.0
-            self._ceiling = max(error * rise, self._expected_peak, NEGLIGIBLE)
         self._last.append(metrics)
         errors = [trial.scaled_error for trial in self._last]
         rising = len(errors) == 3 and errors[0] < errors[1] < errors[2]
@@ -94,9 +91,7 @@ class Guard:
                 "the rig answers each change of input the opposite way to the model. Check the "
                 "wiring and the signs of the model"
             )
-        # A first trial at the noise floor may be lucky, so small errors need a trend as well.
-        limit = OVER_FORECAST if rising and error > 0.1 else FAR_OVER_FORECAST
-        if error > limit * self._ceiling and error > 0.03:
+        if self._over_ceiling(errors, rising):
             return (
                 f"the error is {error / self._ceiling:.3g} times the largest that the forecast "
                 "allows. The model does not describe this rig: check its signs, gain and delay"
@@ -112,3 +107,16 @@ class Guard:
                 "part of the input is diverging. Add a `filter` to the law or lower its cutoff"
             )
         return None
+
+    def _over_ceiling(self, errors: list[float], rising: bool) -> bool:
+        first, peak = self._expected[0], max(self._expected)
+        if first < SIZEABLE:
+            # The model expects next to no error, so the first trial may be lucky noise. The
+            # yardstick is then the largest error before the last two trials.
+            self._ceiling = max(self._ceiling, errors[0], peak, ROUNDING)
+            doubling = rising and all(2 * a < b for a, b in pairwise(errors))
+            return doubling and errors[-1] > FAR_OVER_FORECAST * self._ceiling
+        if len(errors) == 1:
+            # The rig's first error may be larger than the model's, and all that follows with it.
+            self._ceiling = peak * max(1.0, errors[0] / first)
+        return errors[-1] > (OVER_FORECAST if rising else FAR_OVER_FORECAST) * self._ceiling

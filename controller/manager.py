@@ -39,8 +39,8 @@ class Manager(Watcher):
         self._state = State.INTERRUPTED
         self._last: tuple[Trial, Metrics] | None = None
         # A refused forecast promises disaster, which is no reason to let one happen.
-        trusted = plan.verdict.verdict != "refuse"
-        self._guard = Guard(plan.rehearsal.trials if trusted else [])
+        trusted = None if plan.verdict.verdict != "refuse" else 1
+        self._guard = Guard(plan.rehearsal.trials[:trusted])
 
     def connect(self) -> None:
         info = self._rig.open(self)
@@ -66,6 +66,7 @@ class Manager(Watcher):
         except BaseException as error:
             with self.signals.held():
                 self._rig.close()
+                self.control.settle()
                 self._record_end(error)
             raise
         return self._state
@@ -99,7 +100,7 @@ class Manager(Watcher):
         self._store.require_space(u.nbytes + 2 * self._problem.reference.nbytes)
         recording = self._play(u)
         with self.signals.held():
-            trial, metrics = self._keep(recording)
+            trial, metrics = self._keep(u, recording)
         for observer in self.observers:
             observer.stored(trial, metrics)
         if (alarm := self._guard.alarm(metrics)) and self._problem.guarded:
@@ -150,7 +151,7 @@ class Manager(Watcher):
                 raise
         return average(recordings)
 
-    def _keep(self, recording: Recording) -> tuple[Trial, Metrics]:
+    def _keep(self, asked: Signal, recording: Recording) -> tuple[Trial, Metrics]:
         problem, r = self._problem, self._problem.reference
         if self._emulated:
             r = perturb_reference(r, problem.model.uncertainty, self._seed, self._number)
@@ -158,7 +159,7 @@ class Manager(Watcher):
             self._number, recording.u, recording.y, r, recording.drive, recording.lateness
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            metrics = measure(self._learner, trial, self._last)
+            metrics = measure(self._learner, trial, asked, self._last)
             if self._last is None:
                 self._first_played = trial.u
             else:

@@ -57,13 +57,18 @@ def rms(signal: Signal) -> float:
     return length(signal) / math.sqrt(signal.size)
 
 
-def measure(learner: Learner, trial: Trial, previous: tuple[Trial, Metrics] | None) -> Metrics:
-    """Return the figures that a rehearsal and a real trial share."""
+def measure(
+    learner: Learner, trial: Trial, asked: Signal, previous: tuple[Trial, Metrics] | None
+) -> Metrics:
+    """Return the figures that a rehearsal and a real trial share.
+
+    `asked` is the input before a device rounded it, which can swallow a small step whole.
+    """
     problem, e = learner.problem, trial.e
     change, averaging = 0.0, Averaging()
     if previous is not None:
         before, metrics = previous
-        change = metrics.averaging_count * rms((trial.u - before.u) / problem.scales.inputs)
+        change = metrics.averaging_count * rms((asked - before.u) / problem.scales.inputs)
         averaging = learner.averaging_after(metrics.averaging, e, before.e)
     counted = e[problem.coupling.degree :]
     return Metrics(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.channels import Array, Signal
-from plant_sim.matrices import blocks
+from plant_sim.matrices import blocks, diagonal
 from plant_sim.plant import Plant
 from plant_sim.uncertainty import Stream, Uncertainty, generator, perturb_start, perturb_steps
 
@@ -19,6 +19,14 @@ class Model:
     uncertainty: Uncertainty = field(default_factory=dict)
     gain_error: Array | None = None
     """From identification: how far each gain may be off, as outputs × inputs."""
+
+    @property
+    def noise(self) -> Array:
+        """The standard deviation of δv for each output, at its worst step."""
+        if (shift := self.uncertainty.get("v")) is None:
+            return np.zeros(self.plant.outputs)
+        each = diagonal(np.eye(self.plant.outputs))
+        return np.sqrt([shift.expected_cost(one[None], slice(None)).max() for one in each])
 
 
 class LinearMachine:

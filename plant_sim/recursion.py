@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from drivers.channels import Array, Signal
-from plant_sim.matrices import Matrices, blocks
+from plant_sim.matrices import Matrices, blocks, during
 
 KEPT_VALUES = 1 << 26
 """Bands are kept between calls up to this size (512 MB), and rebuilt on demand beyond it."""
@@ -25,16 +25,19 @@ class Recursion:
     def forward(self, drive: Signal, first: Array | float = 0.0) -> Signal:
         """Return x(0) … x(steps), starting from x(0) = first."""
         x = np.empty((self._steps + 2, self._states))
-        x[0], x[1:-1], x[-1] = first, drive, 0
+        x[0] = first
         for block in self._blocks:
+            _copy(during(drive, block), x[block.start + 1 : block.stop + 1])
+            x[block.stop + 1] = 0
             self._solve(block, x, "N")
         return x[:-1]
 
     def backward(self, drive: Signal) -> Signal:
         """Return s(0) … s(steps) for s(k) = A(k)ᵀ s(k+1) + d(k), ending at s(steps) = 0."""
         s = np.empty((self._steps + 2, self._states))
-        s[:-2], s[-2:] = drive, 0
+        s[-2:] = 0
         for block in reversed(self._blocks):
+            _copy(during(drive, block), s[block])
             self._solve(block, s, "T")
         return s[:-1]
 
@@ -57,3 +60,12 @@ class Recursion:
         if (len(self._kept) + 1) * band.size <= KEPT_VALUES:
             self._kept[key] = packed
         return packed
+
+
+def _copy(source: Signal, target: Signal) -> None:
+    """NumPy is several times slower at transposing a narrow array than at copying its columns."""
+    if source.flags.c_contiguous:
+        target[:] = source
+    else:
+        for j in range(source.shape[1]):
+            target[:, j] = source[:, j]

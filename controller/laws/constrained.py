@@ -10,14 +10,14 @@ from controller.laws.quadratic import Cost
 from controller.problem import Problem
 from drivers.channels import Array, Signal, values
 from drivers.errors import SetilcError
-from plant_sim.matrices import Matrices, grid, norm
+from plant_sim.matrices import Matrices, grid
 from plant_sim.plant import Plant
 
 APPROACH = 0.8
 """An output is planned only this share of the way to its limit, since the model may be off."""
-CLEARANCE = 1e-3
-"""And it stays this share of its scale, plus its noise, away: at the limit the rig trips."""
-TOLERANCE = 1e-10
+CLEARANCE, NOISE_CLEARANCE = 1e-3, 5.0
+"""And it stays this share of its scale, plus this many times its noise, away: at the limit the rig trips."""
+TOLERANCE, GAP = 1e-10, 1e-12
 
 
 class Infeasible(SetilcError):
@@ -67,14 +67,9 @@ class Constraints:
 
     @cached_property
     def _clearance(self) -> Array:
-        clearance = CLEARANCE * self._problem.scales.outputs
-        if (noise := self._problem.model.uncertainty.get("v")) is None:
-            return clearance
-        cover = noise.cover()
-        bound = getattr(noise, "bound", None)
-        spread = (norm(cover.E) * norm(cover.F)).max() if bound is None else bound.max(0)[:, 0]
-        widened: Array = clearance + 3 * spread
-        return widened
+        return (
+            CLEARANCE * self._problem.scales.outputs + NOISE_CLEARANCE * self._problem.model.noise
+        )
 
     def _bounds(self, u: Signal, y: Signal) -> Bounds:
         rate = np.diff(u, axis=0, prepend=values(self._inputs, "safe")[None])
@@ -154,6 +149,7 @@ class Programme:
 
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_rel = TOLERANCE
+        solver.settings.eps_duality_gap_abs = solver.settings.eps_duality_gap_rel = GAP
         solver.setup(
             sparse.csc_matrix(hessian / unit),
             -(scale @ linear.ravel()) / unit,

@@ -31,6 +31,7 @@ class OptimalLaw:
         if variance is not None:
             free = [*range(n), *(n + j for j in learn)]
             self._variance, self._whole_B = SparseRows(variance[:, free]), Rows(whole.B)
+            self._whole_w = as_rows(whole.w)
             variance = variance[:, free][:, :, free]
         cost = Cost(weights.error, self._input + self._change, variance)
         self._solver = QuadraticSolver(plant, cost)
@@ -38,21 +39,26 @@ class OptimalLaw:
         self._constraints = Constraints(problem, plant, cost, learn)
 
     def propose(self, u: Signal, e: Signal) -> Signal:
-        proposed = as_rows(u).copy()
-        on_state, on_input = self._pull(as_rows(e) * self._error.T)
+        on_state, on_input = self._slope(u, e)
+        change = self._solver.solve(on_state, on_input).T
+        change = self._constraints.enforce(change, u, e, on_state.T, on_input.T)
+        proposed = u.copy()
+        for j, column in zip(self._learn, change.T, strict=True):
+            proposed[:, j] += column
+        return proposed
+
+    def _slope(self, u: Signal, e: Signal) -> tuple[Array, Array]:
+        """Return half the rate at which the cost falls with each state and each input."""
+        played, whole = as_rows(u), self._whole
+        on_state, on_input = self._pull(np.multiply(e.T, self._error.T, order="C"))
         if self._input.any():
-            on_input -= self._input.T * proposed[self._learn]
+            on_input -= self._input.T * played[self._learn]
         if self._variance is not None:
-            whole = self._whole
-            drive = self._whole_B.times(proposed).T + whole.w
-            x = whole.recursion.forward(drive, whole.x0)[:-1]
-            risk = self._variance.times([*as_rows(x), *proposed])
-            on_state -= risk[: whole.states]
-            on_input -= risk[whole.states :]
-        change = self._solver.solve(on_state, on_input)
-        change = self._constraints.enforce(change.T, u, e, on_state.T, on_input.T).T
-        proposed[self._learn] += change
-        return np.ascontiguousarray(proposed.T)
+            drive = self._whole_B.times(played)
+            drive += self._whole_w
+            x = whole.recursion.forward(drive.T, whole.x0)[:-1]
+            self._variance.subtract([*x.T, *played], [*on_state, *on_input])
+        return on_state, on_input
 
     def trial_map(self, smooth: Operator | None) -> TrialMap:
         """Return the map in the weights' own norm, in which it is symmetric."""
@@ -85,11 +91,9 @@ class SparseRows:
     """Like Rows, keeping only the entries that are ever nonzero: V is mostly diagonal."""
 
     def __init__(self, matrix: Array) -> None:
-        self._shape = matrix.shape[1], len(matrix)
         self._entries = [(i, j, matrix[:, i, j].copy()) for i, j in np.argwhere(matrix.any(axis=0))]
 
-    def times(self, rows: list[Array]) -> Array:
-        product = np.zeros(self._shape)
+    def subtract(self, rows: list[Array], totals: list[Array]) -> None:
+        """Take the product with `rows` off `totals`, in place."""
         for i, j, entry in self._entries:
-            product[i] += entry * rows[j]
-        return product
+            totals[i] -= entry * rows[j]

@@ -48,7 +48,7 @@ class Rows:
 
 
 def as_rows(signal: Signal) -> Array:
-    return np.ascontiguousarray(signal.T)
+    return signal.T.copy()
 
 
 class QuadraticSolver:
@@ -69,7 +69,7 @@ class QuadraticSolver:
             last, BP = P[:1], B.mT @ P[1:]
             inverse[block] = np.linalg.inv(uu + BP @ B)
             K[block] = inverse[block] @ (ux + BP @ A)
-        self.B, self._K, self._inverse = Rows(plant.B), Rows(K), Rows(inverse)
+        self._B, self._K, self._inverse = Rows(plant.B), Rows(K), Rows(inverse)
         self._closed = Recursion(
             lambda steps: during(plant.A, steps) - during(plant.B, steps) @ K[steps],
             plant.samples,
@@ -78,8 +78,13 @@ class QuadraticSolver:
 
     def solve(self, on_state: Array | float, on_input: Array) -> Array:
         """Return d. Like the arguments it has time last."""
-        costate = self._closed.backward((on_state - self._K.transposed_times(on_input)).T)
-        d = self._inverse.times(on_input + self.B.transposed_times(as_rows(costate[1:])))
-        x = self._closed.forward(self.B.times(d).T)
-        d -= self._K.times(as_rows(x[:-1]))
+        d = self._feedforward(on_state, on_input)
+        d -= self._K.times(as_rows(self._closed.forward(self._B.times(d).T)[:-1]))
         return d
+
+    def _feedforward(self, on_state: Array | float, on_input: Array) -> Array:
+        # Few arrays are alive at a time: fresh memory costs more than the arithmetic.
+        s = self._K.transposed_times(on_input)
+        s = self._closed.backward(np.subtract(on_state, s, out=s).T)
+        s = self._B.transposed_times(as_rows(s[1:]))
+        return self._inverse.times(np.add(s, on_input, out=s))

@@ -11,6 +11,8 @@ from drivers.channels import Array, Signal
 CAUTION = 3e-3
 """Where the plant's gain is below this share of its peak, the model is not trusted and
 learning is slow."""
+NOISE_CAUTION, MOST_CAUTION = 5.0, 0.3
+"""A noisy sensor raises that share, which keeps its noise in the input to about a tenth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,9 @@ def resolve_weights(problem: Problem, given: Optimal) -> Weights:
         error = np.ones((1, plant.outputs)) if stated else problem.scales.outputs[None] ** -2.0
     change = given.change
     if change is None:
-        change = (CAUTION / input_scales(plant, np.sqrt(error))) ** 2
+        noise = (problem.model.noise / problem.scales.outputs).max()
+        caution = np.clip(NOISE_CAUTION * noise, CAUTION, MOST_CAUTION)
+        change = (caution / input_scales(plant, np.sqrt(error))) ** 2
         if problem.model.gain_error is not None and problem.setup.feedback is None:
             change = np.maximum(change, error.max(axis=0) @ problem.model.gain_error**2)
     input_weight = np.zeros((1, plant.inputs)) if given.input is None else given.input

@@ -53,7 +53,10 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
 def growth_of(rehearsal: Rehearsal, baseline: float) -> float:
     if rehearsal.overflowed:
         return math.inf
-    return rehearsal.peak.max_error / baseline if baseline > 0 else 1.0
+    # An output in small units can seem to grow beside one in large units, while nothing does.
+    if not baseline or max(rehearsal.scaled_peaks) <= rehearsal.scaled_peaks[0]:
+        return 1.0
+    return rehearsal.peak.max_error / baseline
 
 
 def _growth(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) -> list[Finding]:

@@ -9,7 +9,7 @@ from controller.laws.constrained import Infeasible
 from controller.learner import Learner
 from controller.limits import limit_input
 from controller.metrics import Metrics, Trial, measure
-from controller.problem import Problem
+from controller.problem import Optimal, Problem
 from drivers.channels import Channel, Signal, describe_breach, first_breach
 from drivers.errors import LimitTripped
 from drivers.rig import Motion
@@ -36,6 +36,8 @@ class Rehearsal:
     trials: list[Metrics] = field(default_factory=list)
     peak_input: float = 0.0
     overflowed: bool = False
+    scaled_peaks: list[float] = field(default_factory=list)
+    """Each trial's largest error, in units of its output's scale."""
     breach: str | None = None
     saturation: str | None = None
     infeasible: str | None = None
@@ -57,9 +59,9 @@ def rehearse(learner: Learner, trials: int, uncertain: bool) -> Rehearsal:
             if not np.abs(trial.y).max() < OVERFLOW:
                 result.overflowed = True
                 break
-        metrics = measure(learner, trial, previous)
+        metrics = measure(learner, trial, u, previous)
         _note(result, problem, trial, metrics, clipped or _clipped(problem.channels, wanted, u))
-        if _settled(result.trials, uncertain):
+        if _settled(result.trials, uncertain) or _level(learner, result.trials, uncertain):
             break
         try:
             wanted = learner.wanted_input(u, trial.e, metrics.averaging)
@@ -74,6 +76,8 @@ def _note(
     result: Rehearsal, problem: Problem, trial: Trial, metrics: Metrics, clipped: str | None
 ) -> None:
     result.trials.append(metrics)
+    scaled = trial.e[problem.coupling.degree :] / problem.scales.outputs
+    result.scaled_peaks.append(float(np.abs(scaled).max()))
     applied = trial.u if trial.drive is None else trial.drive
     result.peak_input = max(result.peak_input, float(np.abs(applied).max()))
     if clipped and not result.saturation:
@@ -90,6 +94,15 @@ def _settled(trials: list[Metrics], uncertain: bool) -> bool:
     if len(trials) < 3 or uncertain:
         return False
     return trials[-1].scaled_change <= 1e-9 * trials[1].scaled_change
+
+
+def _level(learner: Learner, trials: list[Metrics], uncertain: bool) -> bool:
+    """The optimal law's cost never rises again, and under limits each trial is dear to solve."""
+    window, tolerance = (8, 0.02) if uncertain else (2, 0.001)
+    if not isinstance(learner.settings.rule, Optimal) or len(trials) <= 2 * window:
+        return False
+    errors = [metrics.scaled_error for metrics in trials[-2 * window :]]
+    return math.isclose(sum(errors[:window]), sum(errors[window:]), rel_tol=tolerance)
 
 
 def _clipped(channels: tuple[Channel, ...], wanted: Signal, limited: Signal) -> str | None:

@@ -47,5 +47,7 @@ def _translate(error: ErrorDetails) -> BadKey:
         example = f", as in `{name}: {EXAMPLES[name]}`" if name in EXAMPLES else ""
         form = "a list" if kind == "list_type" else "keys and values"
         return BadKey(key, f"is {value}. Give {form}{example}.")
+    if isinstance(error["input"], float):
+        value = f"{error['input']:g}"
     wanted = error["msg"].replace("Input should", "It must").replace("String should", "It must")
     return BadKey(key, f"is {value}. {wanted}.")

@@ -17,6 +17,7 @@ MAX_DEPTH = 16
 MAX_VALUES = 5_000_000
 MAX_ALIASED = 200_000
 LINES_DEPTH = 4
+TOO_DEEP = f"This is nested more than {MAX_DEPTH} deep. Remove brackets."
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 INTEGER = re.compile(r"[-+]?\d{1,30}", re.ASCII)
@@ -57,7 +58,7 @@ class _Builder:
 
     def _value(self, event: Any, key: Key) -> Any:
         if len(key) > MAX_DEPTH:
-            raise self._error(event, f"This is nested more than {MAX_DEPTH} deep. Remove brackets.")
+            raise self._error(event, TOO_DEEP)
         if len(key) <= LINES_DEPTH:
             self.lines.setdefault(key, _line(event))
         if isinstance(event, yaml.AliasEvent):
@@ -104,7 +105,7 @@ class _Builder:
             previous = event
         # In [1, 0,5] the spacing gives a decimal comma away; in num: [0,5] the leading zero does.
         leading_zero = key[-1:] in (("num",), ("den",)) and items[:1] == [0]
-        if tight and (spaced or leading_zero or re.match(r"0\d|\d+\s", tight[1].value)):
+        if tight and (spaced or leading_zero or _splits_elsewhere(*tight)):
             whole, part = tight[0].value.split()[-1], tight[1].value.split()[0].rstrip(";")
             raise self._error(
                 tight[0],
@@ -147,6 +148,11 @@ def _could_be_one_number(first: Any, second: Any) -> bool:
     return bool(whole and re.match(r"\d+([eE][-+]?\d+)?($|[^.\d])", second.value))
 
 
+def _splits_elsewhere(first: Any, second: Any) -> bool:
+    """As in [1 0,5], where spaces part the numbers, or in [0,05]."""
+    return bool(re.search(r"\d\s+[-+]?\d", first.value) or re.match(r"0\d|\d+\s", second.value))
+
+
 def _plain(text: str) -> Any:
     if INTEGER.fullmatch(text):
         return int(text)
@@ -160,6 +166,15 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputErr
     line = lines[min(number, len(lines) - 1)]
     if re.match(r" *\t", line) or "tab character" in (error.problem or ""):
         return InputError(f"{name}:{number + 1}: This line is indented with a tab. Use spaces.")
+    for at in range(max(number - 1, 0), min(number + 1, len(lines))):
+        if "\xa0" in lines[at]:
+            return InputError(
+                f"{name}:{at + 1}: This line has a no-break space. Retype its spaces."
+            )
+    if line.startswith("```"):
+        return InputError(f"{name}:{number + 1}: This is a Markdown fence. Delete the line.")
+    if "nesting depth" in (error.problem or ""):
+        return InputError(f"{name}:{number + 1}: {TOO_DEEP}")
     fix = "Check the indentation, and that brackets and quotes are closed"
     if error.context_mark and error.context_mark.line != number:
         fix += f", from line {error.context_mark.line + 1} on"

@@ -9,6 +9,8 @@ from controller.problem import Optimal, Problem, learned_channels
 from drivers.channels import Array, Channel, Signal, values
 from drivers.errors import InputError
 from drivers.feedback import Feedback
+from drivers.plain.dialect import check_text
+from drivers.plain.templates import BadTemplate
 from drivers.rig import Machine, RigOptions, Setup, TextFormat
 from drivers.url import check_url
 from plant_sim.emulator import EmulatedMachine, Emulation
@@ -105,6 +107,10 @@ def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
     if keys.feedback is not None:
         feedback = build_feedback(keys.feedback, len(inputs), len(outputs), clock)
         setup = replace(setup, feedback=feedback)
+    try:
+        check_text(setup)
+    except BadTemplate as error:
+        raise BadKey(("rig", "text", error.key), error.complaint) from None
     model = None
     if keys.model and system:
         safe = values(inputs, "safe")

@@ -1,5 +1,6 @@
 """The keys of an experiment file. The checks and the editors' JSON Schema both come from here."""
 
+import unicodedata
 from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import (
@@ -17,6 +18,8 @@ from pydantic_core import PydanticCustomError
 from setilc.experiment.arrays import finite_number
 from setilc.experiment.expressions import evaluate
 from setilc.experiment.keys import brief, suggest
+
+CONTROLS = ("Cc", "Cs", "Zl", "Zp")
 
 
 def _number(value: Any) -> float:
@@ -37,7 +40,7 @@ def _whole(value: Any) -> int:
 
 
 def _text(value: Any) -> Any:
-    if isinstance(value, str) and not value.isprintable():
+    if isinstance(value, str) and any(unicodedata.category(c) in CONTROLS for c in value):
         raise ValueError(f"is {brief(value)}, which has a control character. Remove it.")
     return value
 
@@ -230,7 +233,7 @@ class TextKeys(Section):
 class RigKeys(Section):
     url: str = "emulator"
     settle: NotNegative = key("Seconds between homing and the first sample.", 0.0)
-    watchdog: Positive = key("Seconds of silence after which a device goes safe.", 0.5)
+    watchdog: Positive = key("Seconds of silence, from host or device, that end a trial.", 0.5)
     retry: NotNegative = key("Seconds for which a lost link is retried.", 10.0)
     replays: Whole = key("Times that a motion cut short may be played again unasked.", 0)
     max_late: Annotated[NotNegative, Field(le=1)] = key("Share of deadlines to miss.", 0.01)

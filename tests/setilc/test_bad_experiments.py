@@ -99,6 +99,8 @@ MISTAKES = [
     (GOOD, BOMB, "The aliases expand past the limit"),
     (GOOD, "", "1: The file is empty"),
     (GOOD, "- 1\n", "1: The experiment must be a set of `key: value` lines"),
+    ("sample_time: ", "sample_time:\xa0", "1: This line has a no-break space"),
+    (GOOD, f"```yaml\n{GOOD}```", "1: This is a Markdown fence"),
     ("  B:", "\tB:", "7: This line is indented with a tab"),
     ("[[1], [1]]", "[[1], [1]", "from line 7 on"),
     ("0.01", "0,01", "1: sample_time is '0,01', which has a decimal comma"),
@@ -134,7 +136,7 @@ MISTAKES = [
 @pytest.mark.parametrize(("old", "new", "words"), MISTAKES, ids=[m[2][:50] for m in MISTAKES])
 def test_a_mistake_is_named(here, old, new, words):
     assert old in GOOD
-    Path("bad.yaml").write_text(GOOD.replace(old, new))
+    Path("bad.yaml").write_text(GOOD.replace(old, new), "utf-8")
     with pytest.raises(setilc.InputError, match=re.escape(words)) as caught:
         setilc.check("bad.yaml")
     assert str(caught.value).startswith("bad.yaml")
