@@ -16,7 +16,7 @@ from plant_sim.plant import Plant
 APPROACH = 0.8
 """An output is planned only this share of the way to its limit, since the model may be off."""
 CLEARANCE, NOISE_CLEARANCE = 1e-3, 5.0
-"""And it stays this share of its scale, plus this many times its noise, away: at the limit the rig trips."""
+"""It also keeps this share of its scale, and this many times its noise, from the limit."""
 TOLERANCE, GAP = 1e-10, 1e-12
 
 
