@@ -20,7 +20,7 @@ _FIRST = 3e-4
 """The first amplitude, as a share of the range."""
 _STEP, _LEAP = 3.0, 10.0
 _GOOD, _POOR = 0.02, 0.6
-_WORSE = 1.15
+_CLEARLY = 1.15
 _LONGEST = 20_000
 """The rig waits while a fit runs, so a fit sees no more samples than this."""
 
@@ -65,7 +65,8 @@ def climb(
 
     largest = designer.largest()
     first = best = rung = step_to(np.minimum(_FIRST * designer.span(), largest))
-    while best.misfit > _GOOD and not (best.misfit < _POOR and rung.misfit > _WORSE * best.misfit):
+    idle = 0
+    while best.misfit > _GOOD and idle < 2:
         growth = min(_LEAP if rung.silent else _STEP, _headroom(rung.record, outputs))
         amplitude = designer.design(
             0, np.minimum(growth * rung.excitation.amplitude, largest)
@@ -73,14 +74,18 @@ def climb(
         if np.max(amplitude / rung.excitation.amplitude) < 1.3:
             break
         rung = step_to(amplitude)
-        if rung.misfit < best.misfit or best.misfit >= _POOR:
-            best = rung
+        if _CLEARLY * rung.misfit < best.misfit or best.misfit >= _POOR:
+            best, idle = rung, 0
+        elif rung.misfit > _CLEARLY * best.misfit:
+            break
+        else:
+            idle += 1
 
-    # If every step up did harm, the first may have been too large already.
+    # If no step up helped, the first may have been too large already.
     if best is first and rung is not first:
         while best.misfit > _GOOD:
             lower = step_to(best.excitation.amplitude / _STEP)
-            if _WORSE * lower.misfit > best.misfit:
+            if _CLEARLY * lower.misfit > best.misfit:
                 break
             best = lower
     return best

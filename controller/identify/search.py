@@ -93,7 +93,20 @@ class Search:
         for option in list(options):
             if option.structure.delays != old.delays:
                 options += self._fitter.sweep(option.structure, orders)
-        return self._simplest(options)
+        return self._shed_states(self._simplest(options), orders)
+
+    def _shed_states(self, best: Candidate, orders: Sequence[int]) -> Candidate:
+        """One state imitates one sample of dead time exactly, so no error points to it."""
+        for j in np.flatnonzero(~best.structure.feedthrough.any(axis=0)):
+            while (
+                best.order - 1 in orders and (old := best.structure.delays)[j] < self._longest_delay
+            ):
+                longer = replace(best.structure, delays=(*old[:j], old[j] + 1, *old[j + 1 :]))
+                other = next(self._fitter.sweep(longer, [best.order - 1]), None)
+                if other is None or other.score > 1.002 * best.score:
+                    break
+                best = other
+        return best
 
     def _tune_delays(self, best: Candidate) -> Candidate:
         """Move each dead time while that helps: noise hides the first effect of an input."""

@@ -23,13 +23,14 @@ def identify(
     experiment: Experiment | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    rig: str | None = None,
+    rig: object = None,
     amplitude: float | Sequence[float] | None = None,
     order: int | None = None,
     on_progress: Callable[[str], object] = lambda _: None,
 ) -> Identified:
     """Excite the rig within its limits, fit a model, and save it with its plot and every motion.
 
+    `rig` is as for `run`.
     `amplitude` is each input's largest move from its safe value. Without it, a size is found.
     Raises Aborted, RigError or StorageError, always with the rig safe.
     """
@@ -45,7 +46,8 @@ def identify(
         )
     setup = loaded.setup
     sizes = None if amplitude is None else np.ravel(amplitude).tolist()
-    records = measure(build_rig(loaded, url), setup, sizes, _Keeper(files, setup, on_progress))
+    built = build_rig(loaded, url, given=rig)
+    records = measure(built, setup, sizes, _Keeper(files, setup, on_progress))
     on_progress(f"Fitting motions {', '.join(map(str, records))} of {files.motions}")
     model = fit_model(
         list(records.values()),

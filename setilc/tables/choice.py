@@ -35,7 +35,11 @@ def default_columns(
     table: Table, channels: Sequence[Channel], sample_time: float | None
 ) -> list[Column]:
     """Return the columns named like the channels, or else all that hold a signal."""
-    matches = [_matches(table, channel.name) for channel in channels]
+    # A temperature named T is not the column t.
+    matches = [
+        [c for c in _matches(table, channel.name) if c.name == channel.name or not is_time(c)]
+        for channel in channels
+    ]
     if all(len(found) == 1 for found in matches):
         return [found[0] for found in matches]
 

@@ -94,4 +94,4 @@ class Table:
 
 def fold(name: str) -> str:
     """Drop the differences of letter case, spacing and Unicode form."""
-    return re.sub(r"[\s_\-\u200b]", "", unicodedata.normalize("NFKC", name).casefold())
+    return re.sub(r"[\s_'\-\u200b]", "", unicodedata.normalize("NFKC", name).casefold())

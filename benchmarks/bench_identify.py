@@ -1,0 +1,81 @@
+"""Identification on real machines, and the speed of the table reader.
+
+Reading: a CSV of 2,000,000 rows, against `numpy.loadtxt`, which is told the layout.
+
+The other figures need measurements that are not part of the project. Put them in a folder, and
+name it in the environment variable SETILC_DATA:
+
+- mirror_1.npz to mirror_3.npz, each with `u` and `y` as 16,384×3 at 6,400 Hz: three records of the
+  100 mV training set of the CubeSpec Fine Steering Mirror, periods joined (Merijn Floren,
+  KU Leuven, github.com/merijnfloren/fsm-benchmark-data, CC BY 4.0). Each record in turn is left out
+  of the fit, and the order is chosen automatically. The saved model then runs free on it in SciPy,
+  after one pass to reach the periodic state. The error is RMS over standard deviation, averaged
+  over the channels. The noise beside it is what differs between the record's two periods. No
+  model predicts that, and in records 2 and 3 it is nearly 6 %, so only record 1 has a target.
+- heater_board.txt: a TCLab step test (github.com/APMonitor/arduino, Apache-2.0).
+"""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import dlsim
+
+import setilc
+from benchmarks.harness import Figure, best_time
+from setilc.tables import read_signal
+
+ROWS = 2_000_000
+
+
+def measure() -> Iterator[Figure]:
+    yield _reading()
+    if folder := os.environ.get("SETILC_DATA"):
+        for left_out in (1, 2, 3):
+            yield _mirror(Path(folder), left_out)
+        yield from _heater(Path(folder))
+
+
+def _reading() -> Figure:
+    t = np.arange(ROWS) / 1000
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "long.csv")
+        np.savetxt(path, np.column_stack([t, np.sin(t)]), "%.9g", ",", header="t,y", comments="")
+        channels = [setilc.Channel("y")]
+        ours = best_time(lambda: read_signal(path, channels=channels, sample_time=0.001), 2)
+        bare = best_time(lambda: np.loadtxt(path, delimiter=",", skiprows=1), 2)
+    detail = f"{ours:.2f} s against {bare:.2f} s"
+    return Figure("Reading a 2,000,000-row CSV, over numpy.loadtxt", ours / bare, detail=detail)
+
+
+def _mirror(folder: Path, left_out: int) -> Figure:
+    paths = [folder / f"mirror_{number}.npz" for number in (1, 2, 3) if number != left_out]
+    start = time.perf_counter()
+    model = setilc.identify_data(*paths, inputs=["u"], outputs=["y"], sample_time=1 / 6400)
+    seconds = time.perf_counter() - start
+    with np.load(folder / f"mirror_{left_out}.npz") as record:
+        u, y = record["u"].astype(float), record["y"].astype(float)
+    free = dlsim((model.A, model.B, model.C, model.D, 1), np.vstack([u, u]) - model.u0)[1]
+    error = np.sqrt(np.mean((free[len(u) :] + model.y0 - y) ** 2, axis=0)) / y.std(axis=0)
+    noise = np.subtract(*np.split(y, 2)).std(axis=0) / np.sqrt(2) / y.std(axis=0)
+    return Figure(
+        f"Mirror: free-run error on record {left_out}, left out of the fit",
+        100 * error.mean(),
+        "%",
+        at_most=6 if left_out == 1 else None,
+        detail=f"order {model.order}, {seconds:.0f} s; the record's noise is {noise.mean():.1%}",
+    )
+
+
+def _heater(folder: Path) -> Iterator[Figure]:
+    model = setilc.identify_data(folder / "heater_board.txt", inputs=[2, 3], outputs=[4, 5])
+    gains = zip(model.static_gain.flat, model.static_gain_error.flat, strict=True)
+    detail = ", ".join(f"{gain:.2f} ± {error:.2f}" for gain, error in gains) + " °C per %"
+    positive = int(np.sum(model.static_gain > 0))
+    yield Figure("Heater board: positive static gains", positive, "of 4", at_least=4, detail=detail)
+    constants = -1 / model.poles.real
+    detail = ", ".join(f"{value:.0f}" for value in constants) + " s"
+    yield Figure("Heater board: slowest time constant", constants[0], "s", 100, 300, detail)
