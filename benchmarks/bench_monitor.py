@@ -3,7 +3,8 @@
 Frames: the whole window, at 1366×768, shows a new trial of 100,000 samples in every frame, as
 two outputs, their references and their errors. The baseline is one bare pyqtgraph plot of that
 size with the same six curves, at its fastest: peak downsampling and pens of width 1. Both are
-drawn offscreen, from arrays that are already in memory.
+drawn offscreen, from arrays that are already in memory. Every curve is thinned and painted in
+every frame, though the window keeps the path of one whose points are the same, as a reference is.
 
 Opening: from the run's path to the first painted frame, with everything already imported.
 

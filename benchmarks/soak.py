@@ -3,7 +3,7 @@
 `setilc run --monitor --publish` drives `setilc emulate --fast` through mosquitto, with trials of
 50 samples and every kind of link fault at random. Runner and window are measured twice a second.
 Growth is from the median of the second tenth of the trials to that of the last. Every stored
-trial is then compared with the same run on the in-process emulator, within the wire's rounding.
+trial is then compared with the same run on the in-process emulator, bit for bit.
 """
 
 import contextlib
@@ -99,11 +99,10 @@ def usage_of(process):
 
 def losses(experiment, run, trials):
     with setilc.open_run(run) as real, setilc.run(experiment, run.with_stem("twin")) as twin:
-        # The noise is each trial's own, so a trial that was swapped or repeated is far off.
-        differences = np.abs(real.y - twin.y[: len(real)]).max(axis=(1, 2))
+        # The noise is each trial's own, so a trial that was swapped or repeated differs.
+        same = (real.y == twin.y[: len(real)]).all(axis=(1, 2))
         replays = sum(event.kind == "trial-failed" for event in real.events)
-    lost = trials - int((differences < 0.004).sum())
-    detail = f"largest difference {differences.max():.2g}; {replays} motions replayed"
+    lost, detail = trials - int(same.sum()), f"{replays} motions played again"
     return Figure("Soak: trials lost or wrong", lost, "", at_most=0, detail=detail)
 
 

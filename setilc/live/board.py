@@ -1,6 +1,7 @@
 """The latest news of a run, for watchers to fetch. Nothing is queued for any of them."""
 
 import json
+import time
 from collections import deque
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -26,6 +27,7 @@ class News:
     stopping: bool
     aborting: bool
     health: Health | None
+    health_age: float
     events: tuple[Event, ...]
     """The latest, which may not be in the run file yet."""
     motion: int
@@ -60,6 +62,7 @@ class Board(Observer):
         self.control = control
         self._state = State.RUNNING
         self._health: Health | None = None
+        self._reported = time.monotonic()
         self._events: deque[Event] = deque(maxlen=RECENT_EVENTS)
         self._motion = _Motion(0, 0, np.empty((0, 1)), np.empty((0, outputs)))
 
@@ -74,7 +77,7 @@ class Board(Observer):
         self._events.append(event)
 
     def health(self, health: Health) -> None:
-        self._health = health
+        self._health, self._reported = health, time.monotonic()
 
     def playing(self, trial: int, u: Signal) -> None:
         last = self._motion
@@ -99,6 +102,7 @@ class Board(Observer):
             control.stopping,
             control.aborting,
             self._health,
+            time.monotonic() - self._reported,
             tuple(self._events.copy()),
             motion.number,
             motion.trial,

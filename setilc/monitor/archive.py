@@ -32,6 +32,8 @@ class Wish:
     first: bool = False
     best: bool = False
     error_map: bool = False
+    playing: int | None = None
+    """A new motion means a new trial in the file, which is then read without delay."""
 
 
 @dataclass(frozen=True, eq=False)

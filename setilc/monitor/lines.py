@@ -56,12 +56,21 @@ def level(value: float, span: tuple[float, float], style: Style, fitted: bool = 
     return Line(np.array(span, dtype=float), np.full(2, value), style, "limit", fitted=fitted)
 
 
-def paint_curve(curve: pg.PlotCurveItem, x: Array, y: Array, style: Style, height: float) -> None:
-    with np.errstate(invalid="ignore"):
-        busy = np.nansum(np.abs(np.diff(y))) > MOST_INK * height and len(y) > 300
-    curve.setData(x, y, pen=style.pen(busy), antialias=not busy, connect="finite")
-    # Qt takes far longer over one wide path than over its pieces.
-    curve.setSegmentedLineMode("off" if busy or style.dashed or style.width <= 1 else "on")
+class Curve(pg.PlotCurveItem):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(connect="finite")
+        self._look: tuple[Style, bool] | None = None
+
+    def show_points(self, x: Array, y: Array, style: Style, height: float) -> None:
+        """`height` is that of the view, in the units of y."""
+        busy = len(y) > 300 and bool(np.nansum(np.abs(np.diff(y))) > MOST_INK * height)
+        if self._look != (style, busy):
+            self._look = style, busy
+            self.setData(x, y, pen=style.pen(busy), antialias=not busy)
+            # Qt takes far longer over one wide path than over its pieces.
+            self.setSegmentedLineMode("off" if busy or style.dashed or style.width <= 1 else "on")
+        elif not (np.array_equal(y, self.yData) and np.array_equal(x, self.xData)):
+            self.setData(x, y)
 
 
 class Key(QWidget):

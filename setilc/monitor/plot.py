@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout
 from drivers.channels import Array, Channel
 from setilc.monitor import theme
 from setilc.monitor.canvas import Axis, Canvas
-from setilc.monitor.lines import Key, Line, paint_curve
+from setilc.monitor.lines import Curve, Key, Line
 from setilc.monitor.ticks import number
 from setilc.report import views
 
@@ -51,7 +51,7 @@ class Plot(QFrame):
         self._least_span = 0.0
         self._also: ArrayLike = ()
         self.fitting = True
-        self._curves: list[pg.PlotCurveItem] = []
+        self._curves: list[Curve] = []
         self.title, self.key = theme.label("title"), Key()
         self.title.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         self.title.setMinimumWidth(1)
@@ -94,7 +94,7 @@ class Plot(QFrame):
         self.title.setText(title)
         self.lines, self._least_span, self._also = lines, least_span, also
         while len(self._curves) < len(lines):
-            self._curves.append(pg.PlotCurveItem())
+            self._curves.append(Curve())
             self.view.addItem(self._curves[-1])
         for i, curve in enumerate(self._curves):
             curve.setVisible(i < len(lines))
@@ -113,7 +113,8 @@ class Plot(QFrame):
         span = self.scale.span
         low, high = self.scale.zoom or span
         self.view.setLimits(xMin=span[0], xMax=span[1], minXRange=1e-7 * (span[1] - span[0]))
-        self.view.setXRange(low, high, padding=0)
+        if self.view.viewRange()[0] != [low, high]:
+            self.view.setXRange(low, high, padding=0)
         pixels = max(int(self.view.width()), 50)
         thinned = [_in_view(line, low, high, pixels) for line in self.lines]
         if self.fitting:
@@ -130,10 +131,11 @@ class Plot(QFrame):
         for curve, line, (x, y) in zip(self._curves, self.lines, thinned, strict=False):
             # Qt drops, or takes minutes over, a line that runs very far off the screen.
             near = y.clip(bottom - 100 * (top - bottom), top + 100 * (top - bottom))
-            paint_curve(curve, x, near, line.style, top - bottom)
+            curve.show_points(x, near, line.style, top - bottom)
             if line.dots and len(x) <= MOST_DOTS:
                 spots.append((x[np.isfinite(near)], near[np.isfinite(near)], line.style.colour))
-        self._dots.clear()
+        if len(self._dots.data):
+            self._dots.clear()
         for x, y, colour in spots:
             self._dots.addPoints(x, y, brush=_brush(colour))
         self.read_out()

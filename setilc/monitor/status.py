@@ -77,6 +77,8 @@ def _live(news: News, record: Record, events: Sequence[Event]) -> Status:
             link = Words("Rig dead", "no answer", "alarm")
             state = Words("Stalled", "retrying the link", "alarm")
             banner = Words(f"The rig does not answer. {CHECK_THE_RIG}", tone="alarm")
+        elif news.health_age > DEAD_AFTER:
+            link = Words("Unchecked", f"for {news.health_age:.0f} s", "warn")
     return Status(state, link, banner, frozenset(actions))
 
 
@@ -118,10 +120,7 @@ def describe_errors(record: Record, unit: str) -> tuple[Words, Words]:
     first, now, best = map(float, record.curves[[0, -1, record.best_number], 1])
     note, risen = "", False
     if len(record.curves) > 1 and first > 0 and now > 0:
-        ratio = max(now / first, first / now)
-        times = (
-            f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}" if ratio < 1e5 else number(ratio, 1)
-        )
+        times = number(max(now / first, first / now), 2)
         note, risen = f"{times}× {'above' if now > first else 'below'} trial 0", now > 1.2 * first
     return (
         Words(f"{number(now, 3)} {unit}", note, "warn" if risen else "plain"),

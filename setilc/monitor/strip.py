@@ -3,6 +3,7 @@
 import html
 
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout, QWidget
 
 from controller.validation.verdict import Verdict
@@ -37,6 +38,7 @@ class Strip(QWidget):
         self.validation.say(describe_validation(verdict))
         card = QFrame()
         card.setObjectName("card")
+        card.setFixedHeight(82)
         tiles = QHBoxLayout(card)
         tiles.setContentsMargins(14, 9, 6, 9)
         for tile in (self.state, self.trials, self.now, self.best, self.link):
@@ -51,6 +53,10 @@ class Strip(QWidget):
         layout.setSpacing(8)
         layout.addWidget(card)
         layout.addWidget(self.banner)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        size = max(min(self.width() // 52, 24), 12)
+        self.setStyleSheet(f"#value {{ font-size: {size}px; }}")
 
     def say(self, status: Status, record: Record) -> None:
         self.state.say(status.state)

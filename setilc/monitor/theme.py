@@ -16,7 +16,7 @@ QWidget {{ color: {TEXT}; font-size: 13px; }}
 #card {{ background: {CARD}; border-radius: 8px; }}
 #caption {{ color: {QUIET}; font-size: 12px; }}
 #title {{ font-weight: 600; }}
-#value {{ font-size: 21px; font-weight: 600; }}
+#value {{ font-weight: 600; }}
 #readout {{ background: rgba(17, 21, 27, 220); border-radius: 4px; padding: 4px 7px;
             font-size: 12px; }}
 #value[tone="good"] {{ color: {GOOD}; }}
@@ -35,6 +35,7 @@ QPushButton:checked {{ background: #1d4058; border-color: {GOOD}; }}
 #abort:hover {{ background: #e03c36; }}
 QPushButton:disabled, #abort:disabled {{ background: {CARD}; border-color: {CARD};
                                          color: {FAINT}; }}
+QToolTip {{ background: {RAISED}; border: 1px solid {EDGE}; }}
 QTabWidget::pane {{ border: none; padding-top: 8px; }}
 QTabBar {{ qproperty-drawBase: 0; }}
 QTabBar::tab {{ color: {QUIET}; padding: 5px 14px; border-bottom: 2px solid transparent; }}
@@ -59,8 +60,7 @@ QScrollBar::add-line, QScrollBar::sub-line, QScrollBar::add-page, QScrollBar::su
 
 
 def dress(window: QWidget) -> None:
-    palette = QPalette(QColor(RAISED), QColor(BACK))
-    window.setPalette(palette)
+    window.setPalette(QPalette(QColor(RAISED), QColor(BACK)))
     window.setAutoFillBackground(True)
     window.setStyleSheet(STYLE)
 

@@ -37,7 +37,6 @@ class Window(QWidget):
         self._notice = (0.0, Words(""))
         experiment = self.archive.experiment
         self.setWindowTitle(f"{experiment.name} – {run.name} – setilc")
-        theme.dress(self)
 
         self.time = Scale("Time", "s")
         self.time.span = (0.0, float(experiment.t[-1]))
@@ -62,7 +61,12 @@ class Window(QWidget):
         self.refresh()
 
     def _arrange(self) -> None:
-        layout, main = QHBoxLayout(self), QVBoxLayout()
+        # The theme goes on an inner widget, so that dialogs keep the system's look.
+        inner, outer = QWidget(), QVBoxLayout(self)
+        theme.dress(inner)
+        outer.setContentsMargins(0, 0, 0, 0)
+        outer.addWidget(inner)
+        layout, main = QHBoxLayout(inner), QVBoxLayout()
         layout.setContentsMargins(10, 10, 10, 10)
         layout.setSpacing(8)
         for part in (self.strip, self.tabs, self.trials):
@@ -83,7 +87,8 @@ class Window(QWidget):
 
         slider.extend(len(record.curves))
         overlays = slider.first.isChecked(), slider.best.isChecked()
-        self.archive.want(Wish(slider.chosen, *overlays, error_map=page is self.errors))
+        playing = self.sweep.trial if self.sweep else None
+        self.archive.want(Wish(slider.chosen, *overlays, page is self.errors, playing))
         swept = slider.chosen is None and page is self.overview
         scene = Scene(
             self.side.inputs.chosen,

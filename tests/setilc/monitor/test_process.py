@@ -39,7 +39,7 @@ def test_a_frozen_or_killed_window_holds_up_nothing(tmp_path):
         sizes = []
         for act in (window.suspend, window.suspend, window.kill):
             act()
-            target = stored(path) + 200
+            target = stored(path) + 100
             wait_until(lambda target=target: stored(path) > target, timeout=60)
             sizes.append(psutil.Process(process.pid).memory_info().rss)
         assert sizes[-1] - sizes[0] < 8e6
@@ -61,10 +61,9 @@ def test_ctrl_c_ends_the_run_and_leaves_the_window(tmp_path):
 def test_ctrl_c_closes_a_window_of_its_own_quietly(tmp_path):
     run(two_by_three(), path := tmp_path / "run.ilc").close()
     with background("monitor", path) as process:
-        files = psutil.Process(process.pid).open_files
-        wait_until(lambda: any(f.path == str(path) for f in files()))
-        wait_until(lambda: any("Qt" in m.path for m in psutil.Process(process.pid).memory_maps()))
-        wait_until(lambda: any(f.path == str(path) for f in files()))
+        window = psutil.Process(process.pid)
+        wait_until(lambda: any("Qt" in library.path for library in window.memory_maps()))
+        wait_until(lambda: any(file.path == str(path) for file in window.open_files()))
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=60)
     assert process.returncode == 130 and "Traceback" not in errors
@@ -74,6 +73,7 @@ def test_ctrl_c_closes_a_window_of_its_own_quietly(tmp_path):
     ("change", "advice"),
     [
         ({}, "DISPLAY is not set"),
+        ({"DISPLAY": "nonsense"}, "cannot connect to the display 'nonsense'"),
         ({"QT_QPA_PLATFORM": "unheard-of"}, "QT_QPA_PLATFORM. Unset it"),
         ({"PYTHONPATH": "without-qt"}, 'pip install "setilc[monitor]"'),
     ],

@@ -160,7 +160,6 @@ def test_names_stay_text_and_do_not_widen_the_window(open_window, tmp_path):
 def test_odd_runs_draw_on_every_page(open_window, until, qtbot, tmp_path, changes):
     experiment = two_by_three(guard=False, **changes)
     with setilc.run(experiment, tmp_path / "run.ilc", force=True) as run:
-        run.report(tmp_path / "run.html")
         window = open_window(run.path)
     window.time.point_at(0.005)
     visit(window, window.errors, qtbot)
@@ -195,7 +194,7 @@ def test_axes_have_round_figures(low, high, log, labels):
     assert " ".join(number(10**value if log else value, 7) for value in values) == labels
 
 
-def test_memory_stays_flat_over_20000_updates(open_window, qtbot, run):
+def test_memory_stays_flat_over_20000_updates(open_window, run):
     window = open_window(run.path)
     window.timer.stop()
     window.archive.close()
@@ -212,7 +211,7 @@ def test_memory_stays_flat_over_20000_updates(open_window, qtbot, run):
                 record, curves=curves, best_number=0, shown=shown, events=events
             )
             window.events.extend(events)
-            qtbot.wait(0)
+            QApplication.processEvents()
             sizes.append(psutil.Process().memory_info().rss)
         window.sweep = Sweep(done + 1, trial.u[: have + 1].copy(), trial.y[: have + 1].copy())
         window.refresh()

@@ -60,6 +60,15 @@ def test_the_page_is_whole_and_needs_no_qt(tmp_path):
     assert f"{name} (mm)" in first_output and "Error spectrum" in first_output
 
 
+def test_an_error_that_is_zero_and_then_overflows(tmp_path):
+    law = {"type": "gain", "Gamma": 1e60 * np.eye(3, 2)}
+    experiment = two_by_three(law=law, reference=[1, 0], inputs=None, trials=5, guard=False)
+    setilc.run(experiment, tmp_path / "run.ilc", force=True).report(tmp_path / "out.html")
+    page = Page(tmp_path / "out.html")
+    assert "Refused." in page.text and "RMS error of trial 4|" in page.text
+    assert "overflow" in page.text and len(page.plots()) >= 5
+
+
 def test_a_run_without_trials(tmp_path):
     setilc.run(two_by_three(), tmp_path / "run.ilc", rig="manual").report(tmp_path / "out.html")
     text = Page(tmp_path / "out.html").text
