@@ -17,14 +17,20 @@ class Control:
 
     def __init__(self, abort_rig: Callable[[], None], record: Callable[[str], None]) -> None:
         self._abort_rig, self._record = abort_rig, record
-        self._changed = threading.Condition()
+        self._changed, self._aborts = threading.Condition(), threading.Lock()
         self.paused = self.stopping = self.aborting = False
 
     def request(self, action: Action, source: str) -> None:
         """`source` goes into the log, as in "the monitor"."""
+        if action != "abort":
+            return self._note(action, source)
+        # Logging may block, on a terminal that is scroll-locked, so no other request holds this up.
+        with self._aborts:
+            self._abort_rig()
+            return self._note(action, source)
+
+    def _note(self, action: Action, source: str) -> None:
         with self._changed:
-            if action == "abort":
-                self._abort_rig()
             self._record(f"{action.capitalize()}, from {source}.")
             if action in ("pause", "continue"):
                 self.paused = action == "pause"
@@ -33,8 +39,8 @@ class Control:
             self._changed.notify_all()
 
     def settle(self) -> None:
-        """Return once a request in progress is logged: an abort can end the run before that."""
-        with self._changed:
+        """Return once an abort in progress is logged: it can end the run before that."""
+        with self._aborts:
             pass
 
     @property

@@ -65,9 +65,11 @@ class Manager(Watcher):
             self._enter(State.WAITING, str(waiting))
         except BaseException as error:
             with self.signals.held():
-                self._rig.close()
-                self.control.settle()
-                self._record_end(error)
+                try:
+                    self._rig.close()
+                finally:
+                    self.control.settle()
+                    self._record_end(error)
             raise
         return self._state
 
@@ -92,7 +94,8 @@ class Manager(Watcher):
             return self._enter(State.FINISHED, reason)
         # The operator may press a button while the law is at work, so the input comes first.
         u = self._next_input()
-        self._hold()
+        while self.control.holding:
+            self._hold()
         if self.control.aborting:
             raise Aborted("The operator aborted the run.")
         if self.control.stopping:
@@ -126,13 +129,11 @@ class Manager(Watcher):
         return u
 
     def _hold(self) -> None:
-        if not self.control.holding:
-            return
         self._enter(State.PAUSED, "Paused, with the rig at its safe output.")
         while self.control.holding:
             self.control.wait(0.2)
             self._store.log(self._take_events())
-        if not self.control.paused:
+        if not (self.control.stopping or self.control.aborting):
             self._enter(State.RUNNING, "Continuing.")
 
     def _play(self, u: Signal) -> Recording:

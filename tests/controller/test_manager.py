@@ -9,7 +9,8 @@ import pytest
 
 import setilc
 from controller import manager as manager_module
-from controller.events import TRANSITIONS, State
+from controller.control import Control
+from controller.events import TRANSITIONS, Observer, State
 from drivers.errors import TrialFailed
 from plant_sim.emulator import EmulatorRig
 from setilc import session
@@ -121,6 +122,36 @@ def test_a_pause_is_no_failure(scripted, then, status, trials):
     assert (run.status, len(run)) == (status, trials)
     assert "paused" in kinds(run)
     assert "trial-failed" not in kinds(run)
+
+
+def test_a_log_that_blocks_holds_up_no_abort():
+    logging, unblocked, aborted = (threading.Event() for _ in range(3))
+    control = Control(aborted.set, lambda _: (logging.set(), unblocked.wait()))
+    try:
+        threading.Thread(target=control.request, args=("pause", "a test")).start()
+        logging.wait()
+        threading.Thread(target=control.request, args=("abort", "a test")).start()
+        assert aborted.wait(30)
+    finally:
+        unblocked.set()
+
+
+def test_a_pause_right_after_a_continue_holds(scripted):
+    def pause(rig, _):
+        control, pauses = rig.manager.control, iter(("pause", "stop"))
+
+        def operator(state):
+            if state is State.PAUSED:
+                control.request("continue", "a test")
+            elif state is State.RUNNING:
+                control.request(next(pauses), "a test")
+
+        rig.manager.observers.append(watcher := Observer())
+        watcher.state = operator
+        control.request("pause", "a test")
+
+    run = scripted({2: pause})
+    assert (run.status, len(run), kinds(run).count("paused")) == ("stopped", 2, 2)
 
 
 def test_an_output_limit_trips_the_emulator_as_it_would_a_device(here):
