@@ -46,13 +46,13 @@ def export(run: "Run", path: Path, best_input: bool) -> None:
     if run.best_trial is None:
         raise InputError(f"{run.path} has no trials yet. Play some with `setilc resume`.")
     if best_input or suffix == ".h":
-        return write_input(path, run.best_input, run.inputs, run.experiment.sample_time)
+        return write_signal(path, run.best_input, run.inputs, run.experiment.sample_time)
     with replacing(path) as draft:
         {".npz": _write_npz, ".mat": _write_mat, ".csv": _write_csv}[suffix](run, draft)
     return None
 
 
-def write_input(path: Path, u: Signal, channels: Sequence[Channel], sample_time: float) -> None:
+def write_signal(path: Path, u: Signal, channels: Sequence[Channel], sample_time: float) -> None:
     with replacing(path) as draft:
         if path.suffix.lower() == ".h":
             draft.write_text(_c_header(u, channels, sample_time), encoding="ascii")

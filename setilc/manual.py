@@ -9,7 +9,7 @@ from controller.store.reader import RunReader
 from drivers.channels import Signal
 from drivers.errors import AwaitingRecording, InputError
 from drivers.rig import Motion, Recording, RigInfo, Setup, Watcher
-from setilc.exporting import write_input
+from setilc.exporting import write_signal
 
 
 def input_file(run: Path, trial: int) -> Path:
@@ -34,7 +34,7 @@ class ManualRig:
         if self._recordings:
             return Recording(motion.u, self._recordings.pop(0))
         path = input_file(self._run, motion.trial)
-        write_input(path, motion.u, self._setup.inputs, self._setup.sample_time)
+        write_signal(path, motion.u, self._setup.inputs, self._setup.sample_time)
         raise AwaitingRecording(
             f"Play {path} as trial {motion.trial}, then hand in its recording with "
             f"`setilc step {self._run} RECORDING`."

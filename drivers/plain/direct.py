@@ -19,12 +19,6 @@ def text_connection(address: SerialAddress | MqttAddress) -> Connection:
     return DirectSerial(address) if isinstance(address, SerialAddress) else host_connection(address)
 
 
-class PolledPort(SerialPort):
-    def waiting(self) -> bool:
-        with self._guard():
-            return self._serial.in_waiting > 0
-
-
 class DirectSerial(Connection):
     """For one thread. It reconnects during `receive`, which waits one NAP at most."""
 
@@ -32,7 +26,7 @@ class DirectSerial(Connection):
 
     def __init__(self, address: SerialAddress) -> None:
         super().__init__()
-        self._port = PolledPort(address, read_timeout=NAP)
+        self._port = SerialPort(address, read_timeout=NAP)
 
     def open(self) -> None:
         self._port.open()

@@ -81,6 +81,10 @@ class SerialPort:
             first = self._serial.read(1)
             return first + self._serial.read(self._serial.in_waiting) if first else b""
 
+    def waiting(self) -> bool:
+        with self._guard():
+            return self._serial.in_waiting > 0
+
     def write(self, data: bytes) -> None:
         with self._guard():
             try:

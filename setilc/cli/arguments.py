@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 import typer
 
@@ -24,3 +24,15 @@ Publish: TypeAlias = Annotated[
     str | None,
     typer.Option("--publish", metavar="URL", help="Send progress to mqtt://HOST:PORT/TOPIC."),
 ]
+Resample: TypeAlias = Annotated[
+    bool, typer.Option("--resample", help="Interpolate a table that has another rate.")
+]
+Sheet: TypeAlias = Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")]
+DecimalMark: TypeAlias = Annotated[
+    Literal[".", ","] | None, typer.Option(help="The decimal mark, if it is ambiguous.")
+]
+
+
+def split_columns(text: str) -> list[str]:
+    """Read "A,B". A number stays text, so a column that is named 2 comes before the second one."""
+    return [part.strip() for part in text.split(",") if part.strip()]

@@ -3,12 +3,12 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from drivers.errors import InputError
-from setilc.cli.arguments import AsJson, RigUrl
+from setilc.cli.arguments import AsJson, DecimalMark, Resample, RigUrl, Sheet, split_columns
 
 _COLUMNS = "With --data: the {} columns, by name or number from 1, separated by commas."
 
@@ -32,13 +32,9 @@ def identify(
     sample_time: Annotated[
         float | None, typer.Option(metavar="T", help="In seconds. Default: the records' own.")
     ] = None,
-    resample: Annotated[
-        bool, typer.Option("--resample", help="Interpolate records that have another rate.")
-    ] = False,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
-    decimal: Annotated[
-        Literal[".", ","] | None, typer.Option(help="The decimal mark, if it is ambiguous.")
-    ] = None,
+    resample: Resample = False,
+    sheet: Sheet = None,
+    decimal: DecimalMark = None,
     order: Annotated[
         int | None, typer.Option(metavar="N", help="The number of states. Default: chosen.")
     ] = None,
@@ -70,8 +66,8 @@ def identify(
             model = identify_data(
                 *data,
                 *names,  # As the shell expands --data *.csv
-                inputs=_split(inputs),
-                outputs=_split(outputs),
+                inputs=split_columns(inputs),
+                outputs=split_columns(outputs),
                 out=out,
                 sample_time=sample_time,
                 order=order,
@@ -109,10 +105,6 @@ def _refuse(form: str, **options: object) -> None:
                 f"{other} does not go with {form}. Excite a rig with `identify EXPERIMENT`, "
                 "or fit records with `identify --data FILE --inputs A --outputs B`."
             )
-
-
-def _split(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",") if part.strip()]
 
 
 def _numbers(text: str) -> list[float]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.problem import Optimal, Problem, learned_channels
+from drivers.address import parse_python
 from drivers.channels import Array, Channel, Signal, values
 from drivers.errors import InputError
 from drivers.feedback import Feedback
@@ -27,7 +28,6 @@ from setilc.experiment.signals import build_signal, own_length, resolve_signal
 from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
 
-IN_PROCESS = ("emulator", "manual")
 UNSTATED_SAMPLES = 2000
 """For an experiment that has nothing to track yet, and is only there to be identified."""
 
@@ -75,7 +75,7 @@ class Experiment:
     @property
     def reference(self) -> Signal:
         if self.setup.reference is None:
-            raise self.source.error(("reference",), "is missing. Add what the outputs should do.")
+            raise self._no_reference()
         return self.setup.reference
 
     @property
@@ -83,7 +83,8 @@ class Experiment:
         if self.keys.model is None:
             fix = "Add one, or let `setilc identify` measure one."
             raise self.source.error(("model",), f"is missing. {fix}")
-        assert self.reference is not None and self._problem is not None
+        if self._problem is None:
+            raise self._no_reference()
         return self._problem
 
     def machine(self) -> Machine:
@@ -92,6 +93,9 @@ class Experiment:
             fix = "Give a `model` or an `emulator.plant`, or name a real rig."
             raise self.source.error(("emulator",), f"has no plant to emulate. {fix}")
         return EmulatedMachine(self.emulation, self.sample_time)
+
+    def _no_reference(self) -> InputError:
+        return self.source.error(("reference",), "is missing. Add what the outputs should do.")
 
 
 def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
@@ -168,12 +172,11 @@ def _rig(keys: RigKeys, folder: Path) -> RigOptions:
 
 def anchor_url(url: str, folder: Path) -> str:
     """Check a rig's URL, and make the file of a `python:` rig independent of the current folder."""
-    if url not in IN_PROCESS:
-        check_url(url)
+    check_url(url)
     if not url.startswith("python:"):
         return url
-    file, _, name = url.removeprefix("python:").rpartition(":")
-    return f"python:{(folder / file).resolve()}:{name}"
+    address = parse_python(url)
+    return f"python:{(folder / address.file).resolve()}:{address.name}"
 
 
 def _problem(

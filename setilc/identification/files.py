@@ -10,7 +10,7 @@ from controller.identify.model import Identified
 from controller.identify.records import Record
 from drivers.errors import InputError, StorageError
 from drivers.rig import Setup
-from setilc.exporting import replacing, write_input
+from setilc.exporting import replacing, write_signal
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class ModelFiles:
         except OSError as error:
             raise StorageError(f"Cannot create {self.motions}: {error.strerror}.") from None
         table, channels = np.hstack([record.u, record.y]), setup.inputs + setup.outputs
-        write_input(self.motion(number), table, channels, setup.sample_time)
+        write_signal(self.motion(number), table, channels, setup.sample_time)
 
     def save(self, model: Identified) -> None:
         from scipy.io import savemat

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_STRAY, _FOREIGN_LETTER = re.compile(r"[\udc80-\udcff]"), re.compile(r"[^\x00-\x7f\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}")
 
 
@@ -46,6 +47,7 @@ def read_text(path: Path, *, any_code_page: bool = False) -> str:
             raise InputError(
                 f"{path} is not text, or is damaged {encoding.upper()}. Save it as UTF-8 text."
             ) from None
+        _refuse_mixture(path, data)
         text = data.decode("cp1252", errors="replace")
         word = None if any_code_page or _CONTROL.search(text[:4096]) else _FOREIGN_WORD.search(data)
         if word:
@@ -57,6 +59,18 @@ def read_text(path: Path, *, any_code_page: bool = False) -> str:
     if "\0" in text or _CONTROL.search(text[:4096]):
         raise InputError(f"{path} holds binary data, not text. Save it as UTF-8 text.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _refuse_mixture(path: Path, data: bytes) -> None:
+    """One stray byte must not turn every µm of a UTF-8 file into Âµm, which is no unit."""
+    text = data.decode(errors="surrogateescape")
+    strays = _STRAY.findall(text)
+    if len(_FOREIGN_LETTER.findall(text)) >= len(strays):
+        line = text.count("\n", 0, text.index(strays[0])) + 1
+        raise InputError(
+            f"{path}:{line}: this line is not UTF-8, but other text in the file is. "
+            "Retype its special characters, and save the file as UTF-8."
+        )
 
 
 def _unicode_encoding(data: bytes) -> str | None:

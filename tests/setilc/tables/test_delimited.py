@@ -240,3 +240,8 @@ def test_every_bit_survives(read, rows, separator, comma):
     body = "".join(f"{a:.17e}{separator}{b:.17e}\n" for a, b in rows)
     content = f"position{separator}force\n" + (body.replace(".", ",") if comma else body)
     assert read(content) == [list(row) for row in rows]
+
+
+def test_one_stray_byte_does_not_garble_a_utf_8_file(read):
+    with pytest.raises(InputError, match=r"table\.csv:6: this line is not UTF-8"):
+        read(CSV.encode() + "# 20 °C\n".encode("cp1252"))
