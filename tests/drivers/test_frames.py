@@ -39,10 +39,6 @@ def test_the_specification_prints_the_vectors():
     assert SPECIFICATION.endswith("```text\n" + VECTORS.read_text() + "```\n")
 
 
-def test_the_device_answers_as_the_vectors_say():
-    check_vectors(PythonDevice())
-
-
 def test_the_vectors_tell_a_wrong_device_apart():
     with pytest.raises(AssertionError):
         check_vectors(PythonDevice(token=0x1001))

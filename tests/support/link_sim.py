@@ -32,7 +32,7 @@ from drivers.protocol.host import Host
 from drivers.protocol.player import Hardware
 from drivers.rig import Motion, RigOptions, Setup, Watcher
 
-VECTORS = Path(__file__).with_name("protocol_vectors.txt")
+VECTORS = Path(__file__).parents[1] / "promises" / "protocol_1.txt"
 STEP = 0.001
 SCALE = 2**-7
 GREETING = m.Greeting(0, 1, 0, 1, 1, 1, 64, 256, 128, 11520, 1000, 500, 1_000_000, b"vector")

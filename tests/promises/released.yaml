@@ -1,0 +1,284 @@
+# What is released. Add to it, and never take away. A ! marks what is required.
+calls:
+  load:
+    positions: [experiment]
+    keywords: ['**changes']
+  build:
+    positions: []
+    keywords: ['**keys']
+  check:
+    positions: [experiment]
+    keywords: []
+  run:
+    positions: [experiment, out=None]
+    keywords: [rig=None, trials=None, force=False, monitor=False, publish=None, on_trial=None]
+  resume:
+    positions: [run]
+    keywords: [rig=None, trials=None, force=False, monitor=False, publish=None, on_trial=None]
+  step:
+    positions: [run, '*recordings']
+    keywords: [columns=None, resample=False, sheet=None, decimal=None]
+  control:
+    positions: [run, action]
+    keywords: []
+  identify:
+    positions: [experiment, out]
+    keywords: [rig=None, amplitude=None, order=None, on_progress=...]
+  identify_data:
+    positions: ['*records']
+    keywords: [inputs=(), outputs=(), out=None, sample_time=None, order=None, resample=False,
+      sheet=None, decimal=None, on_progress=...]
+  open_run:
+    positions: [path]
+    keywords: []
+  serve:
+    positions: [io, link]
+    keywords: [sample_time, inputs, outputs, name='python', tolerance=None, ready=..., log=...]
+  Channel:
+    positions: [name, unit='', min=-inf, max=inf, max_rate=inf, safe=0.0]
+    keywords: []
+  Learner:
+    positions: [experiment]
+    keywords: [force=False]
+  Learner.update:
+    positions: [self, u, e]
+    keywords: []
+  Run.export:
+    positions: [self, path]
+    keywords: [best_input=False]
+  Run.report:
+    positions: [self, path]
+    keywords: []
+attributes:
+  Experiment: [name, sample_time, samples, trials, inputs, outputs, t, reference]
+  Channel: [name, unit, min, max, max_rate, safe]
+  Learner: [verdict, initial_input, update]
+  Identified: [A, B, C, D, sample_time, u0, y0, noise, gain_error, order, delays, poles, static_gain,
+    held_out_error, warnings]
+  Run: [path, t, u, r, y, e, rms_error, max_error, max_input, best_trial, best_input, status,
+    experiment, verdict, events, summary, export, report, close]
+  Trial: [number, u, r, y, e, drive, lateness]
+  Verdict: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
+    robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast]
+errors: {SetilcError: 1, InputError: 2, RigError: 1, StorageError: 1, Aborted: 4, Refused: 3,
+  Diverged: 4}
+commands:
+  init: [example]
+  identify: [--out!, names, --rig, --amplitude, --data, --inputs, --outputs, --sample-time,
+    --resample, --sheet, --decimal, --order, --json]
+  check: [experiment!, --json]
+  run: [experiment!, --out, --rig, --trials, --monitor, --publish, --force, --json]
+  resume: [run!, --rig, --trials, --monitor, --publish, --force, --json]
+  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json]
+  show: [run!, --json]
+  export: [run!, out!, --best-input]
+  report: [run!, out!]
+  monitor: [run!]
+  control: [run!, action!]
+  emulate: [experiment!, --link, --fast, --faults, --buffer]
+  probe: [url, --clear, --move, --sample-time]
+keys:
+- name
+- name = 'experiment'
+- sample_time!
+- samples
+- trials
+- trials = 20
+- repeats
+- repeats = 1
+- inputs
+- inputs.name!
+- inputs.unit
+- inputs.unit = ''
+- inputs.min
+- inputs.max
+- inputs.max_rate
+- inputs.safe
+- outputs
+- outputs.name!
+- outputs.unit
+- outputs.unit = ''
+- outputs.min
+- outputs.max
+- model
+- model.A
+- model.B
+- model.C
+- model.D
+- model.num
+- model.den
+- model.continuous
+- model.continuous = False
+- model.file
+- model.delay
+- model.delay = 0
+- model.w
+- model.v
+- model.x0
+- model.u0
+- model.y0
+- model.noise
+- model.gain_error
+- uncertainty
+- uncertainty.A
+- uncertainty.A.E!
+- uncertainty.A.F!
+- uncertainty.B
+- uncertainty.B.E!
+- uncertainty.B.F!
+- uncertainty.C
+- uncertainty.C.E!
+- uncertainty.C.F!
+- uncertainty.D
+- uncertainty.D.E!
+- uncertainty.D.F!
+- uncertainty.w
+- uncertainty.w.E!
+- uncertainty.w.F!
+- uncertainty.v
+- uncertainty.v.E!
+- uncertainty.v.F!
+- uncertainty.r
+- uncertainty.r.E!
+- uncertainty.r.F!
+- uncertainty.x0
+- uncertainty.x0.E!
+- uncertainty.x0.F!
+- reference
+- reference.file
+- reference.columns
+- reference.resample
+- reference.resample = False
+- reference.sheet
+- reference.decimal
+- reference.decimal is .
+- reference.decimal is ,
+- reference.trial
+- reference.waypoints
+- reference.profile
+- reference.profile = 'minimum_jerk'
+- reference.profile is minimum_jerk
+- reference.profile is trapezoid
+- reference.ramp
+- reference.ramp = 0.25
+- initial_input
+- initial_input.file
+- initial_input.columns
+- initial_input.resample
+- initial_input.resample = False
+- initial_input.sheet
+- initial_input.decimal
+- initial_input.decimal is .
+- initial_input.decimal is ,
+- initial_input.trial
+- initial_input.waypoints
+- initial_input.profile
+- initial_input.profile = 'minimum_jerk'
+- initial_input.profile is minimum_jerk
+- initial_input.profile is trapezoid
+- initial_input.ramp
+- initial_input.ramp = 0.25
+- law
+- law.type!
+- law.type is gain
+- law.type is optimal
+- law.type is gradient
+- law.Xi
+- law.Gamma
+- law.lead
+- law.weights
+- law.weights.error
+- law.weights.input
+- law.weights.change
+- law.learn
+- law.step
+- law.filter
+- law.filter.cutoff!
+- law.filter.order
+- law.filter.order = 2
+- law.averaging
+- law.averaging is True
+- law.averaging is False
+- law.averaging is auto
+- feedback
+- feedback.A
+- feedback.B
+- feedback.C
+- feedback.D
+- feedback.num
+- feedback.den
+- feedback.continuous
+- feedback.continuous = False
+- feedback.kp
+- feedback.ki
+- feedback.kd
+- feedback.derivative_filter
+- feedback.derivative_filter = 0.0
+- feedback.inject
+- feedback.inject = 'input'
+- feedback.inject is input
+- feedback.inject is reference
+- emulator
+- emulator.seed
+- emulator.seed = 0
+- emulator.plant
+- emulator.plant.A
+- emulator.plant.B
+- emulator.plant.C
+- emulator.plant.D
+- emulator.plant.num
+- emulator.plant.den
+- emulator.plant.continuous
+- emulator.plant.continuous = False
+- emulator.plant.file
+- emulator.plant.delay
+- emulator.plant.delay = 0
+- emulator.plant.w
+- emulator.plant.v
+- emulator.plant.x0
+- emulator.plant.u0
+- emulator.plant.y0
+- emulator.plant.noise
+- emulator.plant.gain_error
+- emulator.plant.builtin
+- emulator.plant.builtin is stage
+- emulator.plant.builtin is heater
+- emulator.noise
+- emulator.quantisation
+- rig
+- rig.url
+- rig.url = 'emulator'
+- rig.settle
+- rig.settle = 0.0
+- rig.watchdog
+- rig.watchdog = 0.5
+- rig.retry
+- rig.retry = 10.0
+- rig.replays
+- rig.replays = 0
+- rig.max_late
+- rig.max_late = 0.01
+- rig.text
+- rig.text.send
+- rig.text.reply
+- rig.text.safe
+- rig.text.home
+- rig.text.newline
+- rig.text.newline = '\n'
+- stop
+- stop.rms_below
+- guard
+- guard = True
+functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, atanh, arcsin,
+  arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
+  sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where]
+examples: [double-mass, heater, levitation, paper-example-1, paper-example-2, servo, stage,
+  unknown-stage, uno-rc]
+json:
+  check: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
+    robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast]
+  forecast: [peak_error, peak_trial, peak_input, floor_rms]
+  run: [status, best_trial, trials, name, path, rig, planned_trials, verdict, forced, versions,
+    events]
+  trial: [trial, max_error, rms_error, max_input]
+  event: [kind, message, trial, time]
