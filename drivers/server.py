@@ -70,7 +70,7 @@ class DeviceEnd:
         if self.byte_rate:
             frame, flight = min(self.byte_rate // 25, 4096), self.byte_rate // 4
         else:
-            frame, flight = (4096, 2**15) if self.connection.stream else (60_000, 2**18)
+            frame, flight = (4096, 2**15) if self.connection.stream else (60_000, 2**19)
         frame = max(frame, m.SMALLEST_FRAME, m.STREAM_OVERHEAD + row)
         window = max(4, flight // row)
         seconds = 0 if offer.flags & m.UNPACED else 2

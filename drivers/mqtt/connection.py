@@ -18,12 +18,11 @@ import aiomqtt
 from drivers.address import MqttAddress
 from drivers.connection import RECONNECT_DELAY, Connection
 from drivers.errors import RigError
-from drivers.mqtt import security
+from drivers.mqtt import latency, security
 
 TIMEOUT = 4
 """Seconds, for each step of connecting and for the keepalive."""
 LARGEST_PACKET = 65535
-_QUICKACK: int | None = getattr(socket, "TCP_QUICKACK", None)
 _QUIET = logging.Logger("setilc.mqtt", logging.CRITICAL)
 
 
@@ -71,11 +70,8 @@ class MqttConnection(Connection):
             self._loop.call_soon_threadsafe(work, *arguments)
 
     def _write(self, era: int, packets: Sequence[bytes]) -> None:
-        # aiomqtt's own `publish` spends four turns of the loop on each message.
         if self._client and era == self._era:
-            for packet in packets:
-                self._client._client.publish(self._publish, packet)
-            self._loop.call_soon(self._loop.call_soon, _acknowledge_promptly, self._client)
+            latency.publish_now(self._client, self._publish, packets)
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
@@ -103,7 +99,7 @@ class MqttConnection(Connection):
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 arrived(item)
-                _acknowledge_promptly(client)
+                latency.acknowledge_promptly(client)
 
         client = aiomqtt.Client(
             self._address.host,
@@ -152,13 +148,3 @@ class MqttConnection(Connection):
     def _arrived(self, message: aiomqtt.Message) -> None:
         if not message.retain and len(message.payload) <= LARGEST_PACKET:
             self._deliver(message.payload)
-
-
-def _acknowledge_promptly(client: aiomqtt.Client) -> None:
-    """Switch off Linux's 40 ms delay of acknowledgements, which comes back after any traffic.
-
-    By default mosquitto holds a small message until the one before it is acknowledged.
-    """
-    link = client._client.socket()
-    if _QUICKACK is not None and isinstance(link, socket.socket):
-        link.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)

@@ -65,14 +65,14 @@ class Transfer:
         window, buffer = self._greeting.window, self._greeting.buffer
         allowed = min(len(self._u), self.acked + window, self.have + buffer)
         frames = []
-        while (
-            self._sent < allowed
-            or self._gap
-            or self._told < self.have
-            or now - self.last_sent >= beat
-        ):
+        while self._sent < allowed or self._gap or self._owes_ack or now - self.last_sent >= beat:
             end = min(allowed, self._sent + self._per_frame)
             rows = self._u[self._sent : end].tobytes()
             frames.append(Data(self.token, self._gap, self.have, self._sent, rows))
             self._sent, self._told, self._gap, self.last_sent = end, self.have, False, now
         return frames
+
+    @property
+    def _owes_ack(self) -> bool:
+        """Once the window reaches the last row, the device waits for nothing more."""
+        return self._told < min(self.have, len(self.y) - self._greeting.window)
