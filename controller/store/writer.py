@@ -64,6 +64,8 @@ class RunWriter(RunReader):
             # In WAL mode no reader can delay a commit.
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")
+            # On macOS a plain sync stops at the drive's cache. A checkpoint follows each commit.
+            db.execute("PRAGMA checkpoint_fullfsync = ON")
         return db
 
     def _take_lock(self) -> None:

@@ -47,9 +47,9 @@ class Conversation:
         self.resent = self.rejected = 0
         self.answers: dict[int, m.Message | None] = {}
         """The queries that are out, by tag, each with its answer once that has come."""
-        self._granted = 0
+        self._granted = self._first_session = 0
         self._answered: dict[int, int] = {}
-        self._doubled = False
+        self._doubled = self._suspected = False
         self._clock: float | None = None
         self._heard, self._pinged, self._vouched = 0.0, -math.inf, -math.inf
         self._pings: dict[int, float] = {}
@@ -174,19 +174,32 @@ class Conversation:
         fresh = status.tag in self._pings
         if fresh:
             self._time_ping(status.tag)
-        if not self._granted and (fresh or status.tag in self._answered):
-            first = self._answered.setdefault(status.tag, status.token)
-            self._doubled |= 1000 < (status.token - first) % 2**32 < 2**32 - 1000
+        self._look_for_twin(status, fresh)
         if self.session and status.session == self.session:
             base = self.status.token
             if self._granted != self.session:
                 self._granted = self.session
+                self._first_session = self._first_session or self.session
                 self.forget()  # Earlier pings would show the device as it was before the claim.
             elif not self.owned or _progress(status, base) < _progress(self.status, base):
                 return
         elif not fresh:
             return
         self.status = status if fresh else replace(status, tag=0)
+
+    def _look_for_twin(self, status: m.Status, fresh: bool) -> None:
+        """Two devices answer one early ping with tokens that are far apart."""
+        if fresh and not self._granted:
+            self._answered.setdefault(status.tag, status.token)
+        first = self._answered.get(status.tag, status.token)
+        ours = self._granted and status.session == self._first_session
+        if not ours and 1000 < (status.token - first) % 2**32 < 2**32 - 1000:
+            self._doubled |= not self._granted
+            # A late answer could be our own device's, restarted. Its first claim would be gone.
+            self._suspected = True
+            self.forget()
+        elif self._suspected and fresh and ours:
+            self._doubled = True
 
     def _time_ping(self, tag: int) -> None:
         trip = self.now - self._pings[tag]

@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -150,12 +151,30 @@ def test_nothing_sent_during_an_outage_arrives_after_it(tmp_path):
         assert connection.receive(30) == [b"later"]
 
 
+@pytest.mark.parametrize("tls", [False, True])
+def test_what_a_full_socket_does_not_take_follows_in_order(tmp_path, use, tls):
+    packets, got = [bytes([i % 256]) * 60_000 for i in range(400)], []
+    with Broker(tmp_path, tls) as broker:
+        use(broker.env)
+        with listening(broker.url()) as connection:
+            with broker.frozen():
+                connection.send(packets[:300])
+                wait_until(connection._client._client.want_write)
+                connection.send(packets[300:])
+            wait_until(lambda: got.extend(connection.receive(0.1)) or len(got) == 400)
+    assert got == packets
+
+
 def test_a_second_host_is_refused_while_the_first_is_idle(tmp_path):
     with Broker(tmp_path) as broker, tripler(broker.url()) as device, opened(device.url) as rig:
         assert "in use by another host" in refusal(device.url)
         assert np.array_equal(rig.play(Motion(0, 0, U)).y, 3 * U)
 
 
-def test_two_devices_under_one_name_are_noticed(tmp_path):
-    with Broker(tmp_path) as broker, tripler(broker.url()), tripler(broker.url()):
-        assert "Two devices" in refusal(broker.url())
+@pytest.mark.parametrize("lag", [0, 0.1])
+def test_two_devices_under_one_name_are_noticed(tmp_path, lag):
+    with Broker(tmp_path) as broker, tripler(broker.url()), tripler(broker.url()) as slow:
+        send = slow.server.end.connection.send
+        slow.server.end.connection.send = lambda packets: time.sleep(lag) or send(packets)
+        with pytest.raises(RigError, match="Two devices"), opened(broker.url()) as rig:
+            wait_until(lambda: rig.play(Motion(0, 0, U)) is None)
