@@ -27,10 +27,11 @@ class Record:
         return Record(self.u[:samples], self.y[:samples])
 
 
-def begins_at_rest(record: Record) -> bool:
+def begins_at_rest(record: Record, dead_time: int) -> bool:
     """Say whether a record opens with the inputs held and the outputs still."""
     held = int(np.argmax((record.u != record.u[0]).any(axis=1)))
-    if held < 8:
+    # Within the dead time, still outputs say nothing about the input that is being held.
+    if held < 8 + dead_time:
         return False
     early, late = np.array_split(record.y[:held], 2)
     drift = np.abs(late.mean(axis=0) - early.mean(axis=0))

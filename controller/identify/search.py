@@ -25,7 +25,8 @@ class Search:
         self._longest_delay = min(map(len, fitter.fitted)) // 4
         self._shape = fitter.records[0].y.shape[1], fitter.records[0].u.shape[1]
         # A free start would otherwise soak up drift, and move the operating point far off.
-        rested = all(map(begins_at_rest, fitter.records))
+        self._first_effects = first_effects(fitter.fitted)
+        rested = all(begins_at_rest(r, max(self._first_effects[0])) for r in fitter.records)
         self._start_handicap = _UNKNOWN_START_AFTER_REST if rested else _UNKNOWN_START
 
     def best(self, orders: Sequence[int]) -> Candidate | None:
@@ -37,7 +38,7 @@ class Search:
         orders = [n for n in orders if n <= highest]
         if not orders:
             return None
-        delays, instant = first_effects(fitter.fitted)
+        delays, instant = self._first_effects
         may_rest = not any(record.u[:2].any() for record in fitter.records)
         structures = [
             Structure(guess, np.zeros((p, m), dtype=bool), at_rest, 1e3 * self._length)

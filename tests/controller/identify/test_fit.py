@@ -157,3 +157,11 @@ def test_records_that_hold_no_model_are_refused():
     ]:
         with pytest.raises(InputError, match=message):
             fitted(bad, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dead_time_that_outlasts_the_first_step_is_not_taken_for_rest(seed):
+    lag = control.c2d(control.ss(control.tf([1], [0.2, 1])), TS)
+    u = np.repeat(np.random.default_rng(seed).normal(size=(40, 1)), 20, axis=0)
+    late = record(lag, noise=0.05, seed=seed, u=np.vstack([np.zeros((25, 1)), u[:-25]]))
+    assert fitted(Record(u + 5, late.y + 300)).static_gain[0, 0] == pytest.approx(1, abs=0.02)
