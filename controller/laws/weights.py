@@ -12,7 +12,7 @@ CAUTION = 3e-3
 """Where the plant's gain is below this share of its peak, the model is not trusted and
 learning is slow."""
 NOISE_CAUTION, MOST_CAUTION = 5.0, 0.3
-"""A noisy sensor raises that share, which keeps its noise in the input to about a tenth."""
+"""A noisy sensor raises that share, which keeps its noise in the input to about a tenth at most."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
+from controller.guard import SIZEABLE
 from controller.validation.rehearsal import Rehearsal
 from controller.validation.verdict import Finding, Forecast, fold
 
 GROWTH_WARNING, GROWTH_LIMIT = 1.2, 100.0
+LITTLE_PROGRESS = 0.8
+"""A warning is due if this share of the first error remains."""
 
 
 def summarise(nominal: Rehearsal, noisy: Rehearsal) -> Forecast | None:
@@ -47,7 +50,19 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
             "proof of convergence does not cover clipped trials."
         )
         findings.append(Finding("saturation", "warn", message))
-    return findings
+    return findings or _progress(nominal)
+
+
+def _progress(nominal: Rehearsal) -> list[Finding]:
+    first, last = nominal.trials[0].scaled_error, nominal.trials[-1].scaled_error
+    if first < SIZEABLE or last < LITTLE_PROGRESS * first:
+        return []
+    message = (
+        f"On the model, {last / first:.0%} of the first error is left after "
+        f"{len(nominal.trials)} trials. Unless the first input is already good, check the "
+        "limits and the law's settings. An unstable plant needs `feedback:`."
+    )
+    return [Finding("little-progress", "warn", message)]
 
 
 def growth_of(rehearsal: Rehearsal, baseline: float) -> float:

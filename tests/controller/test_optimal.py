@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import setilc
 from controller.laws import constrained
+from controller.laws.programme import Bounds, Programme
+from controller.laws.quadratic import Cost
 from controller.laws.averaging import Averaging
 from controller.validation.validate import prepare
 from plant_sim import matrices
@@ -153,6 +155,59 @@ def test_an_output_bound_holds_on_a_plant_that_is_stronger_than_its_model(here, 
         trials=10,
     )
     assert 0.795 < setilc.run(experiment).y[-1].max() / unit < 0.8
+
+
+def test_a_stronger_plant_keeps_a_bound_that_the_reference_keeps_too(here):
+    experiment = small(
+        emulator={"plant": {"A": 0.5, "B": 1.2, "C": 1}},
+        outputs=[{"name": "y", "max": 1.1}],
+        law=OPTIMAL,
+        trials=8,
+    )
+    assert setilc.run(experiment).y.max() == pytest.approx(0.8 * 1.1 * 1.2, abs=0.01)
+
+
+@pytest.mark.parametrize(("floor", "noise"), [(0, {}), (-1e-4, {}), (-0.01, {"v": 0.003})])
+def test_a_rig_that_rests_at_a_limit_is_not_torn_away_from_it(floor, noise):
+    keys = {
+        "model": {"num": [1e4], "den": [1, 40, 600, 4000, 1e4], "continuous": True},
+        "sample_time": 0.01,
+        "samples": 201,
+        "reference": "sin(pi*t/2)^2",
+        "uncertainty": noise,
+        "law": OPTIMAL,
+    }
+    free = setilc.check(small(**keys))
+    limited = setilc.check(small(**keys, outputs=[{"name": "y", "min": floor}]))
+    assert limited.verdict != "refuse"
+    assert limited.forecast.peak_input == pytest.approx(free.forecast.peak_input, rel=0.05)
+
+
+@pytest.mark.parametrize("outputs", [{}, {"max": 0.5}])
+def test_a_solver_that_stalls_is_not_taken_for_limits_that_cannot_be_met(
+    here, monkeypatch, outputs
+):
+    monkeypatch.setattr(constrained.Programme, "solve", lambda *_: None)
+    limits = {"inputs": [{"name": "u", "max": 0.4}], "outputs": [{"name": "y", **outputs}]}
+    run = setilc.run(small(law=OPTIMAL, trials=4, **limits))
+    assert run.rms_error[-1] < 0.7 * run.rms_error[0]
+    assert run.u.max() <= 0.4
+    assert run.y.max() <= outputs.get("max", np.inf)
+
+
+def test_bounds_far_from_a_tiny_step_do_not_stall_the_solver():
+    problem = small(law=OPTIMAL).problem
+    N = problem.plant.samples
+    cost = Cost(np.ones((1, 1)), np.ones((1, 1)), None)
+    wanted, far = np.full((N, 1), 1e-12), np.full((N, 1), 10.0)
+    bounds = Bounds((-far, wanted / 2), (-far, far), (-far, far))
+    linear = np.hstack([np.zeros((N, 1)), 100 * wanted])
+    assert_allclose(Programme(problem.plant, cost).solve(linear, bounds, wanted), wanted / 2, 1e-5)
+
+
+def test_a_forecast_that_hardly_learns_is_a_warning():
+    unstable = small(model={"num": [0.1], "den": [1, -1.1]}, samples=201, law=OPTIMAL)
+    assert "needs `feedback:`" in message(setilc.check(unstable), "little-progress")
 
 
 def test_an_infeasible_problem_names_the_limit():
