@@ -15,6 +15,8 @@ OPPOSED = -0.5
 """Noise tends to agree with the model, since the last step was taken against it."""
 SIZEABLE = 0.01
 """In units of an output's scale."""
+WINDUP = 1.5
+"""How far, in its scale, an output should have moved before its standing still is an alarm."""
 NEGLIGIBLE, ROUNDING = 1e-5, 1e-13
 """Trends are ignored below this share of a figure's first value, and of its channel's scale."""
 
@@ -74,7 +76,7 @@ class Guard:
         self._error = Trend(errors)
         self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
         self._expected = errors or [0.0]
-        self._ceiling = 0.0
+        self._ceiling = self._unanswered = 0.0
         self._last: deque[Metrics] = deque(maxlen=3)
 
     def alarm(self, metrics: Metrics) -> str | None:
@@ -85,11 +87,17 @@ class Guard:
         rising = len(errors) == 3 and errors[0] < errors[1] < errors[2]
         error_growth = self._error.growth(error)
         change_growth = self._change.growth(metrics.scaled_change) if metrics.trial else None
+        self._unanswered = self._unanswered + metrics.unanswered if metrics.unanswered else 0.0
 
+        if self._unanswered > WINDUP * max(1.0, error):
+            return (
+                "an output does not answer, while the input winds up. Check that the drive is on, "
+                "that the sensor is connected and not at the end of its range, and the model's gain"
+            )
         if rising and all(trial.agreement < OPPOSED for trial in self._last):
             return (
                 "the rig answers each change of input the opposite way to the model. Check the "
-                "wiring and the signs of the model"
+                "wiring, and the model's signs and delay"
             )
         if self._over_ceiling(errors, rising):
             return (

@@ -13,7 +13,7 @@ import numpy as np
 from controller.control import Control, Signals
 from controller.events import TRANSITIONS, Event, Observer, State
 from controller.guard import Diverged, Guard
-from controller.metrics import Metrics, Trial, agreement, measure
+from controller.metrics import Metrics, Trial, answer, measure
 from controller.playing import average, play_with_replays
 from controller.store.writer import RunWriter
 from controller.validation.validate import Plan
@@ -164,9 +164,11 @@ class Manager(Watcher):
             if self._last is None:
                 self._first_played = trial.u
             else:
+                agreement, unanswered = answer(self._learner, trial, self._last[0])
                 metrics = replace(
                     metrics,
-                    agreement=agreement(self._learner, trial, self._last[0]),
+                    agreement=agreement,
+                    unanswered=unanswered,
                     frozen_drift=self._check_frozen(trial.u),
                 )
         self._store.append(trial, metrics, self._take_events())

@@ -10,6 +10,9 @@ from controller.learner import Learner
 from controller.spectrum import inner, length
 from drivers.channels import Array, Signal
 
+NO_ANSWER = 0.1
+"""An output that moves by less than this share of what the model expects has not answered."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -46,6 +49,8 @@ class Metrics:
     agreement: float = 1.0
     """Cosine between the change of output that the model expects and the one that came,
     for the output on which they agree least."""
+    unanswered: float = 0.0
+    """The change of output that the model expects, in that output's scale, if it did not come."""
     frozen_drift: float = 0.0
 
     @property
@@ -83,14 +88,17 @@ def measure(
     )
 
 
-def agreement(learner: Learner, trial: Trial, before: Trial) -> float:
-    """Return how well the rig answered the last change of input as the model says it should."""
+def answer(learner: Learner, trial: Trial, before: Trial) -> tuple[float, float]:
+    """Return `agreement` and `unanswered`: how the rig took the last change of input."""
     expected = learner.emphasis * learner.problem.plant.respond(trial.u - before.u)
     observed = learner.emphasis * (trial.y - before.y)
-    cosines = [1.0]
+    whole = learner.emphasis * learner.problem.scales.outputs
+    cosines, missed = [1.0], [0.0]
     for i in range(expected.shape[1]):
         one, other = expected[:, i : i + 1], observed[:, i : i + 1]
         # An output that was hardly asked to move says nothing about its wiring.
         if length(one) > 0.1 * length(expected) and length(other) > 0:
             cosines.append(inner(one, other) / length(one) / length(other))
-    return min(cosines)
+        if length(other) < NO_ANSWER * length(one):
+            missed.append(length(one) / length(whole[:, i : i + 1]))
+    return min(cosines), max(missed)

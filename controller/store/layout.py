@@ -32,7 +32,8 @@ CREATE TABLE parts (id INTEGER PRIMARY KEY, data BLOB);
 CREATE TABLE trials (
     trial INTEGER PRIMARY KEY, max_error REAL, rms_error REAL, max_input REAL,
     scaled_error REAL, scaled_change REAL, averaging_count INTEGER, averaging_level REAL,
-    agreement REAL, frozen_drift REAL, time REAL, first_part INTEGER, last_part INTEGER
+    agreement REAL, unanswered REAL, frozen_drift REAL, time REAL,
+    first_part INTEGER, last_part INTEGER
 );
 CREATE TABLE events (id INTEGER PRIMARY KEY, kind TEXT, message TEXT, trial INTEGER, time REAL);
 -- Two fillers split the root page of `parts` now, so that no commit has to move stored trials.

@@ -42,6 +42,26 @@ def test_a_miswired_sensor_on_the_papers_plants(here, example, signs):
     assert len(stopped(setilc.load(example, emulator={"plant": true}))) <= 6
 
 
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_a_dead_sensor_is_stopped_before_the_input_winds_up(here, noise):
+    emulator = {"plant": LAG | {"C": 0}, "noise": noise}
+    run = stopped(small(law={"type": "optimal"}, emulator=emulator, trials=50), "does not answer")
+    assert len(run) == 3
+
+
+def test_a_sensor_at_the_end_of_its_range_is_stopped(here):
+    experiment = small(law={"type": "optimal"}, trials=100)
+
+    class Clipping:
+        def play(self, u):
+            return np.minimum(experiment.problem.plant.simulate(u), 0.7)
+
+        def safe(self):
+            pass
+
+    assert len(stopped(experiment, "does not answer", rig=Clipping())) < 20
+
+
 def test_an_input_that_diverges_while_the_output_looks_clean(here):
     # The rig has more lag than its model, and passes little of the highest frequencies.
     experiment = small(
