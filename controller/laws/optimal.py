@@ -47,6 +47,12 @@ class OptimalLaw:
             proposed[:, j] += column
         return proposed
 
+    def without_limits(self, u: Signal, e: Signal) -> Signal:
+        """Return the input that `propose` would give if there were no limits."""
+        proposed = u.copy()
+        proposed[:, self._learn] += self._solver.solve(*self._slope(u, e)).T
+        return proposed
+
     def _slope(self, u: Signal, e: Signal) -> tuple[Array, Array]:
         """Return half the rate at which the cost falls with each state and each input."""
         played, whole = as_rows(u), self._whole

@@ -50,6 +50,13 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
             "proof of convergence does not cover clipped trials."
         )
         findings.append(Finding("saturation", "warn", message))
+    elif nominal.held_back:
+        message = (
+            f"The limits of {nominal.held_back} keep the RMS error at "
+            f"{nominal.trials[-1].rms_error:.3g}: the reference asks for more than they allow. "
+            "Check its size, speed and unit."
+        )
+        findings.append(Finding("saturation", "warn", message))
     return findings or _progress(nominal)
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from controller.guard import SIZEABLE
 from controller.laws.constrained import Infeasible
+from controller.laws.optimal import OptimalLaw
 from controller.learner import Learner
 from controller.limits import limit_input
-from controller.metrics import Metrics, Trial, measure
+from controller.metrics import Metrics, Trial, measure, rms
 from controller.problem import Optimal, Problem
 from drivers.channels import Channel, Signal, describe_breach, first_breach
 from drivers.errors import LimitTripped
@@ -41,6 +43,7 @@ class Rehearsal:
     breach: str | None = None
     saturation: str | None = None
     infeasible: str | None = None
+    held_back: str | None = None
 
     @property
     def peak(self) -> Metrics:
@@ -69,7 +72,23 @@ def rehearse(learner: Learner, trials: int, uncertain: bool) -> Rehearsal:
             result.infeasible = str(error)
             break
         previous = trial, metrics
+    if previous is not None and not uncertain and not result.overflowed:
+        result.held_back = _held_back(learner, *previous)
     return result
+
+
+def _held_back(learner: Learner, trial: Trial, metrics: Metrics) -> str | None:
+    """Name the channels whose limits keep the optimal law from at least halving a large error."""
+    problem, law = learner.problem, learner.law
+    if not isinstance(law, OptimalLaw) or metrics.scaled_error < SIZEABLE:
+        return None
+    free = law.without_limits(trial.u, trial.e)
+    y = trial.y + problem.plant.respond(free - trial.u)
+    if rms(learner.emphasis * (trial.r - y)) > metrics.scaled_error / 2:
+        return None
+    if (breach := first_breach(y, problem.setup.outputs)) is not None:
+        return problem.setup.outputs[breach[1]].name
+    return _clipped(problem.channels, free, learner.limit(free))
 
 
 def _note(

@@ -1,13 +1,16 @@
-"""Whether the feedback loop is stable."""
+"""Whether the model and its feedback loop are stable."""
 
 import numpy as np
 
+from controller.problem import Problem
 from controller.validation.conditions import spectral_radius
 from controller.validation.verdict import Finding
 from plant_sim.plant import Plant
 
 STEPS_EXAMINED = 2000
 MARGINAL = 1 + 1e-9
+CLEARLY_UNSTABLE = 1.001
+"""Rounding splits the repeated poles of integrators by less than this."""
 
 
 def check_feedback(closed: Plant) -> list[Finding]:
@@ -26,6 +29,17 @@ def check_feedback(closed: Plant) -> list[Finding]:
         "repair that. Retune `feedback`: check its sign, lower its gains, or sample faster."
     )
     return [Finding("unstable-feedback", "refuse", message)]
+
+
+def instability(problem: Problem) -> str | None:
+    """Say so if the model is unstable, which is then the likeliest cause of growth."""
+    A = problem.plant.A
+    if len(A) > 1 or not A.size or (radius := spectral_radius(A)[0]) < CLEARLY_UNSTABLE:
+        return None
+    return (
+        f"The model is unstable, with a pole of magnitude {radius:.4g}. Is `continuous: true` "
+        "missing? If the rig is unstable too, stabilise it with `feedback:`."
+    )
 
 
 def _keeps_growing(closed: Plant) -> bool:

@@ -12,7 +12,7 @@ from controller.validation.channels import check_channels, find_transform
 from controller.validation.conditions import check_gain, deciding_gain
 from controller.validation.design import complete_law
 from controller.validation.rehearsal import Rehearsal, rehearse
-from controller.validation.stability import check_feedback
+from controller.validation.stability import check_feedback, instability
 from controller.validation.verdict import Finding, Verdict
 from controller.validation.whole_trial import contraction, is_monotonic, judge_growth, noise_growth
 from drivers.errors import InputError
@@ -79,7 +79,7 @@ def _judge(problem: Problem) -> Plan:
     noisy = rehearse(learner, trials, uncertain=True) if problem.model.uncertainty else nominal
     radius = verdict.spectral_radius
     proven = radius is not None and radius < 1 and not filtered
-    fix = _fix(learner.settings)
+    fix = " ".join(filter(None, (instability(problem), _fix(learner.settings))))
     if not _refuses(findings):
         findings += forecast.judge(nominal, noisy, radius if proven else None, fix)
 
@@ -117,6 +117,9 @@ def _refuses(findings: list[Finding]) -> bool:
 
 def _fix(settings: LawSettings) -> str:
     if isinstance(settings.rule, Optimal):
+        weights = (settings.rule.error, settings.rule.input, settings.rule.change)
+        if all(weight is None for weight in weights):
+            return "Check the model and its uncertainty."
         return "Raise `weights.change` or `weights.input`, or leave the weights out."
     if not isinstance(settings.rule, Gain):
         return "Lower `step`, or leave it out to have it designed."

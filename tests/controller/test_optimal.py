@@ -210,6 +210,26 @@ def test_a_forecast_that_hardly_learns_is_a_warning():
     assert "needs `feedback:`" in message(setilc.check(unstable), "little-progress")
 
 
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("drive", {"inputs": [{"name": "drive", "min": -0.4, "max": 0.4}]}),
+        ("drive", {"inputs": [{"name": "drive", "max_rate": 0.1}]}),
+        ("lift", {"outputs": [{"name": "lift", "min": -5, "max": 100}], "reference": "1e3*k"}),
+    ],
+)
+def test_a_reference_that_the_limits_put_out_of_reach_is_a_warning(name, changes):
+    verdict = setilc.check(small(law=OPTIMAL, **changes))
+    assert verdict.verdict == "warn"
+    assert f"The limits of {name} keep" in message(verdict, "saturation")
+
+
+def test_a_continuous_model_that_is_not_marked_so_gets_that_hint():
+    experiment = small(model={"num": [3.2e6], "den": [1, 250, 4e5]}, samples=30, law=OPTIMAL)
+    with pytest.raises(setilc.Refused, match="`continuous: true` missing"):
+        setilc.Learner(experiment)
+
+
 def test_an_infeasible_problem_names_the_limit():
     experiment = small(
         inputs=[{"name": "u", "min": -0.1, "max": 0.1}],
