@@ -38,6 +38,15 @@ def values(channels: Sequence[Channel], field: Literal["min", "max", "max_rate",
     return np.array([getattr(channel, field) for channel in channels], dtype=float)
 
 
+def shared_unit(channels: Sequence[Channel]) -> str:
+    """Return the unit of a figure that is taken over all these channels, if it has one."""
+    return channels[0].unit if len({channel.unit for channel in channels}) == 1 else ""
+
+
+def with_unit(text: str, channels: Sequence[Channel]) -> str:
+    return Channel(text, shared_unit(channels)).label
+
+
 def first_breach(signal: Signal, channels: Sequence[Channel]) -> tuple[int, int] | None:
     """Return (sample, channel) of the first value that is out of limits or not finite."""
     inside = (signal >= values(channels, "min")) & (signal <= values(channels, "max"))

@@ -62,4 +62,7 @@ class Pump:
                 "the framed protocol."
             )
         where = "on this port, at this baud rate" if connection.stream else "under this name"
-        return f"Check that the device is running {where}."
+        return (
+            f"Check that the device is running {where}. If it speaks lines of numbers, add "
+            "?protocol=text to the URL."
+        )

@@ -43,6 +43,8 @@ def export(run: "Run", path: Path, best_input: bool) -> None:
         raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}.")
     if path.exists() and path.samefile(run.path):
         raise InputError(f"{path} is the run itself. Choose another name.")
+    if str(path.resolve()) in run.experiment.origins and path.exists():
+        raise InputError(f"{path} is a file that this run's experiment reads. Choose another name.")
     if run.best_trial is None:
         raise InputError(f"{run.path} has no trials yet. Play some with `setilc resume`.")
     if best_input or suffix == ".h":

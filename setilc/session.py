@@ -22,7 +22,7 @@ from drivers.channels import Signal
 from drivers.errors import InputError
 from drivers.rig import Rig
 from setilc.experiment.experiment import Experiment
-from setilc.experiment.loading import from_stored, to_stored
+from setilc.experiment.loading import changed_origins, from_stored, to_stored
 from setilc.live.attachments import Attachments
 from setilc.manual import ManualRig
 from setilc.rigs import build_rig, choose_url
@@ -137,6 +137,12 @@ def _drive(
         store = open_store(stack)
         attachments.serve(store.path)
         options.audience.opened(store.path, len(store), plan.learner.problem.trials)
+        if changed := changed_origins(experiment):
+            manager.log(
+                "experiment",
+                f"{' and '.join(changed)} changed after it was read. This run keeps the experiment "
+                "that it began with, its limits too. To use the change, start a new run.",
+            )
         if options.force:
             manager.log("forced", f"Run with --force; the verdict is `{plan.verdict.verdict}`.")
         manager.run(store, overrule_guard=options.force)

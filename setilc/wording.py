@@ -1,6 +1,7 @@
 """An experiment and its verdict in an engineer's words, for the terminal and the report."""
 
 from controller.validation.verdict import Verdict
+from drivers.channels import Channel, shared_unit
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.keys import count
 
@@ -15,7 +16,7 @@ def describe_experiment(experiment: Experiment) -> str:
     )
 
 
-def describe_verdict(v: Verdict) -> list[tuple[str, str]]:
+def describe_verdict(v: Verdict, experiment: Experiment) -> list[tuple[str, str]]:
     """Return a label and a sentence for each figure that applies."""
     rows = []
     if v.relative_degree is not None:
@@ -40,7 +41,11 @@ def describe_verdict(v: Verdict) -> list[tuple[str, str]]:
         meaning = "convergence is monotonic" if v.monotonic else "the error can rise on the way"
         rows.append(("Contraction", f"{v.contraction:.4g} over the whole trial: {meaning}"))
     if (f := v.forecast) is not None:
-        rows.append(("Forecast", f"RMS error from {f.rms_error[0]:.3g} to {f.floor_rms:.3g}"))
-        text = f"error {f.peak_error:.4g} in trial {f.peak_trial}, input {f.peak_input:.4g}"
-        rows.append(("Forecast peaks", text))
+        error, drive = (
+            Channel("", shared_unit(side)) for side in (experiment.outputs, experiment.inputs)
+        )
+        text = f"RMS error from {f.rms_error[0]:.3g} to {f.floor_rms:.3g} {error.unit}"
+        rows.append(("Forecast", text.rstrip()))
+        text = f"error {error.amount(f.peak_error)} in trial {f.peak_trial}"
+        rows.append(("Forecast peaks", f"{text}, input {drive.amount(f.peak_input)}"))
     return rows

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from controller.events import State
 from controller.validation.verdict import Verdict
+from drivers.channels import with_unit
 from setilc.experiment.experiment import Experiment
 from setilc.results import Run, open_run
 from setilc.wording import HEADLINES, describe_experiment, describe_verdict
@@ -42,7 +43,7 @@ def print_verdict(
 ) -> None:
     """Without `reasons`, a refusal's findings are left to the error that follows."""
     console.print(f"{experiment.name}: {describe_experiment(experiment)}", style="bold")
-    for label, text in describe_verdict(verdict):
+    for label, text in describe_verdict(verdict, experiment):
         console.print(f"  {label:<18}{text}")
     for finding in verdict.findings:
         if reasons or (finding.severity != "refuse" and finding.code != "proposal"):
@@ -74,8 +75,9 @@ def print_run(path: Path, as_json: bool, reason: bool = True) -> None:
 def _trials(run: Run) -> Table:
     curves, best = run.reader.curves(), run.best_trial
     table = Table(box=None)
-    for heading in ("trial", "RMS error", "largest error", "largest input", ""):
-        table.add_column(heading, justify="right")
+    errors = (with_unit(text, run.experiment.outputs) for text in ("RMS error", "largest error"))
+    for heading in ("trial", *errors, with_unit("largest input", run.inputs), ""):
+        table.add_column(Text(printable(heading)), justify="right")
     # Most happens early, so the rows thin out.
     spaced = np.geomspace(1, len(curves), ROWS).round().astype(int) - 1
     for number in sorted({*(spaced if len(curves) > ROWS else range(len(curves))), best or 0}):

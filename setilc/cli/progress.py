@@ -18,7 +18,16 @@ from setilc.cli import printing
 from setilc.experiment.experiment import Experiment
 from setilc.session import Audience
 
-SHOWN = ("control", "forced", "frozen-channels", "clipped", "rig", "watchers", State.PAUSED)
+SHOWN = (
+    "control",
+    "experiment",
+    "forced",
+    "frozen-channels",
+    "clipped",
+    "rig",
+    "watchers",
+    State.PAUSED,
+)
 
 
 class Terminal(Audience):

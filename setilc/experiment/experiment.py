@@ -1,5 +1,6 @@
 """The checked experiment, and how it is put together from its keys."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from controller.problem import Optimal, Problem, learned_channels
 from drivers.address import parse_python
-from drivers.channels import Array, Channel, Signal, values
+from drivers.channels import Array, Channel, Signal, first_breach, values
 from drivers.errors import InputError
 from drivers.feedback import Feedback
 from drivers.plain.dialect import check_text
@@ -27,6 +28,7 @@ from setilc.experiment.schema import ExperimentKeys, RigKeys
 from setilc.experiment.signals import build_signal, own_length, resolve_signal
 from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
+from setilc.tables.units import conflict
 
 UNSTATED_SAMPLES = 2000
 """For an experiment that has nothing to track yet, and is only there to be identified."""
@@ -43,6 +45,8 @@ class Experiment:
     source: Source = field(repr=False)
     emulation: Emulation | None = field(repr=False)
     _problem: Problem | None = field(repr=False)
+    origins: Mapping[str, int] = field(default_factory=dict, repr=False)
+    """The files that it was read from, each with its time of last change then, in nanoseconds."""
 
     @property
     def sample_time(self) -> float:
@@ -149,7 +153,10 @@ def _read_files(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
         if samples is None:
             samples = own_length(("reference",), reference, len(outputs), keys.sample_time)
             if samples is None:
-                raise BadKey(("samples",), "is missing. Give the number of samples in a trial.")
+                fix = "Give the number of samples in a trial."
+                if isinstance(reference, np.ndarray) and reference.size > len(outputs):
+                    fix = f"The reference has shape {reference.shape}: give it a row per sample."
+                raise BadKey(("samples",), f"is missing. {fix}")
             _require_samples(samples)
     update = {"model": model, "emulator": emulator, "reference": reference, "samples": samples}
     return keys.model_copy(update=update)
@@ -193,6 +200,7 @@ def _problem(
         if len(channels) != outputs:
             raise BadKey(key, "can be `reference` only with as many inputs as outputs. List them.")
         first = setup.reference
+        _require_same_units(first, channels, setup.outputs)
     else:
         first = build_signal(key, form, len(channels), "input", clock)
 
@@ -207,3 +215,16 @@ def _problem(
     return Problem(
         setup, model, setup.reference, first, law, keys.trials, keys.repeats, stop, keys.guard
     )
+
+
+def _require_same_units(
+    first: Signal, inputs: Sequence[Channel], outputs: Sequence[Channel]
+) -> None:
+    """A reference in another unit may still be meant, but not if it overdrives the input."""
+    for j, (drive, output) in enumerate(zip(inputs, outputs, strict=True)):
+        if conflict(output.unit, drive.unit) and first_breach(first[:, [j]], [drive]):
+            raise BadKey(
+                ("initial_input",),
+                f"is the reference, which is in {output.unit} and past the limits of {drive.name}, "
+                f"in {drive.unit}. Leave it out to start from the safe input.",
+            )

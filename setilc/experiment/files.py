@@ -11,12 +11,17 @@ from controller.store.reader import RunReader
 from drivers.channels import Channel, Signal
 from drivers.errors import InputError
 from setilc.experiment.keys import BadKey, Key
-from setilc.experiment.schema import ModelKeys, SignalKeys
+from setilc.experiment.schema import ExperimentKeys, ModelKeys, SignalKeys
 from setilc.tables import read_arrays, read_signal
 
 Keys = TypeVar("Keys", bound=ModelKeys)
 
 FROM_FILE = ("A", "B", "C", "D", "num", "den", "w", "v", "x0", "u0", "y0", "noise", "gain_error")
+
+
+def named_files(keys: ExperimentKeys, folder: Path) -> list[Path]:
+    sections = (keys.model, keys.emulator.plant, keys.reference, keys.initial_input)
+    return [_path(folder, name) for each in sections if (name := getattr(each, "file", None))]
 
 
 def read_model(key: Key, keys: Keys, folder: Path, sample_time: float) -> Keys:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from setilc.experiment.checking import check_keys
 from setilc.experiment.document import parse_document
 from setilc.experiment.examples import examples, find_example
 from setilc.experiment.experiment import Experiment, assemble
+from setilc.experiment.files import named_files
 from setilc.experiment.foreign import plain
 from setilc.experiment.keys import Source, suggest
 from setilc.experiment.sizes import MAX_YAML_BYTES
@@ -38,7 +40,7 @@ def load(experiment: str | os.PathLike[str], /, **changes: Any) -> Experiment:
         with source.blamed():
             sample_time = changes.get("sample_time", data.get("sample_time"))
             data = {"name": path.stem} | data | plain(changes, sample_time)
-    return _from_values(data, source, path.parent)
+    return _from_values(data, source, path.parent, path)
 
 
 def build(**keys: Any) -> Experiment:
@@ -64,6 +66,7 @@ def to_stored(experiment: Experiment) -> StoredExperiment:
 
     keys = experiment.keys.model_dump(exclude_none=True)
     keys["rig"]["url"] = experiment.setup.options.url
+    keys["$origins"] = dict(experiment.origins)
     return StoredExperiment(json.dumps(keys, default=name_array), arrays)
 
 
@@ -71,14 +74,29 @@ def from_stored(stored: StoredExperiment, run: Path) -> Experiment:
     def find_array(value: dict[str, Any]) -> Any:
         return np.asarray(stored.arrays[value["$array"]]) if "$array" in value else value
 
-    return _from_values(
-        json.loads(stored.text, object_hook=find_array), Source(str(run)), run.parent
-    )
+    keys = json.loads(stored.text, object_hook=find_array)
+    origins = keys.pop("$origins", {})
+    return replace(_from_values(keys, Source(str(run)), run.parent), origins=origins)
 
 
-def _from_values(data: Any, source: Source, folder: Path) -> Experiment:
+def changed_origins(experiment: Experiment) -> list[str]:
+    """Return the experiment's files that have been edited since it was read."""
+    return [name for name, then in experiment.origins.items() if _stamp(name) not in (then, 0)]
+
+
+def _stamp(path: str | Path) -> int:
+    try:
+        return Path(path).stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+def _from_values(data: Any, source: Source, folder: Path, *own: Path) -> Experiment:
     with source.blamed():
-        return assemble(check_keys(data), source, folder)
+        keys = check_keys(data)
+        experiment = assemble(keys, source, folder)
+    paths = (*own, *named_files(keys, folder))
+    return replace(experiment, origins={str(path.resolve()): _stamp(path) for path in paths})
 
 
 def _locate(name: str) -> Path:
@@ -94,4 +112,6 @@ def _locate(name: str) -> Path:
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path} is a folder. Give the path of an experiment's YAML file.")
     fix = "Check the path." if path.suffix or len(path.parts) > 1 else suggest(name, examples())
+    if os.path.isfile(f"{name}.yaml"):  # noqa: PTH113
+        fix = f"Did you mean {name}.yaml?"
     raise InputError(f"{path} is neither a file nor a bundled example. {fix}")

@@ -35,7 +35,7 @@ def _whole(value: Any) -> int:
     if isinstance(value, int) and not isinstance(value, bool):
         return value
     if not (number := _number(value)).is_integer():
-        raise ValueError(f"is {brief(value)}. Give a whole number.")
+        raise ValueError(f"is {brief(value)}. Give a whole number: a count, not a time.")
     return int(number)
 
 

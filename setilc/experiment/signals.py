@@ -12,11 +12,15 @@ from setilc.experiment.files import read_table
 from setilc.experiment.keys import BadKey, Key, count
 from setilc.experiment.schema import SignalKeys
 
+TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npy", ".npz", ".lvm", ".ilc")
+
 
 def resolve_signal(
     key: Key, form: Any, folder: Path, channels: Sequence[Channel], sample_time: float
 ) -> Any:
     """Return the numbers of a file, and any other form as it is."""
+    if isinstance(form, str) and form.lower().endswith(TABLES):
+        raise BadKey(key, f"looks like a file's name. Write it as {{file: {form}}}.")
     if not isinstance(form, SignalKeys):
         return form
     if (form.file is None) == (form.waypoints is None):

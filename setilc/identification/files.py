@@ -36,7 +36,9 @@ class ModelFiles:
             raise InputError(f"The folder {self.model.parent} does not exist. Create it first.")
         for path in (self.model, self.plot, *[self.motions] * motions):
             if os.path.lexists(path):
-                raise InputError(f"{path} already exists. Choose another `out`, or delete it.")
+                raise InputError(
+                    f"{path} already exists. Give the model another name, or delete it."
+                )
         if not os.access(self.model.parent, os.W_OK):
             raise StorageError(f"Cannot write in {self.model.parent}. Choose another folder.")
 

@@ -72,7 +72,7 @@ def _nobody_there(run: Path) -> SetilcError:
             f"The runner of {run} cannot be reached: it is still starting, or it is on another "
             "machine. Try again on that machine, or press Ctrl-C in its terminal."
         )
-    command = "step" if state == "waiting" else "resume"
+    command = {"waiting": "step", "finished": "resume --trials N"}.get(state, "resume")
     return InputError(
         f"{run} is {state}, so there is no runner to control. `setilc {command}` goes on with it."
     )

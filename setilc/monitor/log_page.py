@@ -33,7 +33,7 @@ class LogPage(QWidget):
         for finding in verdict.findings:
             label, colour = FINDINGS[finding.severity]
             _write(self.checks, f"{label}\n", f"{finding.message}\n", colour)
-        for label, text in wording.describe_verdict(verdict):
+        for label, text in wording.describe_verdict(verdict, archive.experiment):
             _write(self.checks, f"{label}\n", f"{text}\n")
         self.checks.moveCursor(QTextCursor.MoveOperation.Start)
 

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from controller.metrics import Trial
 from controller.problem import learned_channels
-from drivers.channels import Array, Channel
+from drivers.channels import Array, Channel, shared_unit, with_unit
 from setilc.monitor import theme
 from setilc.monitor.archive import Archive, Record
 from setilc.monitor.lines import LIMIT, REFERENCE, Line, Style, level
@@ -132,7 +132,7 @@ class Overview(QWidget):
         last = max(min(record.progress.trials, reach), len(curves), 2) - 1
         self._trials.span = span = (-0.02 * last, 1.02 * last)
 
-        unit, forecast = views.shared_unit(setup.outputs), self._forecast[: last + 1]
+        unit, forecast = shared_unit(setup.outputs), self._forecast[: last + 1]
         foreseen = Style(theme.QUIET, 1.0, dashed=True)
         ahead, rms = np.arange(len(forecast), dtype=float), views.decades(curves[:, 1])
         lines = [
@@ -144,14 +144,14 @@ class Overview(QWidget):
             lines.append(Line(trials[here], rms[here], Style(theme.TEXT), dots=True))
         # A forecast without noise falls to rounding error, and would flatten what was measured.
         lowest = np.fmin.reduce(rms) - 1 if len(rms) else -np.inf
-        title = views.with_unit("RMS error", setup.outputs)
+        title = with_unit("RMS error", setup.outputs)
         self.learning.draw(title, lines, least_span=1, also=np.maximum(forecast, lowest))
 
         learned = learned_channels(setup)
-        named = Channel("Largest input", views.shared_unit(learned))
+        named = Channel("Largest input", shared_unit(learned))
         lines = []
         if math.isfinite(ceiling := views.input_ceiling(setup)):
             lines.append(level(ceiling, span, LIMIT))
         lines.append(Line(trials, curves[:, 2], Style(theme.GOOD), channel=named, dots=True))
         what = "Largest learned input" if setup.feedback else "Largest input"
-        self.effort.draw(views.with_unit(what, learned), lines, also=[0.0])
+        self.effort.draw(with_unit(what, learned), lines, also=[0.0])

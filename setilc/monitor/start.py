@@ -43,7 +43,8 @@ def start_qt() -> "QApplication":
     except ModuleNotFoundError as error:
         raise InputError(
             f"The monitor needs {(error.name or 'Qt').partition('.')[0]}, which is not installed. "
-            f'Install the `monitor` extra: pip install "setilc[monitor]". {NO_WINDOW}'
+            f'Install the `monitor` extra: in setilc\'s folder, pip install ".[monitor]". '
+            f"{NO_WINDOW}"
         ) from None
     except ImportError as error:
         raise InputError(f"The monitor cannot load Qt: {error}. {LIBRARIES}") from None

@@ -9,6 +9,7 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QTabWidget, QVBoxLayout, QWidget
 
 from controller.events import Event
+from drivers.channels import shared_unit
 from setilc.live.follower import Follower, Sweep
 from setilc.monitor import theme
 from setilc.monitor.archive import Archive, Record, Wish
@@ -22,7 +23,6 @@ from setilc.monitor.set_page import SetPage
 from setilc.monitor.sidebar import Sidebar
 from setilc.monitor.status import CHECK_THE_RIG, Status, Words, assess
 from setilc.monitor.strip import Strip
-from setilc.report import views
 
 FRAME_MS = 40
 NOTICE_SECONDS = 6.0
@@ -40,7 +40,7 @@ class Window(QWidget):
 
         self.time = Scale("Time", "s")
         self.time.span = (0.0, float(experiment.t[-1]))
-        self.strip = Strip(self.archive.verdict, views.shared_unit(experiment.outputs))
+        self.strip = Strip(self.archive.verdict, shared_unit(experiment.outputs))
         self.overview = Overview(self.archive, self.time)
         self.errors = ErrorPage(self.archive, self.time)
         self.channels = SetPage(self.archive, self.time)

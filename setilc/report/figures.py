@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from controller.metrics import Trial
 from controller.transform import Transform
-from drivers.channels import Array, Channel
+from drivers.channels import Array, Channel, with_unit
 from setilc.report import views
 from setilc.results import Run
 
@@ -60,8 +60,8 @@ def learning(run: Run, curves: Array, best: int) -> Figure:
     if math.isfinite(ceiling := views.input_ceiling(run.experiment.setup)):
         inputs.axhline(ceiling, color=RED, ls=":", label="Limit")
     inputs.set_ylim(bottom=0)
-    _label(errors, views.with_unit("Error", run.experiment.outputs), "Trial")
-    _label(inputs, views.with_unit("Largest input", run.inputs), "Trial")
+    _label(errors, with_unit("Error", run.experiment.outputs), "Trial")
+    _label(inputs, with_unit("Largest input", run.inputs), "Trial")
     for axes in (errors, inputs):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.margins(x=0.02)
@@ -96,9 +96,9 @@ def output(run: Run, j: int, first: Trial, best: Trial, rows: Array, shown: rang
     image.set_ylabel("Trial")
     image.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _label(tracking, channel.label)
-    _label(error, views.with_unit(f"Error of trial {best.number}", [channel]))
-    _label(spectrum, views.with_unit("Error spectrum", [channel]), "Frequency (Hz)")
-    _label(image, views.with_unit("Size of the error", [channel]))
+    _label(error, with_unit(f"Error of trial {best.number}", [channel]))
+    _label(spectrum, with_unit("Error spectrum", [channel]), "Frequency (Hz)")
+    _label(image, with_unit("Size of the error", [channel]))
     return figure
 
 

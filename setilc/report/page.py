@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from drivers.channels import Array, Channel
+from drivers.channels import Array, Channel, shared_unit
 from drivers.errors import InputError
 from setilc import wording
 from setilc.exporting import replacing
@@ -51,11 +51,11 @@ def _render(run: Run) -> str:
         progress=progress,
         description=wording.describe_experiment(run.experiment),
         headline=wording.HEADLINES[run.verdict.verdict],
-        checks=wording.describe_verdict(run.verdict),
+        checks=wording.describe_verdict(run.verdict, run.experiment),
         ending=next((e.message for e in reversed(events) if e.kind == progress.state), ""),
         curves=curves,
         best=best,
-        error=Channel("", views.shared_unit(run.experiment.outputs)),
+        error=Channel("", shared_unit(run.experiment.outputs)),
         comparison=list(_comparison(run, curves)),
         plots=plots,
         settings=_settings(run),
@@ -97,6 +97,9 @@ def _comparison(run: Run, curves: Array) -> Iterator[tuple[str, float, float]]:
 
 def _settings(run: Run) -> str:
     keys = json.loads(json.dumps(run.experiment.keys.model_dump(exclude_none=True), default=_brief))
+    keys["rig"]["url"] = url = run.reader.progress().rig
+    if "protocol=text" not in url:
+        del keys["rig"]["text"]
     return yaml.safe_dump(
         _shortened(keys), sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
     )

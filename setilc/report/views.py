@@ -1,7 +1,6 @@
 """What the report and the monitor draw, as plain arrays."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from controller.transform import Transform
 from controller.validation.channels import find_transform
 from controller.validation.validate import prepare
 from controller.validation.verdict import Verdict
-from drivers.channels import Array, Channel, Signal
+from drivers.channels import Array, Signal
 from drivers.rig import Setup
 
 MAP_ROWS, MAP_COLUMNS = 200, 600
@@ -70,15 +69,6 @@ def forecast_curve(verdict: Verdict) -> Array:
 def applied_input(trial: Trial) -> Signal:
     """Return what the inputs' limits apply to."""
     return trial.u if trial.drive is None else trial.drive
-
-
-def shared_unit(channels: Sequence[Channel]) -> str:
-    """Return the unit of a figure that is taken over all these channels, if it has one."""
-    return channels[0].unit if len({channel.unit for channel in channels}) == 1 else ""
-
-
-def with_unit(text: str, channels: Sequence[Channel]) -> str:
-    return Channel(text, shared_unit(channels)).label
 
 
 def input_ceiling(setup: Setup) -> float:

@@ -14,6 +14,8 @@ Mark: TypeAlias = Literal[".", ","]
 
 JOINT = "\0"
 """Joins a column's cells into one string, which is compact and quick to search."""
+UNCALCULATED = "=0 (no result)"
+"""Stands for a formula that was saved without its result. It starts as a number would."""
 
 NUMBER = re.compile(r"[+\-−–]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+\-−]?\d+)?")
 GROUPED = re.compile(r"[+\-−–]?[1-9]\d{0,2}(?:[.,'’ \xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
@@ -125,6 +127,8 @@ def _past_midnight(seconds: Array) -> Array:
 def _explain(cell: str, mark: Mark) -> str:
     if not cell:
         return "the cell is empty. Fill the gap, or cut the file short of it."
+    if cell == UNCALCULATED:
+        return "its formula was never calculated. Open the file in Excel, and save it again."
     if NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell):
         return (
             f"{cell!r} does not fit the decimal mark {mark!r}. Use one mark throughout, with no "

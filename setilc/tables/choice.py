@@ -59,7 +59,9 @@ def default_columns(
             problem = f"column 1 looks like time, which leaves too few columns for {wanted}"
         else:
             return signals
-    raise InputError(f"{table.path}: {problem}. Choose with the `columns` key. {table.listing()}")
+    raise InputError(
+        f"{table.path}: {problem}. Choose with `columns`, or --columns. {table.listing()}"
+    )
 
 
 def bare_time(table: Table) -> Column | None:

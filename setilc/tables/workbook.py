@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from drivers.errors import InputError
-from setilc.tables.cells import Mark, is_value
+from setilc.tables.cells import UNCALCULATED, Mark, is_value
 from setilc.tables.grid import HEAD_ROWS, read_grid
 from setilc.tables.table import Table, fold
 from setilc.tables.text import read_bytes
@@ -69,7 +69,7 @@ def _mark_bare_formulas(data: io.BytesIO, sheets: dict[str, _Sheet]) -> None:
         for row, formulas in zip(sheets[page.title], page.values, strict=False):
             for n, formula in enumerate(formulas):
                 if not row[n] and str(formula).startswith("=") and '""' not in str(formula):
-                    row[n] = "=0: formula never calculated by Excel"
+                    row[n] = UNCALCULATED
 
 
 def _text(value: object, mark: Mark) -> str:

@@ -1,4 +1,5 @@
 import csv
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -115,3 +116,49 @@ def test_heavy_libraries_load_only_where_they_are_needed():
     )
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"PySide6", "matplotlib", "scipy.signal", "piqp", "openpyxl"}
+
+
+@pytest.fixture
+def run_from_files(here):
+    (here / "move.csv").write_text("0\n1\n2\n1\n0\n")
+    text = "{sample_time: 1, model: {A: 0.5, B: 1, C: 1}, reference: {file: move.csv}}"
+    (here / "lag.yaml").write_text(text)
+    setilc.run("lag.yaml", trials=2).close()
+    return here
+
+
+def test_an_export_never_replaces_a_file_that_the_experiment_reads(run_from_files):
+    with setilc.open_run("lag.ilc") as run, pytest.raises(setilc.InputError, match="reads"):
+        run.export("move.csv", best_input=True)
+    assert (run_from_files / "move.csv").read_text() == "0\n1\n2\n1\n0\n"
+
+
+def test_resume_says_that_it_ignores_an_edited_file(run_from_files):
+    def notices(trials):
+        with setilc.resume("lag.ilc", trials=trials) as run:
+            return [event.message for event in run.events if event.kind == "experiment"]
+
+    (run_from_files / "move.csv").unlink()
+    assert notices(3) == []
+    os.utime("lag.yaml", (1, 1))
+    assert "lag.yaml changed" in notices(4)[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"reference": "Scan.XLSX"}, r"\{file: Scan.XLSX\}"),
+        ({"reference": np.ones((1, 40)), "samples": None}, "a row per sample"),
+        (
+            {
+                "inputs": [{"name": "drive", "unit": "V", "max": 0.5}],
+                "outputs": [{"name": "lift", "unit": "um"}],
+                "initial_input": "reference",
+            },
+            "in um and past the limits of drive, in V",
+        ),
+    ],
+)
+def test_a_signal_in_the_wrong_form_is_explained(changes, words):
+    with pytest.raises(setilc.InputError, match=words):
+        small(**changes)

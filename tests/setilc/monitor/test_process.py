@@ -75,7 +75,7 @@ def test_ctrl_c_closes_a_window_of_its_own_quietly(tmp_path):
         ({}, "DISPLAY is not set"),
         ({"DISPLAY": "nonsense"}, "cannot connect to the display 'nonsense'"),
         ({"QT_QPA_PLATFORM": "unheard-of"}, "QT_QPA_PLATFORM. Unset it"),
-        ({"PYTHONPATH": "without-qt"}, 'pip install "setilc[monitor]"'),
+        ({"PYTHONPATH": "without-qt"}, 'pip install ".[monitor]"'),
     ],
 )
 def test_without_a_window_nothing_moves(tmp_path, change, advice):
