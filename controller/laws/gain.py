@@ -2,32 +2,23 @@
 
 import numpy as np
 
-from controller.laws.law import TrialMap, error_map, filtered_map
+from controller.laws.law import LinearLaw
 from controller.problem import Gain
-from controller.spectrum import Operator
 from drivers.channels import Signal
 from plant_sim.matrices import apply, during
 from plant_sim.plant import Plant
 
 
-class GainLaw:
+class GainLaw(LinearLaw):
     """Where k + lead is past the end of the trial, that term is zero."""
 
     def __init__(self, gain: Gain, plant: Plant, reachable: Signal) -> None:
-        self._plant, self._reachable = plant, reachable
+        super().__init__(plant, reachable)
         self._terms = [
             (during(matrix, slice(plant.samples - lead)), lead)
             for matrix, lead in ((gain.Xi, 0), (gain.Gamma, gain.lead))
             if matrix is not None
         ]
-
-    def propose(self, u: Signal, e: Signal) -> Signal:
-        return u + self._correction(e)
-
-    def trial_map(self, smooth: Operator | None) -> TrialMap:
-        if smooth is None:
-            return error_map(self._plant, self._correction, self._transposed, self._reachable)
-        return filtered_map(self._plant, self._correction, self._transposed, smooth)
 
     def _correction(self, e: Signal) -> Signal:
         change = np.zeros((len(e), self._plant.inputs))

@@ -1,5 +1,6 @@
 """What a law is."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -24,6 +25,29 @@ class Law(Protocol):
 
     def trial_map(self, smooth: Operator | None) -> TrialMap:
         """Return the whole-trial map, with the given filter."""
+
+
+class LinearLaw(ABC):
+    """u⁺ = u + L e."""
+
+    def __init__(self, plant: Plant, reachable: Signal) -> None:
+        self._plant, self._reachable = plant, reachable
+
+    def propose(self, u: Signal, e: Signal) -> Signal:
+        return u + self._correction(e)
+
+    def trial_map(self, smooth: Operator | None) -> TrialMap:
+        if smooth is None:
+            return error_map(self._plant, self._correction, self._transposed, self._reachable)
+        return filtered_map(self._plant, self._correction, self._transposed, smooth)
+
+    @abstractmethod
+    def _correction(self, e: Signal) -> Signal:
+        """Return L e."""
+
+    @abstractmethod
+    def _transposed(self, u: Signal) -> Signal:
+        """Return Lᵀ u."""
 
 
 def error_map(plant: Plant, L: Operator, L_transposed: Operator, counted: Signal) -> TrialMap:
