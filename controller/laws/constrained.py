@@ -17,6 +17,8 @@ APPROACH = 0.8
 """An output is planned only this share of the way to its limit, since the model may be off."""
 CLEARANCE, NOISE_CLEARANCE = 1e-3, 5.0
 """It also keeps this share of its scale, and this many times its noise, from the limit."""
+LUCK = 3.0
+"""How many times its noise a sample may be off, once in many trials."""
 
 
 class Infeasible(SetilcError):
@@ -101,7 +103,9 @@ class Constraints:
         clear = room - np.where(self._problem.reference == limit, 0, self._clearance)
         # Lifting a rig off a limit at which it rests would take a violent first step.
         resting = np.abs(self._rest - limit) < 2 * self._clearance
-        clear = np.where(resting, np.maximum(clear, np.minimum(room, 0)), clear)
+        # With no way back, lucky noise must not let it creep closer from trial to trial.
+        wary = clear - LUCK * self._problem.model.noise
+        clear = np.where(resting, np.maximum(wary, np.minimum(room, 0)), clear)
         return np.asarray(np.minimum(clear, APPROACH * clear))
 
     def _limited(self, change: Signal, bounds: Bounds) -> Iterator[tuple[Signal, Signal, Signal]]:

@@ -183,6 +183,22 @@ def test_a_rig_that_rests_at_a_limit_is_not_torn_away_from_it(floor, noise):
     assert limited.forecast.peak_input == pytest.approx(free.forecast.peak_input, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_does_not_let_an_undershoot_creep_up_to_a_limit_near_rest(here, seed):
+    experiment = small(
+        model={"num": [-40, 400], "den": [1, 30, 400], "continuous": True},
+        sample_time=0.01,
+        samples=101,
+        reference="sin(pi*t)^2",
+        uncertainty={"v": 0.0035},
+        outputs=[{"name": "y", "min": -0.012}],
+        emulator={"seed": seed},
+        law={**OPTIMAL, "averaging": False},
+        trials=40,
+    )
+    assert setilc.run(experiment).y.min() > -0.008
+
+
 @pytest.mark.parametrize("outputs", [{}, {"max": 0.5}])
 def test_a_solver_that_stalls_is_not_taken_for_limits_that_cannot_be_met(
     here, monkeypatch, outputs
