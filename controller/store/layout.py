@@ -52,7 +52,7 @@ def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Array]) -> tuple[i
     """Append an .npz archive to `parts`, and return its first and last id."""
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
-    data = buffer.getbuffer()
+    data = memoryview(buffer.getvalue())
     ids = [
         db.execute("INSERT INTO parts (data) VALUES (?)", (data[at : at + PART_BYTES],)).lastrowid
         for at in range(0, len(data), PART_BYTES)
