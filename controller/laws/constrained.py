@@ -55,8 +55,7 @@ class Constraints:
             return change  # The solver has stalled. The learner cuts this to the input's limits.
         # An output may have no way to regain its clearance. Then it only comes no closer.
         (low, high), (hard_low, hard_high) = planned.output, hard.output
-        low = np.minimum(low, np.maximum(hard_low, 0))
-        high = np.maximum(high, np.minimum(hard_high, 0))
+        low, high = -_no_retreat(-low, -hard_low), _no_retreat(high, hard_high)
         relaxed = replace(hard, output=(low, high))
         if (solution := self._programme.solve(linear, relaxed, change)) is not None:
             return solution
@@ -105,7 +104,7 @@ class Constraints:
         resting = np.abs(self._rest - limit) < 2 * self._clearance
         # With no way back, lucky noise must not let it creep closer from trial to trial.
         wary = clear - LUCK * self._problem.model.noise
-        clear = np.where(resting, np.maximum(wary, np.minimum(room, 0)), clear)
+        clear = np.where(resting, _no_retreat(wary, room), clear)
         return np.asarray(np.minimum(clear, APPROACH * clear))
 
     def _limited(self, change: Signal, bounds: Bounds) -> Iterator[tuple[Signal, Signal, Signal]]:
@@ -122,7 +121,7 @@ class Constraints:
 
     def _share_within(self, change: Signal, bounds: Bounds) -> float:
         """Return the largest share of `change` that keeps bounds which zero keeps."""
-        shares = [1.0]
+        shares: list[float] = []
         for value, low, high in self._limited(change, bounds):
             moving = value != 0
             shares.append(np.min(np.where(value > 0, high, low)[moving] / value[moving], initial=1))
@@ -145,3 +144,8 @@ class Constraints:
             f"No input within the limits on its size and rate can keep to {culprit}. "
             "Widen that limit or the input's, or change the reference."
         )
+
+
+def _no_retreat(allowance: Signal, room: Signal) -> Signal:
+    """Ask an output to move away from a limit only as far as it is past that limit."""
+    return np.asarray(np.maximum(allowance, np.minimum(room, 0)))

@@ -41,16 +41,16 @@ class OptimalLaw:
     def propose(self, u: Signal, e: Signal) -> Signal:
         on_state, on_input = self._slope(u, e)
         change = self._solver.solve(on_state, on_input).T
-        change = self._constraints.enforce(change, u, e, on_state.T, on_input.T)
-        proposed = u.copy()
-        for j, column in zip(self._learn, change.T, strict=True):
-            proposed[:, j] += column
-        return proposed
+        return self._changed(u, self._constraints.enforce(change, u, e, on_state.T, on_input.T))
 
     def without_limits(self, u: Signal, e: Signal) -> Signal:
         """Return the input that `propose` would give if there were no limits."""
+        return self._changed(u, self._solver.solve(*self._slope(u, e)).T)
+
+    def _changed(self, u: Signal, change: Signal) -> Signal:
         proposed = u.copy()
-        proposed[:, self._learn] += self._solver.solve(*self._slope(u, e)).T
+        for j, column in zip(self._learn, change.T, strict=True):
+            proposed[:, j] += column
         return proposed
 
     def _slope(self, u: Signal, e: Signal) -> tuple[Array, Array]:

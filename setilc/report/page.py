@@ -58,7 +58,7 @@ def _render(run: Run) -> str:
         error=Channel("", shared_unit(run.experiment.outputs)),
         comparison=list(_comparison(run, curves)),
         plots=plots,
-        settings=_settings(run),
+        settings=_settings(run, progress.rig),
         events=events[: MOST_EVENTS // 2] + events[MOST_EVENTS // 2 + omitted :],
         omitted=omitted,
     )
@@ -95,9 +95,9 @@ def _comparison(run: Run, curves: Array) -> Iterator[tuple[str, float, float]]:
     yield "Largest input of any trial", forecast.peak_input, curves[:, 2].max()
 
 
-def _settings(run: Run) -> str:
+def _settings(run: Run, url: str) -> str:
     keys = json.loads(json.dumps(run.experiment.keys.model_dump(exclude_none=True), default=_brief))
-    keys["rig"]["url"] = url = run.reader.progress().rig
+    keys["rig"]["url"] = url
     if "protocol=text" not in url:
         del keys["rig"]["text"]
     return yaml.safe_dump(

@@ -52,14 +52,10 @@ def test_a_dead_sensor_is_stopped_before_the_input_winds_up(here, noise):
 def test_a_sensor_at_the_end_of_its_range_is_stopped(here):
     experiment = small(law={"type": "optimal"}, trials=100)
 
-    class Clipping:
-        def play(self, u):
-            return np.minimum(experiment.problem.plant.simulate(u), 0.7)
+    def clipping(u):
+        return np.minimum(experiment.problem.plant.simulate(u), 0.7)
 
-        def safe(self):
-            pass
-
-    assert len(stopped(experiment, "does not answer", rig=Clipping())) < 20
+    assert len(stopped(experiment, "does not answer", rig=clipping)) < 20
 
 
 def test_an_input_that_diverges_while_the_output_looks_clean(here):
