@@ -29,7 +29,9 @@ def test_a_page_can_be_followed(page, tmp_path):
 @pytest.mark.realtime
 def test_the_tutorial_takes_two_unknown_rigs_to_a_learned_input(tmp_path):
     with simulated_uno() as uno:
-        follow(TUTORIAL, tmp_path, board=uno.url)
+        printed = follow(TUTORIAL, tmp_path, board=uno.url)
+    assert printed.count("A stable model") == printed.count("Passed.") == 2
+    assert "Warning" not in printed
     with setilc.open_run(tmp_path / "my_stage.ilc") as stage:
         assert stage.rms_error[-1] < min(1e-6, 0.01 * stage.rms_error[0])
     with setilc.open_run(tmp_path / "my_uno.ilc") as uno:

@@ -22,12 +22,12 @@ NEEDS_HARDWARE = re.compile(r"\b(dac|card)\.")
 
 
 def follow(page, folder, board=None):
-    """Run a page's commands and Python in `folder`, and check its YAML.
+    """Run a page's commands and Python in `folder`, check its YAML, and return the results.
 
     A block that starts with a file's name is saved. `board` is the URL of an Uno; without one,
     the commands that need it are only parsed.
     """
-    text, script = page.read_text(encoding="utf-8"), ""
+    text, script, printed = page.read_text(encoding="utf-8"), "", ""
     urls = {BOARD: board} if board else {}
     with contextlib.ExitStack() as devices:
         for kind, body in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.M | re.S):
@@ -40,9 +40,10 @@ def follow(page, folder, board=None):
                 script += "" if name or NEEDS_HARDWARE.search(body) else body
             elif kind == "sh":
                 for line in body.splitlines():
-                    _command(shlex.split(line, comments=True), folder, urls, devices)
+                    printed += _command(shlex.split(line, comments=True), folder, urls, devices)
     if script:
         subprocess.run([sys.executable, "-W", "error", "-c", script], cwd=folder, check=True)
+    return printed
 
 
 def _command(words, folder, urls, devices):
@@ -50,7 +51,7 @@ def _command(words, folder, urls, devices):
     if program == "make":
         assert f"\n{name}:" in (ROOT / "Makefile").read_text()
     if program != "setilc":
-        return
+        return ""
     typer.main.get_command(build_app()).commands[name].make_context(name, [*arguments])
     # A window would outlive the test, and has tests of its own.
     arguments = [word for word in arguments if word != "--monitor"]
@@ -60,4 +61,5 @@ def _command(words, folder, urls, devices):
     elif BOARD in urls or BOARD not in arguments:
         for written, real in urls.items():
             arguments = [word.replace(written, real) for word in arguments]
-        setilc(name, *arguments, cwd=folder)
+        return setilc(name, *arguments, cwd=folder).stdout
+    return ""
