@@ -19,10 +19,12 @@ import numpy as np
 
 import setilc
 from benchmarks.harness import Figure
-from drivers.channels import Array, Channel
-from drivers.plain.python import PythonRig
-from drivers.rig import Motion, RigOptions, Watcher
-from drivers.url import connect
+from drivers.host.connect import connect
+from drivers.host.plain.python import PythonRig
+from drivers.rig import Motion, Watcher
+from setilc_core.channels import Channel
+from setilc_core.setup import RigOptions
+from setilc_core.signals import Array
 
 PERIOD, SAMPLES, ROUNDS = 0.001, 2000, 7
 

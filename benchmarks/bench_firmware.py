@@ -16,8 +16,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.harness import Figure
-from drivers.channels import Channel
-from drivers.errors import InputError, TrialFailed
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError, TrialFailed
 from tests.support.link_sim import Bench, make_setup
 from tests.support.uno import RAM_SIZE, Uno, build_sketch, run_tool
 

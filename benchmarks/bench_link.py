@@ -29,17 +29,18 @@ import paho.mqtt.client as paho
 
 import setilc
 from benchmarks.harness import Figure, best_time
-from drivers.address import parse_address
-from drivers.emulation import Mishaps, emulated_device
-from drivers.errors import Aborted
-from drivers.framed import FramedRig
-from drivers.link import Link, host_connection
+from drivers.device.emulated import Mishaps, emulated_device
+from drivers.device.framed import Offer
+from drivers.host.dispatch import Pump
+from drivers.host.framed import FramedRig
 from drivers.protocol import procedures
 from drivers.protocol.conversation import Conversation
 from drivers.protocol.messages import EMULATED, UNPACED
-from drivers.pump import Pump
-from drivers.rig import Motion, RigOptions, Setup, Watcher
-from drivers.server import Offer
+from drivers.rig import Motion, Watcher
+from drivers.wire.address import parse_address
+from drivers.wire.frames import Link, host_connection
+from setilc_core.errors import Aborted
+from setilc_core.setup import RigOptions, Setup
 from tests.support import link_sim
 from tests.support.devices import INPUTS, OUTPUTS, Tripler, emulate, opened, random_input
 from tests.support.mosquitto import Broker

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Literal, TypeAlias
 
-from drivers.errors import Aborted
+from setilc_core.errors import Aborted
 
 Action: TypeAlias = Literal["pause", "continue", "stop", "abort"]
 

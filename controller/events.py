@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from controller.metrics import Metrics, Trial
-from drivers.channels import Signal
 from drivers.rig import Health
+from setilc_core.signals import Signal
 
 
 class State(StrEnum):

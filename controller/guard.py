@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from controller.metrics import Metrics
-from drivers.errors import SetilcError
+from setilc_core.errors import SetilcError
 
 WINDOW = 10
 RISES = 4

@@ -13,7 +13,7 @@ from controller.laws.smoothing import zero_phase
 from controller.laws.weights import resolve_weights
 from controller.limits import limit_input
 from controller.problem import Gain, Gradient, LawSettings, Optimal, Problem
-from drivers.channels import Signal
+from setilc_core.signals import Signal
 
 
 class Learner:

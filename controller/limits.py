@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.channels import Array, Channel, Signal, values
+from setilc_core.channels import Channel, values
+from setilc_core.signals import Array, Signal
 
 ROUNDING_MARGIN = 1 - 1e-8
 

@@ -17,10 +17,10 @@ from controller.metrics import Metrics, Trial, answer, measure
 from controller.playing import average, play_with_replays
 from controller.store.writer import RunWriter
 from controller.validation.validate import Plan
-from drivers.channels import Signal
-from drivers.errors import Aborted, AwaitingRecording, RigError, SetilcError, StorageError
 from drivers.rig import Health, Motion, Recording, Rig, Watcher
 from plant_sim.uncertainty import perturb_reference
+from setilc_core.errors import Aborted, AwaitingRecording, RigError, SetilcError, StorageError
+from setilc_core.signals import Signal
 
 FROZEN_TOLERANCE = 1e-9
 

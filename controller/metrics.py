@@ -8,7 +8,7 @@ import numpy as np
 from controller.laws.averaging import Averaging
 from controller.learner import Learner
 from controller.spectrum import inner, length
-from drivers.channels import Array, Signal
+from setilc_core.signals import Array, Signal
 
 NO_ANSWER = 0.1
 """An output that moves by less than this share of what the model expects has not answered."""

@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from controller.problem import learned_channels
-from drivers.channels import Signal, describe_breach, first_breach
-from drivers.errors import LimitTripped, RigError, TrialFailed
-from drivers.rig import Motion, Recording, Rig, Setup
+from drivers.rig import Motion, Recording, Rig
+from setilc_core.channels import describe_breach, first_breach
+from setilc_core.errors import LimitTripped, RigError, TrialFailed
+from setilc_core.setup import Setup
+from setilc_core.signals import Signal
 
 
 def play_checked(rig: Rig, setup: Setup, motion: Motion) -> Recording:

@@ -8,12 +8,13 @@ import numpy as np
 
 from controller.coupling import Coupling, find_coupling
 from controller.scales import Scales, find_scales
-from drivers.channels import Array, Channel, Signal
-from drivers.rig import Setup
 from plant_sim.loop import Loop, build_loop
 from plant_sim.matrices import Matrices
 from plant_sim.model import Model
 from plant_sim.plant import Plant
+from setilc_core.channels import Channel
+from setilc_core.setup import Setup
+from setilc_core.signals import Array, Signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.spectrum import largest_gain, probe
-from drivers.channels import Array, Signal
 from plant_sim.plant import Plant
+from setilc_core.signals import Array, Signal
 
 LANCZOS_STEPS = 4
 """A scale only has to be right to some ten percent."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drivers.channels import Signal
+from setilc_core.signals import Signal
 
 Operator = Callable[[Signal], Signal]
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.channels import Signal
 from plant_sim.matrices import Matrices, apply, during
 from plant_sim.plant import Plant
+from setilc_core.signals import Signal
 
 
 @dataclass(frozen=True, eq=False)

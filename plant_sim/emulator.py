@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.channels import Array, Signal, describe_breach, first_breach, values
-from drivers.errors import Aborted, LimitTripped
-from drivers.feedback import FeedbackLoop
-from drivers.rig import Machine, Motion, Recording, RigInfo, Setup, Watcher
+from drivers.rig import Machine, Motion, Recording, RigInfo, Watcher
 from plant_sim.machines import BUILTINS
 from plant_sim.model import LinearMachine, Model
 from plant_sim.uncertainty import Stream, generator
+from setilc_core.channels import describe_breach, first_breach, values
+from setilc_core.errors import Aborted, LimitTripped
+from setilc_core.feedback import FeedbackLoop
+from setilc_core.setup import Setup
+from setilc_core.signals import Array, Signal
 
 SAMPLES_PER_CALL = 32_768
 """Between calls the rig looks for an abort and shows the monitor what it has."""
@@ -75,7 +77,7 @@ class EmulatorRig:
             self._machine.home(motion.trial, motion.repeat)
             if setup.feedback is not None:
                 loop = FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
-                return Recording(motion.u, y, self._play_closed(loop, motion.u, y))
+                return Recording(motion.u, *self._play_closed(loop, motion.u))
             for start in range(0, setup.samples, SAMPLES_PER_CALL):
                 steps = slice(start, start + SAMPLES_PER_CALL)
                 y[steps] = self._advance(start, motion.u[steps])
@@ -89,15 +91,10 @@ class EmulatorRig:
     def close(self) -> None:
         self._machine.safe(values(self._setup.inputs, "safe"))
 
-    def _play_closed(self, loop: FeedbackLoop, u: Signal, y: Signal) -> Signal:
+    def _play_closed(self, loop: FeedbackLoop, u: Signal) -> tuple[Signal, Signal]:
         reference = self._setup.reference
         assert reference is not None
-        drive = np.empty((len(u), len(self._setup.inputs)))
-        for k in range(len(u)):
-            drive[k] = loop.drive(u[k])
-            y[k] = self._advance(k, drive[k : k + 1])[0]
-            loop.measure(reference[k], y[k])
-        return drive
+        return loop.play(u, reference, self._advance)
 
     def _advance(self, start: int, u: Signal) -> Signal:
         if self._aborted.is_set():

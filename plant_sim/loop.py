@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.channels import Signal
-from drivers.feedback import Feedback
 from plant_sim.matrices import Matrices, apply, eye, grid, join, zeros
 from plant_sim.model import Model
 from plant_sim.plant import Plant
+from setilc_core.feedback import Feedback
+from setilc_core.signals import Signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.linalg import expm
 
-from drivers.channels import Array, Signal
+from setilc_core.signals import Array, Signal
 
 
 class Stage:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from drivers.channels import Array, Signal
+from setilc_core.signals import Array, Signal
 
 Matrices: TypeAlias = Array
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drivers.channels import Array, Signal
 from plant_sim.matrices import blocks, diagonal
 from plant_sim.plant import Plant
 from plant_sim.uncertainty import Stream, Uncertainty, generator, perturb_start, perturb_steps
+from setilc_core.signals import Array, Signal
 
 
 @dataclass(frozen=True, eq=False)

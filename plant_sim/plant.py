@@ -5,9 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from drivers.channels import Array, Signal
 from plant_sim.matrices import Matrices, apply, during
 from plant_sim.recursion import Recursion
+from setilc_core.signals import Array, Signal
 
 
 @dataclass(frozen=True, eq=False)

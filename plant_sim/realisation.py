@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
-from drivers.channels import Array
 from plant_sim.matrices import eye, grid, zeros
 from plant_sim.plant import Plant
+from setilc_core.signals import Array
 
 StateSpace = tuple[Array, Array, Array, Array]
 

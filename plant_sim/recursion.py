@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from drivers.channels import Array, Signal
 from plant_sim.matrices import Matrices, blocks, during
+from setilc_core.signals import Array, Signal
 
 KEPT_VALUES = 1 << 26
 """Bands are kept between calls up to this size (512 MB), and rebuilt on demand beyond it."""

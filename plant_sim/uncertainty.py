@@ -8,9 +8,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from drivers.channels import Array, Signal
 from plant_sim.matrices import Matrices, diagonal, during, eye
 from plant_sim.plant import Plant
+from setilc_core.signals import Array, Signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,58 +13,58 @@ __version__ = "1.0.0"
 _HOMES = {
     "load": "setilc.experiment.loading",
     "build": "setilc.experiment.loading",
-    "check": "setilc.running",
-    "run": "setilc.running",
-    "resume": "setilc.running",
-    "step": "setilc.running",
+    "check": "setilc.verbs",
+    "run": "setilc.verbs",
+    "resume": "setilc.verbs",
+    "step": "setilc.verbs",
     "control": "setilc.live.client",
     "identify": "setilc.identification.from_rig",
     "identify_data": "setilc.identification.from_data",
-    "Identified": "controller.identify.model",
+    "Identified": "controller.fitting.model",
     "open_run": "setilc.results",
     "Experiment": "setilc.experiment.experiment",
     "Verdict": "controller.validation.verdict",
     "Run": "setilc.results",
     "Trial": "controller.metrics",
-    "Learner": "setilc.own_loop",
-    "serve": "drivers.serving",
-    "Channel": "drivers.channels",
-    "SetilcError": "drivers.errors",
-    "InputError": "drivers.errors",
-    "RigError": "drivers.errors",
-    "StorageError": "drivers.errors",
-    "Aborted": "drivers.errors",
+    "Learner": "setilc.bare_learner",
+    "serve": "drivers.device.own_machine",
+    "Channel": "setilc_core.channels",
+    "SetilcError": "setilc_core.errors",
+    "InputError": "setilc_core.errors",
+    "RigError": "setilc_core.errors",
+    "StorageError": "setilc_core.errors",
+    "Aborted": "setilc_core.errors",
     "Refused": "controller.validation.verdict",
     "Diverged": "controller.guard",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from controller.fitting.model import Identified as Identified
     from controller.guard import Diverged as Diverged
-    from controller.identify.model import Identified as Identified
     from controller.metrics import Trial as Trial
     from controller.validation.verdict import Refused as Refused
     from controller.validation.verdict import Verdict as Verdict
-    from drivers.channels import Channel as Channel
-    from drivers.errors import Aborted as Aborted
-    from drivers.errors import InputError as InputError
-    from drivers.errors import RigError as RigError
-    from drivers.errors import SetilcError as SetilcError
-    from drivers.errors import StorageError as StorageError
-    from drivers.serving import serve as serve
+    from drivers.device.own_machine import serve as serve
+    from setilc.bare_learner import Learner as Learner
     from setilc.experiment.experiment import Experiment as Experiment
     from setilc.experiment.loading import build as build
     from setilc.experiment.loading import load as load
     from setilc.identification.from_data import identify_data as identify_data
     from setilc.identification.from_rig import identify as identify
     from setilc.live.client import control as control
-    from setilc.own_loop import Learner as Learner
     from setilc.results import Run as Run
     from setilc.results import open_run as open_run
-    from setilc.running import check as check
-    from setilc.running import resume as resume
-    from setilc.running import run as run
-    from setilc.running import step as step
+    from setilc.verbs import check as check
+    from setilc.verbs import resume as resume
+    from setilc.verbs import run as run
+    from setilc.verbs import step as step
+    from setilc_core.channels import Channel as Channel
+    from setilc_core.errors import Aborted as Aborted
+    from setilc_core.errors import InputError as InputError
+    from setilc_core.errors import RigError as RigError
+    from setilc_core.errors import SetilcError as SetilcError
+    from setilc_core.errors import StorageError as StorageError
 
 
 def __getattr__(name: str) -> Any:

@@ -1,42 +1,20 @@
 """A run's data in other programs' formats."""
 
-import contextlib
-import csv
-import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drivers.channels import Channel, Signal
-from drivers.errors import InputError, StorageError
-
-if TYPE_CHECKING:
-    from setilc.results import Run
+from setilc.stored import StoredRun
+from setilc.writing import replacing, write_signal, write_table
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 
 MAT_LIMIT = 2**31 - 1024
 
 
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch file that becomes `path` once it is whole."""
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path} is not a file name in an existing folder. Choose another.")
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        fix = "Check the free space, and that no other program has the file open."
-        raise StorageError(f"Cannot write {path}: {error.strerror}. {fix}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-
-
-def export(run: "Run", path: Path, best_input: bool) -> None:
+def export(run: StoredRun, path: Path, best_input: bool) -> None:
     suffix = path.suffix.lower()
     allowed = (".csv", ".h") if best_input else (".npz", ".mat", ".csv", ".h")
     if suffix not in allowed:
@@ -54,21 +32,12 @@ def export(run: "Run", path: Path, best_input: bool) -> None:
     return None
 
 
-def write_signal(path: Path, u: Signal, channels: Sequence[Channel], sample_time: float) -> None:
-    with replacing(path) as draft:
-        if path.suffix.lower() == ".h":
-            draft.write_text(_c_header(u, channels, sample_time), encoding="ascii")
-        else:
-            table = np.column_stack([np.arange(len(u)) * sample_time, u])
-            _write_table(draft, ["t (s)", *(c.label for c in channels)], [table.tolist()])
-
-
-def _signals(run: "Run") -> list[str]:
+def _signals(run: StoredRun) -> list[str]:
     first = run[0]
     return [n for n in ("u", "r", "y", "e", "drive", "lateness") if getattr(first, n) is not None]
 
 
-def _write_npz(run: "Run", path: Path) -> None:
+def _write_npz(run: StoredRun, path: Path) -> None:
     """Write a trial at a time, so that a run larger than memory can be exported."""
     trials = len(run)
     with zipfile.ZipFile(path, "w") as archive:
@@ -83,7 +52,7 @@ def _write_npz(run: "Run", path: Path) -> None:
                     file.write(run.signal(name, number).astype("<f8").tobytes())
 
 
-def _write_mat(run: "Run", path: Path) -> None:
+def _write_mat(run: StoredRun, path: Path) -> None:
     from scipy.io import savemat
 
     trials = len(run)
@@ -93,7 +62,7 @@ def _write_mat(run: "Run", path: Path) -> None:
     savemat(path, {"t": run.t, **arrays}, appendmat=False, oned_as="column")
 
 
-def _write_csv(run: "Run", path: Path) -> None:
+def _write_csv(run: StoredRun, path: Path) -> None:
     experiment = run.experiment
     channels = {"u": run.inputs, "drive": experiment.inputs, "lateness": [Channel("", "s")]}
     names = _signals(run)
@@ -105,33 +74,4 @@ def _write_csv(run: "Run", path: Path) -> None:
         table = np.column_stack([run.t, *(run.signal(name, number) for name in names)])
         return ([number, *row] for row in table.tolist())
 
-    _write_table(path, header, map(rows, range(len(run))))
-
-
-def _write_table(path: Path, header: list[str], parts: Iterable[Iterable[list[float]]]) -> None:
-    # A leading apostrophe keeps a spreadsheet from running a name as a formula, and only with
-    # a byte-order mark does Excel read µ and ° as UTF-8.
-    header = [f"'{name}" if name.lstrip()[:1] in ("=", "+", "-", "@") else name for name in header]
-    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
-    # Where Excel splits at semicolons, only quotes keep a name in one cell.
-    quoted = ";" in "".join(header)
-    with path.open("w", newline="", encoding=encoding) as file:
-        csv.writer(file, quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerow(header)
-        for rows in parts:
-            csv.writer(file).writerows(rows)
-
-
-def _c_header(u: Signal, channels: Sequence[Channel], sample_time: float) -> str:
-    # Only characters that can neither end a comment nor splice a line.
-    names = ", ".join(re.sub(r"[^A-Za-z0-9 ()%._-]", "_", channel.label) for channel in channels)
-    rows = "".join(f"    {{{', '.join(map(repr, row))}}},\n" for row in u.tolist())
-    return (
-        f"/* The input that setilc learned. Columns: {names} */\n"
-        "#ifndef SETILC_INPUT_H\n#define SETILC_INPUT_H\n\n"
-        f"#define SETILC_SAMPLES {len(u)}\n#define SETILC_INPUTS {len(channels)}\n"
-        f"#define SETILC_SAMPLE_TIME {sample_time!r} /* seconds */\n\n"
-        "/* Define this as PROGMEM to keep the table in an AVR's flash. */\n"
-        "#ifndef SETILC_STORAGE\n#define SETILC_STORAGE\n#endif\n\n"
-        "static const double setilc_input[SETILC_SAMPLES][SETILC_INPUTS] SETILC_STORAGE = {\n"
-        f"{rows}}};\n\n#endif\n"
-    )
+    write_table(path, header, map(rows, range(len(run))))

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from controller.store.reader import RunReader
-from drivers.channels import Signal
-from drivers.errors import AwaitingRecording, InputError
-from drivers.rig import Motion, Recording, RigInfo, Setup, Watcher
-from setilc.exporting import write_signal
+from drivers.rig import Motion, Recording, RigInfo, Watcher
+from setilc.writing import write_signal
+from setilc_core.errors import AwaitingRecording, InputError
+from setilc_core.setup import Setup
+from setilc_core.signals import Signal
 
 
 def input_file(run: Path, trial: int) -> Path:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
-from drivers.errors import InputError
-from drivers.plain.python import PythonRig
+from drivers.host.connect import connect
+from drivers.host.plain.python import PythonRig
 from drivers.rig import Rig
-from drivers.url import connect
 from plant_sim.emulator import EmulatorRig
 from setilc.experiment.experiment import Experiment, anchor_url
+from setilc_core.errors import InputError
 
 OBJECT = "python object"
 """Stands in the run file for a rig that was handed over in Python, and so has no URL."""

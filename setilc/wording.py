@@ -1,9 +1,9 @@
 """An experiment and its verdict in an engineer's words, for the terminal and the report."""
 
 from controller.validation.verdict import Verdict
-from drivers.channels import Channel, shared_unit
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.keys import count
+from setilc_core.channels import Channel, shared_unit
 
 HEADLINES = {"pass": "Passed.", "warn": "Passed, with a warning.", "refuse": "Refused."}
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from controller.spectrum import inner, length
-from drivers.channels import Signal
+from setilc_core.signals import Signal
 
 MOSTLY_NOISE = 0.5
 """Below this correlation between two trials, most of the error does not repeat."""

@@ -9,9 +9,10 @@ import numpy as np
 from controller.laws.programme import Bounds, Programme
 from controller.laws.quadratic import Cost
 from controller.problem import Problem
-from drivers.channels import Array, Signal, values
-from drivers.errors import SetilcError
 from plant_sim.plant import Plant
+from setilc_core.channels import values
+from setilc_core.errors import SetilcError
+from setilc_core.signals import Array, Signal
 
 APPROACH = 0.8
 """An output is planned only this share of the way to its limit, since the model may be off."""

@@ -4,9 +4,9 @@ import numpy as np
 
 from controller.laws.law import LinearLaw
 from controller.problem import Gain
-from drivers.channels import Signal
 from plant_sim.matrices import apply, during
 from plant_sim.plant import Plant
+from setilc_core.signals import Signal
 
 
 class GainLaw(LinearLaw):

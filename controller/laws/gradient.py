@@ -2,8 +2,8 @@
 
 from controller.laws.law import LinearLaw
 from controller.spectrum import largest_gain, probe
-from drivers.channels import Signal
 from plant_sim.plant import Plant
+from setilc_core.signals import Signal
 
 
 def default_step(plant: Plant) -> float:

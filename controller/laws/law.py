@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from controller.spectrum import Operator
-from drivers.channels import Signal
 from plant_sim.plant import Plant
+from setilc_core.signals import Signal
 
 
 @dataclass(frozen=True)

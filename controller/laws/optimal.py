@@ -14,7 +14,7 @@ from controller.laws.variance import variance_cost
 from controller.laws.weights import Weights
 from controller.problem import Problem
 from controller.spectrum import Operator
-from drivers.channels import Array, Signal
+from setilc_core.signals import Array, Signal
 
 
 class OptimalLaw:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from controller.laws.quadratic import Cost
-from drivers.channels import Array, Signal
 from plant_sim.matrices import Matrices, grid
 from plant_sim.plant import Plant
+from setilc_core.signals import Array, Signal
 
 TOLERANCE, GAP = 1e-10, 1e-12
 FAR = 1e4

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.laws.riccati import Steps, sweep
-from drivers.channels import Array, Signal
 from plant_sim.matrices import Matrices, blocks, diagonal, during, eye, grid, zeros
 from plant_sim.plant import Plant
 from plant_sim.recursion import Recursion
+from setilc_core.signals import Array, Signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from scipy.fft import dct, idct
 
 from controller.problem import Filter
 from controller.spectrum import Operator
-from drivers.channels import Signal
+from setilc_core.signals import Signal
 
 
 def zero_phase(settings: Filter, samples: int, sample_time: float) -> Operator:

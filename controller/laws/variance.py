@@ -3,10 +3,10 @@
 import numpy as np
 
 from controller.laws.riccati import Steps, sweep
-from drivers.channels import Signal
 from plant_sim.loop import Loop
 from plant_sim.matrices import Matrices, blocks, diagonal, during, eye, zeros
 from plant_sim.model import Model
+from setilc_core.signals import Signal
 
 
 def variance_cost(model: Model, loop: Loop, error_weight: Signal) -> Matrices | None:

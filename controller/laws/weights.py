@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.problem import Optimal, Problem
 from controller.scales import input_scales
-from drivers.channels import Array, Signal
+from setilc_core.signals import Array, Signal
 
 CAUTION = 3e-3
 """Where the plant's gain is below this share of its peak, the model is not trusted and

@@ -11,7 +11,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from controller.metrics import Metrics
-from drivers.channels import Array
+from setilc_core.signals import Array
 
 APPLICATION_ID = int.from_bytes(b"SILC")
 FORMAT = 1

@@ -18,8 +18,8 @@ from controller.metrics import Metrics, Trial
 from controller.store import layout
 from controller.store.recovery import DAMAGE, is_whole, recover
 from controller.validation.verdict import Verdict
-from drivers.channels import Array
-from drivers.errors import InputError
+from setilc_core.errors import InputError
+from setilc_core.signals import Array
 
 PAGE = 1000
 """Rows are fetched in pages, so that no reader holds a snapshot while its caller is busy."""

@@ -20,7 +20,7 @@ from controller.store import layout
 from controller.store.reader import Progress, RunReader, StoredExperiment, open_database
 from controller.store.recovery import is_whole, recover
 from controller.validation.verdict import Verdict
-from drivers.errors import InputError, StorageError
+from setilc_core.errors import InputError, StorageError
 
 SPARE_BYTES = 1 << 18
 """Room that stays free for the log's last words."""

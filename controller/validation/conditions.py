@@ -9,8 +9,8 @@ from controller.problem import Gain, Problem
 from controller.validation.coupling_error import acts_early, coupling_error
 from controller.validation.robust import passes_in_some_norm, tolerated_scale
 from controller.validation.verdict import Finding, Verdict
-from drivers.channels import Array
 from plant_sim.matrices import Matrices, during, eye
+from setilc_core.signals import Array
 
 ROUNDING = 1e-12
 

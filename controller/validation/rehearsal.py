@@ -12,10 +12,6 @@ from controller.learner import Learner
 from controller.limits import limit_input
 from controller.metrics import Metrics, Trial, measure, rms
 from controller.problem import Optimal, Problem
-from drivers.channels import Channel, Signal, describe_breach, first_breach
-from drivers.errors import LimitTripped
-from drivers.rig import Motion
-from plant_sim.emulator import EmulatorRig
 from plant_sim.loop import build_loop
 from plant_sim.model import LinearMachine, Model
 from plant_sim.uncertainty import (
@@ -25,6 +21,9 @@ from plant_sim.uncertainty import (
     perturb_start,
     perturb_steps,
 )
+from setilc_core.channels import Channel, describe_breach, first_breach
+from setilc_core.feedback import FeedbackLoop
+from setilc_core.signals import Signal
 
 SEED = 2**40
 """Not an emulator's usual seed: a forecast must not know the noise to come."""
@@ -133,37 +132,35 @@ def _clipped(channels: tuple[Channel, ...], wanted: Signal, limited: Signal) -> 
 def _play(problem: Problem, model: Model, number: int, u: Signal) -> tuple[Trial, str | None]:
     r = perturb_reference(problem.reference, model.uncertainty, SEED, number)
     repeats = problem.repeats if model.uncertainty else 1
-    plays = [_play_once(problem, model, Motion(number, repeat, u)) for repeat in range(repeats)]
+    plays = [_play_once(problem, model, number, repeat, u) for repeat in range(repeats)]
     _, drive, clipped = plays[0]
     return Trial(number, u, sum(play[0] for play in plays) / repeats, r, drive), clipped  # type: ignore[arg-type]
 
 
 def _play_once(
-    problem: Problem, model: Model, motion: Motion
+    problem: Problem, model: Model, trial: int, repeat: int, u: Signal
 ) -> tuple[Signal, Signal | None, str | None]:
     setup = problem.setup
     machine = LinearMachine(model, SEED)
     if setup.feedback is None:
         if not model.uncertainty:
-            return problem.plant.simulate(motion.u), None, None
-        machine.home(motion.trial, motion.repeat)
-        return machine.advance(motion.u), None, None
+            return problem.plant.simulate(u), None, None
+        machine.home(trial, repeat)
+        return machine.advance(u), None, None
 
     # While the drive stays within its limits the closed loop is linear, and quick to solve.
     loop = problem.loop
     if model.uncertainty:
-        rng = generator(SEED, Stream.PLANT, motion.trial, motion.repeat)
+        rng = generator(SEED, Stream.PLANT, trial, repeat)
         plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
         plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
         loop = build_loop(replace(model, plant=plant), setup.feedback, problem.reference)
-    x = loop.plant.trajectory(motion.u)
-    drive = loop.applied(x, motion.u)
+    x = loop.plant.trajectory(u)
+    drive = loop.applied(x, u)
     clipped = _clipped(setup.inputs, drive, limit_input(drive, setup.inputs, setup.sample_time))
     if clipped is None:
-        return loop.plant.output(x, motion.u), drive, None
-    unlimited = tuple(Channel(channel.name) for channel in setup.outputs)
-    try:
-        recording = EmulatorRig(machine, replace(setup, outputs=unlimited)).play(motion)
-    except LimitTripped:
-        return np.full_like(problem.reference, math.inf), drive, clipped
-    return recording.y, recording.drive, clipped
+        return loop.plant.output(x, u), drive, None
+    machine.home(trial, repeat)
+    closed = FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
+    y, drive = closed.play(u, problem.reference, lambda _, row: machine.advance(row))
+    return y, drive, clipped

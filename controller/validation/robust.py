@@ -11,8 +11,8 @@ The paper's (8) lacks the factor λ on H, and so passes gains that diverge.
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.channels import Array
 from plant_sim.matrices import Matrices, norm
+from setilc_core.signals import Array
 
 GOLDEN = (np.sqrt(5) - 1) / 2
 SEARCH_STEPS = 36

@@ -15,7 +15,7 @@ from controller.validation.rehearsal import Rehearsal, rehearse
 from controller.validation.stability import check_feedback, instability
 from controller.validation.verdict import Finding, Verdict
 from controller.validation.whole_trial import contraction, is_monotonic, judge_growth, noise_growth
-from drivers.errors import InputError
+from setilc_core.errors import InputError
 
 LEAST_REHEARSED = 30
 """A short run is still judged on this many trials: it may be resumed, or copied."""

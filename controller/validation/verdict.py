@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from drivers.errors import SetilcError
+from setilc_core.errors import SetilcError
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import TypeAlias, TypeVar
 
-from drivers.errors import RigError
 from drivers.protocol import messages as m
 from drivers.protocol.transfer import Transfer
 from drivers.rig import Health
+from setilc_core.errors import RigError
 
 T = TypeVar("T")
 Answer = TypeVar("Answer", bound=m.Message)

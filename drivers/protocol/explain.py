@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.channels import Channel, describe_breach
-from drivers.errors import LimitTripped, RigError, TrialFailed
 from drivers.protocol.messages import Fault, Status
 from drivers.protocol.procedures import Profile
+from setilc_core.channels import Channel, describe_breach
+from setilc_core.errors import LimitTripped, RigError, TrialFailed
 
 MISTIMED = (Fault.WATCHDOG, Fault.UNDERRUN, Fault.OVERRUN, Fault.LATE)
 """Faults after which playing the motion again may succeed."""

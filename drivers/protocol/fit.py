@@ -1,11 +1,11 @@
 """Whether an experiment fits a device and its link. Each check raises InputError."""
 
-from drivers.channels import values
-from drivers.errors import InputError
 from drivers.protocol.messages import REPORT_DELAY, STREAM_OVERHEAD, UNPACED, Greeting
 from drivers.protocol.procedures import Profile
 from drivers.protocol.samples import DTYPES, rows_per_frame
-from drivers.rig import Setup
+from setilc_core.channels import values
+from setilc_core.errors import InputError
+from setilc_core.setup import Setup
 
 CLOCK_TOLERANCE = 1e-4
 HEARTBEATS = 200

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.channels import Channel, Signal, describe_breach, first_breach, values
-from drivers.errors import InputError, LimitTripped, RigError, TrialFailed
 from drivers.protocol import explain, fit, procedures
 from drivers.protocol import messages as m
 from drivers.protocol.conversation import Conversation, Procedure
 from drivers.protocol.procedures import Profile
 from drivers.protocol.samples import Raw, Scaling
 from drivers.protocol.transfer import Transfer
-from drivers.rig import Motion, Recording, RigInfo, Setup, Watcher
+from drivers.rig import Motion, Recording, RigInfo, Watcher
+from setilc_core.channels import Channel, describe_breach, first_breach, values
+from setilc_core.errors import InputError, LimitTripped, RigError, TrialFailed
+from setilc_core.setup import Setup
+from setilc_core.signals import Signal
 
 BOOT_TIME = 4.0
 """The least wait for a first greeting: opening a port resets many boards for up to 3 s."""

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from drivers.errors import InputError, RigError
 from drivers.protocol import messages as m
 from drivers.protocol.conversation import Conversation, Procedure
 from drivers.protocol.samples import DTYPES, Scaling, rows_per_frame
+from setilc_core.errors import InputError, RigError
 
 LEASE = 3.0
 """Seconds for which a claim outlives the host's last word, unless the watchdog time is longer."""

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.channels import Array
 from drivers.protocol.messages import STREAM_OVERHEAD, Description, Greeting
+from setilc_core.signals import Array
 
 Raw: TypeAlias = NDArray[Any]
 """Samples in a device's encoding."""

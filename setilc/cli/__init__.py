@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import setilc
-from drivers.errors import SetilcError
+from setilc_core.errors import SetilcError
 
 COMMANDS = [
     "init",

@@ -8,12 +8,12 @@ from setilc.cli.arguments import AsJson, ExperimentName
 def check(experiment: ExperimentName, as_json: AsJson = False) -> None:
     """Validate and forecast; touch no rig."""
     from controller.validation.verdict import Refused
-    from setilc import running
+    from setilc import verbs
     from setilc.cli import printing
     from setilc.experiment.loading import load
 
     loaded = load(experiment)
-    verdict = running.check(loaded)
+    verdict = verbs.check(loaded)
     if as_json:
         printing.print_json(verdict.summary())
     else:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
+from setilc_core.errors import InputError
 
 
 def emulate(
@@ -30,11 +30,11 @@ def emulate(
 ) -> None:
     """Serve the emulator as a device. The first line of output is the URL for --rig."""
     import setilc
-    from drivers.address import parse_address
-    from drivers.emulation import Mishaps, emulated_device
-    from drivers.plain.device import TextDevice
+    from drivers.device.emulated import Mishaps, emulated_device
+    from drivers.device.framed import Offer, log_line
+    from drivers.device.text import TextDevice
     from drivers.protocol.messages import EMULATED, UNPACED
-    from drivers.server import Offer, log_line
+    from drivers.wire.address import parse_address
 
     mishaps = Mishaps.parse(faults)
     loaded = setilc.load(experiment)

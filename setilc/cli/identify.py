@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
 from setilc.cli.arguments import AsJson, DecimalMark, Resample, RigUrl, Sheet, split_columns
+from setilc_core.errors import InputError
 
 _COLUMNS = "With --data: the {} columns, by name or number from 1, separated by commas."
 

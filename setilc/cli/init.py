@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from drivers.errors import InputError
+from setilc_core.errors import InputError
 
 SCHEMA_FILE = "setilc.schema.json"
 
@@ -33,7 +33,7 @@ def _copy(source: Path) -> None:
     import json
 
     from setilc.experiment.schema import ExperimentKeys
-    from setilc.exporting import replacing
+    from setilc.writing import replacing
 
     target = Path(source.name)
     if target.exists():

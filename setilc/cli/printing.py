@@ -11,10 +11,10 @@ from rich.text import Text
 
 from controller.events import State
 from controller.validation.verdict import Verdict
-from drivers.channels import with_unit
 from setilc.experiment.experiment import Experiment
 from setilc.results import Run, open_run
 from setilc.wording import HEADLINES, describe_experiment, describe_verdict
+from setilc_core.channels import with_unit
 
 ROWS = 10
 STYLES = {"pass": "bold green", "info": "", "warn": "bold yellow", "refuse": "bold red"}

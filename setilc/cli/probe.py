@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drivers.errors import InputError, RigError
+from setilc_core.errors import InputError, RigError
 
 if TYPE_CHECKING:
-    from drivers.probe import Result
+    from drivers.host.probe import Result
 
 
 def probe(
@@ -40,7 +40,7 @@ def probe(
 
 
 def _list_ports() -> None:
-    from drivers.serial.port import known_ports
+    from drivers.wire.serial.port import known_ports
 
     ports = known_ports()
     for name, description in ports:
@@ -50,10 +50,10 @@ def _list_ports() -> None:
 
 
 def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
-    from drivers.address import parse_address
-    from drivers.link import Link, host_connection
-    from drivers.plain.probe import listen
-    from drivers.probe import Probe
+    from drivers.host.plain.probe import listen
+    from drivers.host.probe import Probe
+    from drivers.wire.address import parse_address
+    from drivers.wire.frames import Link, host_connection
 
     if url.startswith("python:"):
         raise InputError(

@@ -13,10 +13,10 @@ from controller.guard import Diverged
 from controller.metrics import Metrics, Trial
 from controller.validation.validate import Plan
 from controller.validation.verdict import Refused
-from drivers.errors import InputError, SetilcError
 from setilc.cli import printing
 from setilc.experiment.experiment import Experiment
-from setilc.session import Audience
+from setilc.runner import Audience
+from setilc_core.errors import InputError, SetilcError
 
 SHOWN = (
     "control",

@@ -22,8 +22,8 @@ def resume(
 
     This plays a motion that was cut short again, and clears a fault that the device has latched.
     """
-    from setilc import session
+    from setilc import runner
     from setilc.cli.progress import reported
 
     with reported(as_json, run) as audience:
-        session.resume(run, session.Options(rig, trials, force, monitor, publish, audience))
+        runner.resume(run, runner.Options(rig, trials, force, monitor, publish, audience))

@@ -23,11 +23,11 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Validate, then learn, keeping every trial."""
-    from setilc import session
+    from setilc import runner
     from setilc.cli.progress import reported
     from setilc.experiment.loading import load
 
     loaded = load(experiment)
     with reported(as_json) as audience:
-        options = session.Options(rig, trials, force, monitor, publish, audience)
-        session.start(loaded, out or session.fresh_path(loaded.name), options)
+        options = runner.Options(rig, trials, force, monitor, publish, audience)
+        runner.start(loaded, out or runner.fresh_path(loaded.name), options)

@@ -22,11 +22,11 @@ def step(
     as_json: AsJson = False,
 ) -> None:
     """Store one trial of a manual rig, and write the next input."""
-    from setilc import running
+    from setilc import verbs
     from setilc.cli.progress import reported
 
     with reported(as_json, run):
-        running.step(
+        verbs.step(
             run,
             *measurement,
             columns=split_columns(columns) or None,

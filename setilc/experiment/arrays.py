@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from drivers.channels import Array, Signal
 from plant_sim.matrices import Matrices
 from setilc.experiment.document import NUMBER
 from setilc.experiment.expressions import BadExpression, evaluate
 from setilc.experiment.keys import BadKey, Key, brief, count
 from setilc.experiment.sizes import require_memory
+from setilc_core.signals import Array, Signal
 
 Extent = tuple[int | None, str]
 """A required length, or None for any, and the name of what it counts."""

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from drivers.channels import Channel
 from setilc.experiment.keys import BadKey, count
 from setilc.experiment.schema import InputKeys, OutputKeys
 from setilc.experiment.sizes import MAX_CHANNELS, require_at_most
+from setilc_core.channels import Channel
 
 
 def build_channels(

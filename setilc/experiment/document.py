@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from drivers.errors import InputError
 from setilc.experiment.keys import Key, Source, spell
+from setilc_core.errors import InputError
 
 MAX_DEPTH = 16
 MAX_VALUES = 5_000_000

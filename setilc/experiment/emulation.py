@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from drivers.channels import Array, values
-from drivers.rig import Setup
 from plant_sim.emulator import Emulation
 from plant_sim.machines import BUILTINS
 from plant_sim.model import Model
@@ -13,6 +11,9 @@ from setilc.experiment.arrays import Clock
 from setilc.experiment.keys import BadKey, count
 from setilc.experiment.schema import ExperimentKeys, PlantKeys
 from setilc.experiment.systems import build_model, build_system
+from setilc_core.channels import values
+from setilc_core.setup import Setup
+from setilc_core.signals import Array
 
 KEY = ("emulator", "plant")
 

@@ -7,14 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from controller.problem import Optimal, Problem, learned_channels
-from drivers.address import parse_python
-from drivers.channels import Array, Channel, Signal, first_breach, values
-from drivers.errors import InputError
-from drivers.feedback import Feedback
-from drivers.plain.dialect import check_text
-from drivers.plain.templates import BadTemplate
-from drivers.rig import Machine, RigOptions, Setup, TextFormat
-from drivers.url import check_url
+from drivers.host.connect import check_url
+from drivers.rig import Machine
+from drivers.wire.address import parse_python
+from drivers.wire.dialect import check_text
+from drivers.wire.templates import BadTemplate
 from plant_sim.emulator import EmulatedMachine, Emulation
 from plant_sim.model import Model
 from setilc.experiment.arrays import Clock
@@ -29,6 +26,11 @@ from setilc.experiment.signals import build_signal, own_length, resolve_signal
 from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
 from setilc.tables.units import conflict
+from setilc_core.channels import Channel, first_breach, values
+from setilc_core.errors import InputError
+from setilc_core.feedback import Feedback
+from setilc_core.setup import RigOptions, Setup, TextFormat
+from setilc_core.signals import Array, Signal
 
 UNSTATED_SAMPLES = 2000
 """For an experiment that has nothing to track yet, and is only there to be identified."""

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from drivers.channels import Array
 from setilc.experiment.keys import brief, suggest
+from setilc_core.signals import Array
 
 MAX_LENGTH = 2000
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from drivers.channels import Array
-from drivers.feedback import Feedback
 from setilc.experiment.arrays import Clock
 from setilc.experiment.keys import BadKey, count
 from setilc.experiment.schema import FeedbackKeys
 from setilc.experiment.systems import ANY, build_system, make_discrete
+from setilc_core.feedback import Feedback
+from setilc_core.signals import Array
 
 KEY = ("feedback",)
 PID = ("kp", "ki", "kd")

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.store.reader import RunReader
-from drivers.channels import Channel, Signal
-from drivers.errors import InputError
 from setilc.experiment.keys import BadKey, Key
 from setilc.experiment.schema import ExperimentKeys, ModelKeys, SignalKeys
 from setilc.tables import read_arrays, read_signal
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
+from setilc_core.signals import Signal
 
 Keys = TypeVar("Keys", bound=ModelKeys)
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from drivers.channels import Channel
 from setilc.experiment.files import require_period
 from setilc.experiment.keys import Key
+from setilc_core.channels import Channel
 
 
 def plain(value: Any, sample_time: Any, key: Key = ()) -> Any:

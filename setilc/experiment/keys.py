@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from drivers.errors import InputError
+from setilc_core.errors import InputError
 
 Key: TypeAlias = tuple[str | int, ...]
 

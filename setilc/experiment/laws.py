@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from controller.problem import Filter, Gain, Gradient, LawSettings, Optimal
-from drivers.channels import Channel, Signal
 from setilc.experiment.arrays import Clock
 from setilc.experiment.keys import BadKey, suggest
 from setilc.experiment.schema import LawKeys, WeightKeys
+from setilc_core.channels import Channel
+from setilc_core.signals import Signal
 
 OWN_KEYS = {"gain": ("Xi", "Gamma", "lead"), "optimal": ("weights", "learn"), "gradient": ("step",)}
 

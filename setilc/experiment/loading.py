@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from controller.store.reader import StoredExperiment
-from drivers.channels import Array
-from drivers.errors import InputError
 from setilc.experiment.checking import check_keys
 from setilc.experiment.document import parse_document
 from setilc.experiment.examples import examples, find_example
@@ -20,6 +18,8 @@ from setilc.experiment.foreign import plain
 from setilc.experiment.keys import Source, suggest
 from setilc.experiment.sizes import MAX_YAML_BYTES
 from setilc.tables import read_text
+from setilc_core.errors import InputError
+from setilc_core.signals import Array
 
 
 def load(experiment: str | os.PathLike[str], /, **changes: Any) -> Experiment:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from drivers.channels import Array, Channel, Signal
 from setilc.experiment.arrays import Clock
 from setilc.experiment.files import read_table
 from setilc.experiment.keys import BadKey, Key, count
 from setilc.experiment.schema import SignalKeys
+from setilc_core.channels import Channel
+from setilc_core.signals import Array, Signal
 
 TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npy", ".npz", ".lvm", ".ilc")
 

@@ -5,7 +5,6 @@ from typing import Any, get_args
 
 import numpy as np
 
-from drivers.channels import Array
 from plant_sim.matrices import apply, zeros
 from plant_sim.model import Model
 from plant_sim.plant import Plant, at_rest
@@ -15,6 +14,7 @@ from setilc.experiment.arrays import ONE, Clock, Extent, split_matlab
 from setilc.experiment.keys import BadKey, Key
 from setilc.experiment.schema import ModelKeys, StructuredKeys, SystemKeys, UncertaintyKeys
 from setilc.experiment.sizes import MAX_CHANNELS, MAX_STATES, require_at_most, require_memory
+from setilc_core.signals import Array
 
 ANY: Extent = (None, "")
 

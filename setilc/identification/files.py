@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.identify.model import Identified
-from controller.identify.records import Record
-from drivers.errors import InputError, StorageError
-from drivers.rig import Setup
-from setilc.exporting import replacing, write_signal
+from controller.fitting.model import Identified
+from controller.fitting.records import Record
+from setilc.writing import replacing, write_signal
+from setilc_core.errors import InputError, StorageError
+from setilc_core.setup import Setup
 
 
 @dataclass(frozen=True)

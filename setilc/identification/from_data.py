@@ -9,15 +9,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.identify.fit import FEWEST_SAMPLES, check_order, fit_model
-from controller.identify.model import Identified
-from controller.identify.records import Record
-from drivers.channels import Channel
-from drivers.errors import InputError
+from controller.fitting.fit import FEWEST_SAMPLES, check_order, fit_model
+from controller.fitting.model import Identified
+from controller.fitting.records import Record
 from setilc.experiment.sizes import MAX_CHANNELS
 from setilc.identification.files import ModelFiles
 from setilc.tables import Samples, read_samples
 from setilc.tables.units import conflict
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 
 Source: TypeAlias = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
 

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.identify.excitation import Excitation
-from controller.identify.fit import check_order, fit_model
-from controller.identify.measuring import Witness, measure
-from controller.identify.model import Identified
-from controller.identify.records import Record
-from drivers.errors import InputError
-from drivers.rig import Setup
+from controller.fitting.excitation import Excitation
+from controller.fitting.fit import check_order, fit_model
+from controller.fitting.measuring import Witness, measure
+from controller.fitting.model import Identified
+from controller.fitting.records import Record
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import load
 from setilc.identification.files import ModelFiles
 from setilc.rigs import build_rig, choose_url
+from setilc_core.errors import InputError
+from setilc_core.setup import Setup
 
 
 def identify(

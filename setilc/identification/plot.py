@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller.identify.model import Identified
-from controller.identify.records import held_out
+from controller.fitting.model import Identified
+from controller.fitting.records import held_out
 
 _MOST_CHANNELS = 8
 

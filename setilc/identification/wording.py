@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.identify.model import Identified
+from controller.fitting.model import Identified
 from setilc.experiment.keys import count
 
 _SHOWN_MODES = 6

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from drivers.errors import InputError
+from setilc_core.errors import InputError
 
 HOST = "127.0.0.1"
 KEY_PREFIX = "setilc-key-"

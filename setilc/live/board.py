@@ -10,8 +10,8 @@ import numpy as np
 
 from controller.control import Control
 from controller.events import Event, Observer, State
-from drivers.channels import Signal
 from drivers.rig import Health
+from setilc_core.signals import Signal
 
 MOST_VALUES = 1 << 17
 """In one answer. A watcher that is further behind asks again."""

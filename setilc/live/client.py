@@ -9,8 +9,8 @@ import socket
 from pathlib import Path
 from typing import Any, Literal
 
-from drivers.errors import InputError, RigError, SetilcError
 from setilc.live.address import HOST, Address, find
+from setilc_core.errors import InputError, RigError, SetilcError
 
 ACTIONS = ("pause", "continue", "stop", "abort")
 ANSWER_TIMEOUT = 3.0

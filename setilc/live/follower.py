@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.channels import Signal
 from setilc.live.address import Address
 from setilc.live.board import News
 from setilc.live.client import connect, encode
+from setilc_core.signals import Signal
 
 PERIOD = 0.04
 

@@ -11,12 +11,12 @@ from typing import Any
 
 from controller.events import Event, Observer, State
 from controller.metrics import Metrics, Trial
-from drivers.address import MqttAddress, parse_address, refuse_secrets
-from drivers.channels import Signal
-from drivers.errors import InputError, SetilcError
-from drivers.mqtt import security
-from drivers.mqtt.connection import MqttConnection
 from drivers.rig import Health
+from drivers.wire.address import MqttAddress, parse_address, refuse_secrets
+from drivers.wire.mqtt import security
+from drivers.wire.mqtt.connection import MqttConnection
+from setilc_core.errors import InputError, SetilcError
+from setilc_core.signals import Signal
 
 BACKLOG = 4096
 HEARTBEAT = RETRY = 1.0

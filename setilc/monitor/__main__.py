@@ -5,9 +5,9 @@ import os
 import sys
 from pathlib import Path
 
-from drivers.errors import SetilcError
 from setilc.monitor.process import READY, SHOWN
 from setilc.monitor.start import start_qt
+from setilc_core.errors import SetilcError
 
 
 def main() -> None:

@@ -12,11 +12,11 @@ from controller.events import Event
 from controller.metrics import Trial
 from controller.store.layout import has_writer
 from controller.store.reader import Progress, RunReader
-from drivers.channels import Array, Signal
-from drivers.errors import InputError, SetilcError
 from setilc.experiment.loading import from_stored
 from setilc.live.address import Address, find
 from setilc.report import views
+from setilc_core.errors import InputError, SetilcError
+from setilc_core.signals import Array, Signal
 
 PERIOD = 0.2
 MOST_EVENTS = 1000

@@ -16,8 +16,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from drivers.channels import Channel
 from setilc.monitor import theme
+from setilc_core.channels import Channel
 
 CHANNELS_AT_FIRST = 3
 

@@ -8,7 +8,6 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
-from drivers.channels import Array, Channel
 from setilc.monitor.archive import Archive, Record
 from setilc.monitor.canvas import Axis
 from setilc.monitor.lines import Line
@@ -16,6 +15,8 @@ from setilc.monitor.overview import titled
 from setilc.monitor.plot import Plot, Scale, reading
 from setilc.monitor.scene import Scene
 from setilc.report import views
+from setilc_core.channels import Channel
+from setilc_core.signals import Array
 
 
 class ErrorMap(Plot):

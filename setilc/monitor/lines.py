@@ -9,8 +9,9 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from drivers.channels import Array, Channel
 from setilc.monitor import theme
+from setilc_core.channels import Channel
+from setilc_core.signals import Array
 
 MOST_INK = 6
 """A line whose ups and downs add up to more plot heights than this gets a thin, quick pen."""

@@ -8,13 +8,14 @@ from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
 from controller.metrics import Trial
 from controller.problem import learned_channels
-from drivers.channels import Array, Channel, shared_unit, with_unit
 from setilc.monitor import theme
 from setilc.monitor.archive import Archive, Record
 from setilc.monitor.lines import LIMIT, REFERENCE, Line, Style, level
 from setilc.monitor.plot import Plot, Scale
 from setilc.monitor.scene import Scene
 from setilc.report import views
+from setilc_core.channels import Channel, shared_unit, with_unit
+from setilc_core.signals import Array
 
 
 def titled(what: str, channels: Sequence[Channel], chosen: Sequence[int]) -> str:

@@ -10,12 +10,13 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout
 
-from drivers.channels import Array, Channel
 from setilc.monitor import theme
 from setilc.monitor.canvas import Axis, Canvas
 from setilc.monitor.lines import Curve, Key, Line
 from setilc.monitor.ticks import number
 from setilc.report import views
+from setilc_core.channels import Channel
+from setilc_core.signals import Array
 
 MOST_DOTS = 80
 

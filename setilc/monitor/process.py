@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 from controller.events import Observer
-from drivers.channels import Signal
-from drivers.errors import InputError
+from setilc_core.errors import InputError
+from setilc_core.signals import Signal
 
 READY, SHOWN = "setilc: ready", "setilc: shown"
 START_TIMEOUT = 60.0

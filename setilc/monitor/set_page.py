@@ -7,13 +7,13 @@ import numpy as np
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from controller.transform import Transform
-from drivers.channels import Channel
 from setilc.monitor import theme
 from setilc.monitor.archive import Archive, Record
 from setilc.monitor.lines import Line
 from setilc.monitor.plot import Plot, Scale
 from setilc.monitor.scene import Scene
 from setilc.report import views
+from setilc_core.channels import Channel
 
 MOST_CHANNELS = 8
 

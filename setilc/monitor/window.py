@@ -9,7 +9,6 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QTabWidget, QVBoxLayout, QWidget
 
 from controller.events import Event
-from drivers.channels import shared_unit
 from setilc.live.follower import Follower, Sweep
 from setilc.monitor import theme
 from setilc.monitor.archive import Archive, Record, Wish
@@ -23,6 +22,7 @@ from setilc.monitor.set_page import SetPage
 from setilc.monitor.sidebar import Sidebar
 from setilc.monitor.status import CHECK_THE_RIG, Status, Words, assess
 from setilc.monitor.strip import Strip
+from setilc_core.channels import shared_unit
 
 FRAME_MS = 40
 NOTICE_SECONDS = 6.0

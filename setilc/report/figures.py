@@ -14,9 +14,10 @@ from matplotlib.ticker import MaxNLocator
 
 from controller.metrics import Trial
 from controller.transform import Transform
-from drivers.channels import Array, Channel, with_unit
 from setilc.report import views
-from setilc.results import Run
+from setilc.stored import StoredRun
+from setilc_core.channels import Channel, with_unit
+from setilc_core.signals import Array
 
 BLUE, ORANGE, RED, INK, GREY = "#0072b2", "#e69f00", "#d55e00", "#1d2530", "#8a94a0"
 COLOURS = (BLUE, RED, "#009e73", "#cc79a7", ORANGE, "#56b4e9", INK, GREY)
@@ -47,7 +48,7 @@ def as_image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-def learning(run: Run, curves: Array, best: int) -> Figure:
+def learning(run: StoredRun, curves: Array, best: int) -> Figure:
     figure, (errors, inputs) = _row(2, 3.2)
     trials, marker = np.arange(len(curves), dtype=float), "o" * (len(curves) <= 60)
     forecast = views.forecast_curve(run.verdict)[: max(len(curves), 2)]
@@ -68,7 +69,7 @@ def learning(run: Run, curves: Array, best: int) -> Figure:
     return figure
 
 
-def output(run: Run, j: int, first: Trial, best: Trial, rows: Array, shown: range) -> Figure:
+def output(run: StoredRun, j: int, first: Trial, best: Trial, rows: Array, shown: range) -> Figure:
     """Return one output's tracking, error, error spectrum and error map."""
     figure = Figure(figsize=(WIDTH, 5.4), layout="constrained")
     tracking, error, spectrum, image = figure.subplots(2, 2).flat
@@ -102,7 +103,7 @@ def output(run: Run, j: int, first: Trial, best: Trial, rows: Array, shown: rang
     return figure
 
 
-def inputs(run: Run, chosen: Sequence[int], first: Trial, best: Trial) -> Figure:
+def inputs(run: StoredRun, chosen: Sequence[int], first: Trial, best: Trial) -> Figure:
     figure, panels = _row(len(chosen), 2.7)
     for axes, j in zip(panels, chosen, strict=True):
         channel: Channel = run.experiment.inputs[j]
@@ -114,7 +115,7 @@ def inputs(run: Run, chosen: Sequence[int], first: Trial, best: Trial) -> Figure
     return figure
 
 
-def set_channels(run: Run, transform: Transform, first: Trial, best: Trial) -> Figure:
+def set_channels(run: StoredRun, transform: Transform, first: Trial, best: Trial) -> Figure:
     figure, panels = _row(2, 2.9)
     t, titles = run.t[: transform.steps], ("Learning channels", "Frozen channels")
     splits = zip(transform.split(first.u), transform.split(best.u), strict=True)

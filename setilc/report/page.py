@@ -14,19 +14,20 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from drivers.channels import Array, Channel, shared_unit
-from drivers.errors import InputError
 from setilc import wording
-from setilc.exporting import replacing
 from setilc.report import figures, views
-from setilc.results import Run
+from setilc.stored import StoredRun
+from setilc.writing import replacing
+from setilc_core.channels import Channel, shared_unit
+from setilc_core.errors import InputError
+from setilc_core.signals import Array
 
 MOST_EVENTS = 1000
 MOST_NUMBERS = 300
 """A longer list in the settings is given by its size alone."""
 
 
-def write_report(run: Run, path: Path) -> None:
+def write_report(run: StoredRun, path: Path) -> None:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report's name must end in .html.")
     if path.exists() and path.samefile(run.path):
@@ -35,7 +36,7 @@ def write_report(run: Run, path: Path) -> None:
         draft.write_text(_render(run), encoding="utf-8", errors="replace")
 
 
-def _render(run: Run) -> str:
+def _render(run: StoredRun) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"clock": _clock, "figure": _figure}
     template = files("setilc.report").joinpath("page.html").read_text(encoding="utf-8")
@@ -64,7 +65,7 @@ def _render(run: Run) -> str:
     )
 
 
-def _plots(run: Run, curves: Array, number: int) -> Iterator[tuple[str, str, Figure]]:
+def _plots(run: StoredRun, curves: Array, number: int) -> Iterator[tuple[str, str, Figure]]:
     """Yield each plot's heading, if it starts a section, and what it shows."""
     first, best, experiment = run[0], run[number], run.experiment
     yield "", "The error and the largest input by trial", figures.learning(run, curves, number)
@@ -83,7 +84,7 @@ def _plots(run: Run, curves: Array, number: int) -> Iterator[tuple[str, str, Fig
         yield "SET channels", "The learning and the frozen channels", figure
 
 
-def _comparison(run: Run, curves: Array) -> Iterator[tuple[str, float, float]]:
+def _comparison(run: StoredRun, curves: Array) -> Iterator[tuple[str, float, float]]:
     """Yield figures as forecast and as measured."""
     if (forecast := run.verdict.forecast) is None or not len(curves):
         return
@@ -95,7 +96,7 @@ def _comparison(run: Run, curves: Array) -> Iterator[tuple[str, float, float]]:
     yield "Largest input of any trial", forecast.peak_input, curves[:, 2].max()
 
 
-def _settings(run: Run, url: str) -> str:
+def _settings(run: StoredRun, url: str) -> str:
     keys = json.loads(json.dumps(run.experiment.keys.model_dump(exclude_none=True), default=_brief))
     keys["rig"]["url"] = url
     if "protocol=text" not in url:

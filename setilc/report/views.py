@@ -10,8 +10,8 @@ from controller.transform import Transform
 from controller.validation.channels import find_transform
 from controller.validation.validate import prepare
 from controller.validation.verdict import Verdict
-from drivers.channels import Array, Signal
-from drivers.rig import Setup
+from setilc_core.setup import Setup
+from setilc_core.signals import Array, Signal
 
 MAP_ROWS, MAP_COLUMNS = 200, 600
 MAP_DECADES = 6

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
 from setilc.tables.table import Column, Fault, Table, fold
 from setilc.tables.text import read_bytes
+from setilc_core.errors import InputError
 
 _STEPS = {"ts": 1, "dt": 1, "sampletime": 1, "fs": -1, "samplerate": -1}
 """Names of a scalar that gives the sample time, and the power that turns it into one."""

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from drivers.channels import Array
 from setilc.tables.table import Column, Fault
+from setilc_core.signals import Array
 
 Mark: TypeAlias = Literal[".", ","]
 

@@ -3,11 +3,11 @@
 import difflib
 from collections.abc import Sequence
 
-from drivers.channels import Channel
-from drivers.errors import InputError
 from setilc.tables.table import Column, Table, fold
 from setilc.tables.timing import is_index, is_time, steady_step
 from setilc.tables.units import conflict, parse_unit, split_suffix
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 
 
 def named_columns(table: Table, key: str | int) -> list[Column]:

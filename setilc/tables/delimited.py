@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from drivers.errors import InputError
 from setilc.tables.cells import CLOCK, NUMBER, Mark, is_value
 from setilc.tables.grid import HEAD_ROWS, Numbered, read_grid
 from setilc.tables.header import Row
 from setilc.tables.table import Table
+from setilc_core.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/[AV]|#)|%|//)\s*")

@@ -9,10 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
 from setilc.tables.cells import JOINT, Mark, find_mark, is_spoilt_value, is_value, parse_column
 from setilc.tables.header import Header, Row, filled_width, find_header
 from setilc.tables.table import Fault, Table
+from setilc_core.errors import InputError
 
 Numbered: TypeAlias = tuple[int, Row]
 """A row with its number in the file."""

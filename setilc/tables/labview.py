@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from drivers.errors import InputError
 from setilc.tables.cells import NUMBER, Mark
 from setilc.tables.delimited import split_lines
 from setilc.tables.grid import read_grid
 from setilc.tables.table import Table
+from setilc_core.errors import InputError
 
 SIGNATURE = "LabVIEW Measurement"
 

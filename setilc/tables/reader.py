@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.channels import Channel, Signal
-from drivers.errors import InputError
 from setilc.tables import labview
 from setilc.tables.arrays import read_array_table
 from setilc.tables.cells import Mark
@@ -18,6 +16,9 @@ from setilc.tables.text import read_bytes, read_text
 from setilc.tables.timing import find_time, fit_to_rate, is_index
 from setilc.tables.units import split_unit
 from setilc.tables.workbook import read_workbook
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
+from setilc_core.signals import Signal
 
 
 @dataclass(frozen=True, eq=False)

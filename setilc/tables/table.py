@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.channels import Array
-from drivers.errors import InputError
 from setilc.tables.units import parse_unit, split_suffix, split_unit
+from setilc_core.errors import InputError
+from setilc_core.signals import Array
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from drivers.errors import InputError
+from setilc_core.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.channels import Array, Signal
-from drivers.errors import InputError
 from setilc.tables.table import Column, Table, fold
 from setilc.tables.units import parse_unit, split_suffix, split_unit
+from setilc_core.errors import InputError
+from setilc_core.signals import Array, Signal
 
 _TIME_NAMES = frozenset(
     "t time times tout timestamp elapsed elapsedtime xvalue zeit temps tiempo tempo tijd".split()  # noqa: SIM905

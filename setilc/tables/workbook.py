@@ -5,11 +5,11 @@ import io
 import warnings
 from pathlib import Path
 
-from drivers.errors import InputError
 from setilc.tables.cells import UNCALCULATED, Mark, is_value
 from setilc.tables.grid import HEAD_ROWS, read_grid
 from setilc.tables.table import Table, fold
 from setilc.tables.text import read_bytes
+from setilc_core.errors import InputError
 
 _Sheet = list[list[str]]
 

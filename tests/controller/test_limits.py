@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import setilc
 from controller.limits import limit_input
-from drivers.channels import Channel
+from setilc_core.channels import Channel
 from tests.support.plants import seeds, small
 
 

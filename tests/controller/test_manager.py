@@ -11,9 +11,9 @@ import setilc
 from controller import manager as manager_module
 from controller.control import Control
 from controller.events import TRANSITIONS, Observer, State
-from drivers.errors import TrialFailed
 from plant_sim.emulator import EmulatorRig
-from setilc import session
+from setilc import runner
+from setilc_core.errors import TrialFailed
 from tests.support.cli import wait_until
 from tests.support.plants import LAG, small
 
@@ -43,7 +43,7 @@ def scripted(here, monkeypatch):
     def run(script, expect=None, **changes):
         experiment = small(**changes)
         rig = Scripted(experiment, script)
-        monkeypatch.setattr(session, "build_rig", lambda *_, **__: rig)
+        monkeypatch.setattr(runner, "build_rig", lambda *_, **__: rig)
         if expect is None:
             setilc.run(experiment, "run.ilc")
         else:

@@ -9,14 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from drivers.address import parse_address
-from drivers.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
-from drivers.feedback import Feedback
-from drivers.link import Link, host_connection
-from drivers.rig import Motion, RigOptions, Setup, Watcher
-from drivers.serial.port import SerialPort
-from drivers.serial.pty import PtyPort
-from drivers.url import connect
+from drivers.host.connect import connect
+from drivers.rig import Motion, Watcher
+from drivers.wire.address import parse_address
+from drivers.wire.frames import Link, host_connection
+from drivers.wire.serial.port import SerialPort
+from drivers.wire.serial.pty import PtyPort
+from setilc_core.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
+from setilc_core.feedback import Feedback
+from setilc_core.setup import RigOptions, Setup
 from tests.support.cli import wait_until
 from tests.support.devices import INPUTS, OUTPUTS, Recorder, opened, random_input, tripler
 from tests.support.mosquitto import Broker

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from paho.mqtt import publish
 
-from drivers.address import parse_address
-from drivers.errors import InputError, RigError
-from drivers.mqtt.connection import MqttConnection
 from drivers.protocol import messages as m
 from drivers.rig import Motion
+from drivers.wire.address import parse_address
+from drivers.wire.mqtt.connection import MqttConnection
+from setilc_core.errors import InputError, RigError
 from tests.support.cli import wait_until
 from tests.support.devices import opened, random_input, tripler
 from tests.support.mosquitto import Broker, make_certificate
@@ -94,7 +94,7 @@ def test_a_port_where_no_broker_listens():
 
 
 def test_a_server_that_never_answers(monkeypatch):
-    monkeypatch.setattr("drivers.mqtt.connection.TIMEOUT", 1)
+    monkeypatch.setattr("drivers.wire.mqtt.connection.TIMEOUT", 1)
     with socket.create_server(("127.0.0.1", 0)) as server:
         assert "timed out" in refusal(f"mqtt://127.0.0.1:{server.getsockname()[1]}/a")
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from drivers.emulation import Mishaps
-from drivers.errors import InputError, LimitTripped, RigError
+from drivers.device.emulated import Mishaps
 from drivers.protocol import messages as m
 from drivers.protocol.device import Device
 from drivers.rig import Motion
 from setilc.cli.probe import probe
+from setilc_core.errors import InputError, LimitTripped, RigError
 from tests.support.devices import opened, random_input, tripler
 
 
@@ -84,7 +84,7 @@ def test_a_faulty_device_fails(monkeypatch, flaw, test):
 
 
 def test_ports_are_listed(monkeypatch, capsys):
-    monkeypatch.setattr("drivers.serial.port.known_ports", lambda: [("COM3", "Arduino Uno")])
+    monkeypatch.setattr("drivers.wire.serial.port.known_ports", lambda: [("COM3", "Arduino Uno")])
     probe()
     assert capsys.readouterr().out == "serial:COM3  Arduino Uno\n"
 

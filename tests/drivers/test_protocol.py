@@ -6,14 +6,14 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from drivers.channels import Channel
-from drivers.errors import InputError, LimitTripped, RigError, TrialFailed
-from drivers.faults import KINDS
 from drivers.protocol import messages as m
 from drivers.protocol import procedures
 from drivers.protocol.framing import stuff
 from drivers.protocol.player import Trip
 from drivers.rig import Motion
+from drivers.wire.faults import KINDS
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError, LimitTripped, RigError, TrialFailed
 from tests.support.link_sim import (
     CHANNELS,
     SCALE,

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from drivers.channels import Channel
-from drivers.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
+from drivers.device.own_machine import serve
 from drivers.rig import Motion
-from drivers.serving import serve
+from setilc_core.channels import Channel
+from setilc_core.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
 from tests.support.cli import wait_until
 from tests.support.devices import opened, random_input
 

@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from drivers.address import MqttAddress, SerialAddress, parse_address
-from drivers.errors import InputError
-from drivers.url import check_url
+from drivers.host.connect import check_url
+from drivers.wire.address import MqttAddress, SerialAddress, parse_address
+from setilc_core.errors import InputError
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_a_password_is_refused_and_not_repeated(url):
 
 def test_checking_a_url_imports_no_driver():
     script = (
-        "import sys; from drivers.url import check_url\n"
+        "import sys; from drivers.host.connect import check_url\n"
         "for url in ('emulator', 'manual', 'serial:COM3', 'mqtt://localhost/a'): check_url(url)\n"
         "assert not {'numpy', 'serial', 'aiomqtt'} & set(sys.modules)"
     )

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import setilc as api
-from drivers.faults import KINDS
+from drivers.wire.faults import KINDS
 from tests.support.cli import background, setilc, setilc_json, wait_until
 from tests.support.devices import emulate
 from tests.support.mosquitto import Broker

@@ -9,11 +9,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from drivers.channels import Channel
-from drivers.errors import LimitTripped, RigError, TrialFailed
-from drivers.faults import KINDS
 from drivers.protocol import messages as m
 from drivers.protocol.framing import Splitter, stuff
+from drivers.wire.faults import KINDS
+from setilc_core.channels import Channel
+from setilc_core.errors import LimitTripped, RigError, TrialFailed
 from tests.support.c_device import DEAD_SENSOR, HOMING_DRIVE, c_device
 from tests.support.link_sim import (
     SCALE,

@@ -7,11 +7,11 @@ import struct
 import numpy as np
 import pytest
 
-from drivers.channels import Channel
-from drivers.errors import LimitTripped, RigError, TrialFailed
-from drivers.faults import KINDS
 from drivers.protocol import messages as m
 from drivers.rig import Motion
+from drivers.wire.faults import KINDS
+from setilc_core.channels import Channel
+from setilc_core.errors import LimitTripped, RigError, TrialFailed
 from tests.support.link_sim import Bench, make_setup
 from tests.support.uno import SKETCH, TIME_CONSTANT, Uno, build_folder, build_sketch
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import serial
 
-from drivers.address import parse_address
 from drivers.protocol import messages as m
 from drivers.protocol.framing import Splitter, stuff
+from drivers.wire.address import parse_address
 from tests.support.cli import background, setilc, setilc_json, wait_until
 from tests.support.uno import RAM_SIZE, ROOT, simulated_uno
 

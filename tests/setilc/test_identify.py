@@ -9,7 +9,7 @@ from scipy.io import loadmat
 from scipy.signal import lfilter
 
 import setilc as api
-from drivers.errors import LimitTripped
+from setilc_core.errors import LimitTripped
 from tests.support.cli import setilc, setilc_json
 
 LAG = {

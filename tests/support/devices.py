@@ -6,12 +6,13 @@ import threading
 
 import numpy as np
 
-from drivers.channels import Channel
-from drivers.emulation import Mishaps, emulated_device
+from drivers.device.emulated import Mishaps, emulated_device
+from drivers.device.framed import Offer
+from drivers.host.connect import connect
 from drivers.protocol.messages import EMULATED, UNPACED
-from drivers.rig import RigOptions, Setup, Watcher
-from drivers.server import Offer
-from drivers.url import connect
+from drivers.rig import Watcher
+from setilc_core.channels import Channel
+from setilc_core.setup import RigOptions, Setup
 from tests.support.cli import background, wait_until
 
 INPUTS = (Channel("drive", "V", -10, 10, safe=0.5),)

@@ -21,16 +21,17 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.channels import Channel
-from drivers.errors import TrialFailed
-from drivers.faults import KINDS, LinkFaults
 from drivers.protocol import messages as m
 from drivers.protocol.conversation import Conversation
 from drivers.protocol.device import Device
 from drivers.protocol.framing import Splitter, stuff
 from drivers.protocol.host import Host
 from drivers.protocol.player import Hardware
-from drivers.rig import Motion, RigOptions, Setup, Watcher
+from drivers.rig import Motion, Watcher
+from drivers.wire.faults import KINDS, LinkFaults
+from setilc_core.channels import Channel
+from setilc_core.errors import TrialFailed
+from setilc_core.setup import RigOptions, Setup
 
 VECTORS = Path(__file__).parents[1] / "promises" / "protocol_1.txt"
 STEP = 0.001

@@ -8,9 +8,10 @@ import tty
 
 import numpy as np
 
-from drivers.channels import Channel
-from drivers.rig import Motion, RigOptions, Setup, TextFormat, Watcher
-from drivers.url import connect
+from drivers.host.connect import connect
+from drivers.rig import Motion, Watcher
+from setilc_core.channels import Channel
+from setilc_core.setup import RigOptions, Setup, TextFormat
 
 INPUTS = (Channel("drive", "V", -10, 10, safe=0.5),)
 OUTPUTS = (Channel("position", "m", -100, 100),)

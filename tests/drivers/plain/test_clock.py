@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers.channels import Channel
-from drivers.errors import LimitTripped, RigError, TrialFailed
-from drivers.feedback import Feedback
-from drivers.plain import clock
+from drivers.host.plain import clock
+from setilc_core.channels import Channel
+from setilc_core.errors import LimitTripped, RigError, TrialFailed
+from setilc_core.feedback import Feedback
 from tests.support.devices import Recorder
 from tests.support.text_devices import make_setup
 

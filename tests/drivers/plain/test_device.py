@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers.plain.device import TextDevice
+from drivers.device.text import TextDevice
 from tests.support.text_devices import SAMPLES, make_setup
 
 

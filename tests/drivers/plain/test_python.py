@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from drivers.address import PythonAddress, parse_python
-from drivers.channels import Channel
-from drivers.errors import Aborted, InputError, LimitTripped, RigError
-from drivers.feedback import Feedback
-from drivers.plain.python import PythonRig
-from drivers.url import check_url
+from drivers.host.connect import check_url
+from drivers.host.plain.python import PythonRig
+from drivers.wire.address import PythonAddress, parse_python
+from setilc_core.channels import Channel
+from setilc_core.errors import Aborted, InputError, LimitTripped, RigError
+from setilc_core.feedback import Feedback
 from tests.support.devices import Recorder
 from tests.support.text_devices import RAMP, make_setup, opened
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from drivers.channels import Channel
 from drivers.rig import Motion
+from setilc_core.channels import Channel
 from tests.support.text_devices import SAMPLES, PtyDevice, opened
 from tests.support.uno import ROOT, Uno, build_sketch
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.channels import Channel
-from drivers.errors import InputError
-from drivers.plain.dialect import Dialect, check_text
+from drivers.wire.dialect import Dialect, check_text
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 from tests.support.text_devices import make_setup
 
 TWO = (Channel("a"), Channel("b: x"))

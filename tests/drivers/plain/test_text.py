@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 
-from drivers.errors import Aborted, LimitTripped, RigError, TrialFailed
+from setilc_core.errors import Aborted, LimitTripped, RigError, TrialFailed
 from tests.support.cli import wait_until
 from tests.support.devices import Recorder
 from tests.support.text_devices import RAMP, PtyDevice, opened, triple

@@ -5,7 +5,7 @@ import numpy as np
 import paho.mqtt.client as mqtt
 import pytest
 
-from drivers.errors import RigError, TrialFailed
+from setilc_core.errors import RigError, TrialFailed
 from tests.support.cli import wait_until
 from tests.support.mosquitto import Broker
 from tests.support.text_devices import RAMP, opened

@@ -5,8 +5,8 @@ import socket
 import pytest
 
 import setilc
-from drivers.address import parse_address
-from drivers.mqtt.connection import MqttConnection
+from drivers.wire.address import parse_address
+from drivers.wire.mqtt.connection import MqttConnection
 from tests.support.cli import wait_until
 from tests.support.devices import tripler
 from tests.support.live_runs import tripler_experiment, two_by_three

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.channels import Channel
-from drivers.errors import InputError
 from setilc.tables import read_samples, read_signal, read_text
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 
 CHANNELS = (Channel("position", "µm"), Channel("force", "N"))
 VALUES = [[0.5, -1200.25], [1.25, 3.0], [-2.0, 0.004], [0.0, 7.5]]

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 from scipy.io import savemat
 
-from drivers.channels import Channel
-from drivers.errors import InputError
 from setilc.tables import read_arrays, read_samples, read_signal
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 
 CHANNELS = (Channel("x", "m"), Channel("f"))
 T = np.arange(5) / 10

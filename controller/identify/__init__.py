@@ -1,1 +1,0 @@
-"""Finding a model: from records of inputs and outputs, or by exciting a rig."""

@@ -1,0 +1,1 @@
+"""The device's side, in Python: a machine served to a host."""

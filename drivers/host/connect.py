@@ -1,0 +1,36 @@
+"""From a rig's URL to the rig. A driver is imported only when its URL is used."""
+
+from typing import TYPE_CHECKING
+
+from drivers.wire.address import parse_address, parse_python
+
+if TYPE_CHECKING:
+    from drivers.rig import Rig
+    from setilc_core.setup import Setup
+
+
+def check_url(url: str) -> None:
+    """Raise InputError if a rig's URL is malformed. Nothing is imported or opened."""
+    if url.startswith("python:"):
+        parse_python(url)
+    elif url not in ("emulator", "manual"):
+        parse_address(url)
+
+
+def connect(setup: "Setup") -> "Rig":
+    """Return the unopened rig at `setup.options.url`."""
+    url = setup.options.url
+    if url.startswith("python:"):
+        from drivers.host.plain.python import PythonRig
+
+        return PythonRig(setup, parse_python(url))
+    address = parse_address(url)
+    if address.protocol == "text":
+        from drivers.host.plain.direct import text_connection
+        from drivers.host.plain.text import TextRig
+
+        return TextRig(setup, text_connection(address))
+    from drivers.host.framed import FramedRig
+    from drivers.wire.frames import Link, host_connection
+
+    return FramedRig(setup, Link(host_connection(address)))

@@ -1,0 +1,141 @@
+"""Calls into the user's own I/O code: copies both ways, checked shapes, and located errors."""
+
+import inspect
+import reprlib
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from setilc_core.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
+from setilc_core.signals import Array, Signal
+
+
+def call(what: str, function: Callable[..., Any], *arguments: object) -> Any:
+    """Call the user's code. Its exceptions become a RigError that names their file and line."""
+    try:
+        return function(*arguments)
+    except (Aborted, LimitTripped, TrialFailed):
+        raise
+    except (Exception, SystemExit) as error:
+        text = error.msg if isinstance(error, SyntaxError) else str(error)
+        cause = type(error).__name__ + (f": {text}" if text else "")
+        raise RigError(f"{_place(error)}{what} raised {cause}") from error
+
+
+def _place(error: BaseException) -> str:
+    """Return the innermost line in the user's folder: a library's line would not help them."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    if isinstance(error, SyntaxError) and error.filename and Path(error.filename).is_file():
+        return f"{error.filename}:{error.lineno}: "
+    outside = [
+        f for f in frames if not {"site-packages", "dist-packages"} & {*Path(f.filename).parts}
+    ]
+    frames = outside or frames
+    if not frames:
+        return ""
+    folder = Path(frames[0].filename).parent
+    frame = [f for f in frames if Path(f.filename).is_relative_to(folder)][-1]
+    return f"{frame.filename}:{frame.lineno}: "
+
+
+class UserCode:
+    """An object with `play(u)` or `step(u)`, and `safe`; or a function that plays a whole trial.
+
+    `home()`, `close()` and `emergency_stop()` are optional.
+    """
+
+    def __init__(self, target: object, name: str) -> None:
+        self.name, self._target = name, target
+        methods = (getattr(target, method, None) for method in ("play", "step"))
+        self._is_function = callable(target) and not any(map(callable, methods))
+
+    def has(self, method: str) -> bool:
+        return self._method(method) is not None
+
+    def require_methods(self) -> None:
+        if not (self.has("play") or self.has("step")):
+            raise InputError(
+                f"{self.name} is no rig. Give a function from a trial's inputs to its outputs, or "
+                "an object or class with safe() and either play(u) or step(u)."
+            )
+        if not (self.has("safe") or self._is_function):
+            raise InputError(
+                f"{self.name} has no method safe(). Add one that puts the rig at rest: it is "
+                "called however a trial ends."
+            )
+        counts = {"play": [1], "step": [1], "safe": [1, 0], "home": [0], "close": [0]}
+        for method, allowed in (counts | {"emergency_stop": [0]}).items():
+            function = self._method(method)
+            if function and not any(takes(function, count) for count in allowed):
+                wanted = "one argument, u" if allowed[0] else "no argument"
+                raise InputError(f"{self._label(method)} must take {wanted}.")
+
+    def play(self, u: Signal, outputs: int) -> Signal:
+        y, wanted = self._numbers("play", u), (len(u), outputs)
+        if y.shape != wanted and not (outputs == 1 and y.shape == wanted[:1]):
+            fix = " Transpose it." if y.shape == wanted[::-1] else ""
+            raise RigError(
+                f"{self._label('play')} returned shape {y.shape}, but it must return {wanted}: "
+                f"a row for each sample and a column for each output.{fix}"
+            )
+        return y.reshape(wanted)
+
+    def step(self, u: Array, outputs: int) -> Array:
+        y = self._numbers("step", u)
+        if y.size != outputs or y.squeeze().ndim > 1:
+            raise RigError(
+                f"{self._label('step')} returned shape {y.shape}, but it must return "
+                f"({outputs},): one number for each output."
+            )
+        return y.reshape(outputs)
+
+    def safe(self, u: Array) -> None:
+        if function := self._method("safe"):
+            call(self._label("safe"), function, *([u.copy()] if takes(function, 1) else []))
+
+    def optional(self, method: str) -> object:
+        """Call a method that takes nothing, if there is one."""
+        function = self._method(method)
+        return function and call(self._label(method), function)
+
+    def _method(self, method: str) -> Callable[..., Any] | None:
+        whole = method == "play" and self._is_function
+        function = self._target if whole else getattr(self._target, method, None)
+        return function if callable(function) else None
+
+    def _label(self, method: str) -> str:
+        return self.name if method == "play" and self._is_function else f"{self.name}.{method}"
+
+    def _numbers(self, method: str, u: Array) -> Array:
+        function = self._method(method)
+        assert function is not None
+        answer = call(self._label(method), function, u.copy())
+        try:
+            y = np.asanyarray(answer)
+        except (TypeError, ValueError, RuntimeError):
+            y = np.array(None)
+        if y.dtype.kind not in "biuf":
+            raise RigError(
+                f"{self._label(method)} returned {reprlib.repr(answer)}. It must return the "
+                "outputs, as an array or a list of real numbers."
+            )
+        numbers = np.array(y, np.float64)
+        if isinstance(y, np.ma.MaskedArray):
+            numbers[np.ma.getmaskarray(y)] = np.nan
+        return numbers
+
+
+def takes(function: Callable[..., Any], count: int) -> bool:
+    """Say whether a function accepts that many arguments. A compiled one may not tell."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return True
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""What lies between host and device: addresses, transports, frames and lines."""

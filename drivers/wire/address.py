@@ -1,0 +1,128 @@
+"""The addresses in `serial:`, `mqtt://` and `python:` URLs."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from setilc_core.errors import InputError
+
+DEFAULT_BAUD = 115200
+PROTOCOLS = ("framed", "text")
+_SECRET = re.compile(r"^(?!serial:|python:).*@|[?&;](pass\w*|pwd?|secret|token)=", re.I | re.S)
+
+
+@dataclass(frozen=True)
+class SerialAddress:
+    port: str
+    baud: int | None = None
+    protocol: str = "framed"
+
+
+@dataclass(frozen=True)
+class MqttAddress:
+    host: str
+    port: int
+    name: str
+    tls: bool = False
+    protocol: str = "framed"
+
+    @property
+    def to_device(self) -> str:
+        return f"{self.name}/to-device"
+
+    @property
+    def from_device(self) -> str:
+        return f"{self.name}/from-device"
+
+
+@dataclass(frozen=True)
+class PythonAddress:
+    file: str
+    name: str
+
+
+def parse_python(url: str) -> PythonAddress:
+    """The last colon ends the file, so a drive letter may start it."""
+    file, _, name = url.removeprefix("python:").rpartition(":")
+    if not (file.strip() and name.isidentifier() and url.isprintable()):
+        raise InputError(
+            f"{url!r} must name a file and something in it. Write python:FILE:NAME, as in "
+            "python:my_rig.py:Stage."
+        )
+    return PythonAddress(file, name)
+
+
+def refuse_secrets(url: str) -> None:
+    if _SECRET.search(url):
+        raise InputError(
+            "The URL holds a user name or a password, and URLs are stored in runs. Take it out, "
+            "and set SETILC_MQTT_USERNAME and SETILC_MQTT_PASSWORD in the environment."
+        )
+
+
+def parse_address(url: str) -> SerialAddress | MqttAddress:
+    refuse_secrets(url)
+    if not url.isprintable():
+        raise InputError(f"The URL {url!r} holds a control character. Remove it.")
+    scheme = url.partition(":")[0].lower()
+    if scheme == "serial":
+        return _serial(url)
+    if scheme in ("mqtt", "mqtts"):
+        return _mqtt(url)
+    if re.fullmatch(r"/dev/.+|COM\d+", url, re.I):
+        raise InputError(f"{url!r} is a port, not a URL. Write serial:{url}.")
+    raise InputError(
+        f"{url!r} is not the URL of a link. Write serial:PORT?baud=115200, "
+        "mqtt://HOST:PORT/NAME or mqtts://HOST:PORT/NAME."
+    )
+
+
+def _serial(url: str) -> SerialAddress:
+    port, _, query = url.partition(":")[2].partition("?")
+    port = port.removeprefix("//")
+    if not port.strip():
+        raise InputError(
+            f"{url}: the port is missing. Write serial:/dev/ttyACM0 or serial:COM3; "
+            "`setilc probe` lists the ports."
+        )
+    options = _options(url, query, ("baud", "protocol"))
+    baud = options.get("baud")
+    if baud is not None and not re.fullmatch(r"[1-9][0-9]{1,8}", baud):
+        raise InputError(f"{url}: baud must be a whole number such as 115200, not {baud!r}.")
+    return SerialAddress(port, int(baud) if baud else None, options["protocol"])
+
+
+def _mqtt(url: str) -> MqttAddress:
+    form = "Write mqtt://HOST:PORT/NAME, as in mqtt://localhost:1883/lab/stage."
+    try:
+        parts = urlsplit(url, allow_fragments=False)
+        host, port = parts.hostname, parts.port
+        (host or "").encode("idna")
+    except ValueError:
+        raise InputError(f"{url}: the host or the port is malformed. {form}") from None
+    name = unquote(parts.path).strip("/")
+    if not host or not name or port == 0:
+        missing = "host" if not host else "port" if name else "rig's name"
+        raise InputError(f"{url}: the {missing} is missing. {form}")
+    if set(name) & set("+#") or name.startswith("$") or not name.isprintable() or len(name) > 200:
+        raise InputError(
+            f"{url}: a name is part of an MQTT topic, so it cannot hold + or #, start with $, "
+            "or be longer than 200 characters. Choose another name."
+        )
+    tls = parts.scheme == "mqtts"
+    protocol = _options(url, parts.query, ("protocol",))["protocol"]
+    return MqttAddress(host, port or (8883 if tls else 1883), name, tls, protocol)
+
+
+def _options(url: str, query: str, known: tuple[str, ...]) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for key, value in parse_qsl(query, keep_blank_values=True):
+        if key not in known:
+            place = url.partition("?")[0]
+            raise InputError(f"{place}: {key!r} is not an option. Use {' or '.join(known)}.")
+        if key in options:
+            raise InputError(f"{url}: {key} is given twice. Keep one.")
+        options[key] = value
+    if options.setdefault("protocol", "framed") not in PROTOCOLS:
+        raise InputError(f"{url}: protocol must be {' or '.join(PROTOCOLS)}.")
+    return options

@@ -1,0 +1,89 @@
+"""The lines of one text device, checked against the experiment's channels."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.wire.templates import COUNTER, SKIPPED, BadTemplate, Field, Template
+from setilc_core.channels import Channel, values
+from setilc_core.setup import Setup, TextFormat
+from setilc_core.signals import Array
+
+
+def check_text(setup: Setup) -> None:
+    """Raise BadTemplate if `rig.text` does not fit the channels. Nothing is opened."""
+    if setup.options.text != TextFormat():
+        Dialect(setup)
+
+
+class Dialect:
+    def __init__(self, setup: Setup) -> None:
+        text = setup.options.text
+        self.newline = text.newline
+        if len(self.newline) > 4 or not all(c.isascii() and c in _ENDINGS for c in self.newline):
+            raise BadTemplate(
+                "newline", f'is {self.newline!r}. Write "\\n", "\\r\\n" or "\\r" in double quotes.'
+            )
+        self.send = _template("send", text.send, setup.inputs, [COUNTER])
+        self.reply = _template("reply", text.reply, setup.outputs, [COUNTER, SKIPPED])
+        if _has(self.reply, COUNTER) and not _has(self.send, COUNTER):
+            raise BadTemplate("reply", "has {#}, but `send` has none. Put it in both, or neither.")
+        self.rest = values(setup.inputs, "safe")
+        self.safe = self._command("safe", text.safe, setup.inputs)
+        self.home = self._command("home", text.home, setup.inputs)
+        fields = {field.source: field for field in self.send.fields}
+        self._writers = [fields[j] for j in range(len(setup.inputs))]
+        self._ranges = list(map(_writable_range, self._writers, setup.inputs))
+
+    def rounded(self, u: Array) -> Array:
+        """Return the inputs as `send` writes them, which is never outside their limits."""
+        each = zip(u.tolist(), self._writers, self._ranges, strict=True)
+        return np.array([float(f.write(min(max(x, low), high))) for x, f, (low, high) in each])
+
+    def _command(self, key: str, text: str | None, inputs: Sequence[Channel]) -> list[str]:
+        if text is None:
+            return []
+        return Template.parse(key, text, [each.name for each in inputs], []).write(self.rest)
+
+
+_ENDINGS = "".join(map(chr, range(32))) + ";!#$*>|~"
+
+
+def _has(template: Template, source: int | str) -> int:
+    return sum(field.source == source for field in template.fields)
+
+
+def _template(
+    key: str, text: str | None, channels: Sequence[Channel], extra: Sequence[str]
+) -> Template:
+    if text is None:
+        return Template.commas(len(channels))
+    template = Template.parse(key, text, [channel.name for channel in channels], extra)
+    for j, channel in enumerate(channels):
+        if (times := _has(template, j)) != 1:
+            fault = "repeats" if times else "lacks"
+            raise BadTemplate(key, f"{fault} {{{channel.name}}}. Each channel must appear once.")
+    return template
+
+
+def _writable_range(field: Field, channel: Channel) -> tuple[float, float]:
+    safe = float(field.write(channel.safe))
+    if not math.isclose(safe, channel.safe, rel_tol=1e-6):
+        raise BadTemplate(
+            "send",
+            f"rounds the safe value of {channel.name}, {channel.safe:g}, to {safe:g}. "
+            "Give that field more digits.",
+        )
+    low, high = _rounded_inward(field, channel.min, 1), _rounded_inward(field, channel.max, -1)
+    return (low, high) if low <= high else (safe, safe)
+
+
+def _rounded_inward(field: Field, limit: float, inward: int) -> float:
+    """Return the value nearest to a limit, and inside it, that the field can write."""
+    written = float(field.write(limit))
+    step = min(abs(written - limit), max(abs(limit) / 100, 1.0))
+    while (limit - written) * inward > 0:
+        written = float(field.write(limit + inward * step))
+        step *= 2
+    return written

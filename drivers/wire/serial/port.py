@@ -1,0 +1,123 @@
+"""A serial port whose every failure is one error."""
+
+import contextlib
+import errno
+import re
+import sys
+from collections.abc import Iterator
+from typing import Protocol
+
+import serial
+from serial.tools import list_ports
+
+from drivers.wire.address import DEFAULT_BAUD, SerialAddress
+from setilc_core.errors import RigError
+
+# After an unplug, pyserial raises any of these, depending on the call.
+_FAILURES: tuple[type[Exception], ...] = (OSError, ValueError, NotImplementedError)
+if sys.platform != "win32":
+    import termios
+
+    _FAILURES += (termios.error,)
+
+READ_TIMEOUT = 0.05
+_PTY = re.compile(r"/dev/(pts/|ttys)\d+")
+
+
+class PortLost(RigError):
+    """The port cannot be opened, or it has gone."""
+
+
+class Port(Protocol):
+    """One thread may read while another writes. All but `close` may raise PortLost."""
+
+    def open(self) -> None: ...
+
+    def read(self) -> bytes:
+        """Return what has come, or nothing after a short wait."""
+
+    def write(self, data: bytes) -> None:
+        """Write, and drop what the other end does not take in time."""
+
+    def discard_output(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def known_ports() -> list[tuple[str, str]]:
+    """Return each port's name and description, without opening any."""
+    return sorted((port.device, port.description) for port in list_ports.comports())
+
+
+class SerialPort:
+    """A `Port` through pyserial. `read_timeout` is how long `read` waits for a first byte."""
+
+    def __init__(self, address: SerialAddress, read_timeout: float = READ_TIMEOUT) -> None:
+        self._name, self._baud = address.port, address.baud or DEFAULT_BAUD
+        self._serial = serial.Serial(
+            baudrate=self._baud,
+            timeout=read_timeout,
+            write_timeout=1 + 40_960 / self._baud,
+            exclusive=True,
+        )
+        self._serial.port = self._name
+        self._used = False
+
+    def open(self) -> None:
+        if self._used and _PTY.fullmatch(self._name):
+            # Its number may already belong to somebody's terminal.
+            raise PortLost(f"{self._name} has closed, and a pty does not come back.")
+        try:
+            self._serial.open()
+            self._used = True
+        except _FAILURES as error:
+            raise PortLost(f"Cannot open {self._name}: {self._advice(error)}") from None
+        # This saves 16 ms a reply on FTDI adapters. Only some ports, on Linux, have it.
+        with contextlib.suppress(AttributeError, *_FAILURES):
+            self._serial.set_low_latency_mode(True)
+
+    def read(self) -> bytes:
+        with self._guard():
+            first = self._serial.read(1)
+            return first + self._serial.read(self._serial.in_waiting) if first else b""
+
+    def waiting(self) -> bool:
+        with self._guard():
+            return self._serial.in_waiting > 0
+
+    def write(self, data: bytes) -> None:
+        with self._guard():
+            try:
+                self._serial.write(data)
+            except serial.SerialTimeoutException:
+                self._serial.reset_output_buffer()
+
+    def discard_output(self) -> None:
+        with self._guard():
+            self._serial.reset_output_buffer()
+
+    def close(self) -> None:
+        # Closing waits for unsent bytes, which a frozen device never takes.
+        with contextlib.suppress(*_FAILURES):
+            if self._serial.is_open and self._serial.out_waiting > 256:
+                self._serial.reset_output_buffer()
+        with contextlib.suppress(*_FAILURES):
+            self._serial.close()
+
+    @contextlib.contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAILURES as error:
+            raise PortLost(f"{self._name} has gone ({error}).") from None
+
+    def _advice(self, error: Exception) -> str:
+        code, text = getattr(error, "errno", None), str(error)
+        # On Windows, pyserial keeps only the text of the cause.
+        if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:
+            return "it is in use by another program. Stop that run or serial monitor first."
+        if code == errno.EACCES:
+            return "permission denied. Join the port's group (often dialout), and log in again."
+        if code == errno.ENOENT or "FileNotFoundError" in text:
+            return "there is no such port. Check the cable; `setilc probe` lists the ports."
+        return f"{text}. Check that it is a serial port that can run at {self._baud} baud."

@@ -1,0 +1,68 @@
+"""Writing files whole or not at all: tables, and an input as CSV or as a C header."""
+
+import contextlib
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from setilc_core.channels import Channel
+from setilc_core.errors import InputError, StorageError
+from setilc_core.signals import Signal
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch file that becomes `path` once it is whole."""
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"{path} is not a file name in an existing folder. Choose another.")
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        fix = "Check the free space, and that no other program has the file open."
+        raise StorageError(f"Cannot write {path}: {error.strerror}. {fix}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_signal(path: Path, u: Signal, channels: Sequence[Channel], sample_time: float) -> None:
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".h":
+            draft.write_text(_c_header(u, channels, sample_time), encoding="ascii")
+        else:
+            table = np.column_stack([np.arange(len(u)) * sample_time, u])
+            write_table(draft, ["t (s)", *(c.label for c in channels)], [table.tolist()])
+
+
+def write_table(path: Path, header: list[str], parts: Iterable[Iterable[list[float]]]) -> None:
+    # A leading apostrophe keeps a spreadsheet from running a name as a formula, and only with
+    # a byte-order mark does Excel read µ and ° as UTF-8.
+    header = [f"'{name}" if name.lstrip()[:1] in ("=", "+", "-", "@") else name for name in header]
+    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
+    # Where Excel splits at semicolons, only quotes keep a name in one cell.
+    quoted = ";" in "".join(header)
+    with path.open("w", newline="", encoding=encoding) as file:
+        csv.writer(file, quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerow(header)
+        for rows in parts:
+            csv.writer(file).writerows(rows)
+
+
+def _c_header(u: Signal, channels: Sequence[Channel], sample_time: float) -> str:
+    # Only characters that can neither end a comment nor splice a line.
+    names = ", ".join(re.sub(r"[^A-Za-z0-9 ()%._-]", "_", channel.label) for channel in channels)
+    rows = "".join(f"    {{{', '.join(map(repr, row))}}},\n" for row in u.tolist())
+    return (
+        f"/* The input that setilc learned. Columns: {names} */\n"
+        "#ifndef SETILC_INPUT_H\n#define SETILC_INPUT_H\n\n"
+        f"#define SETILC_SAMPLES {len(u)}\n#define SETILC_INPUTS {len(channels)}\n"
+        f"#define SETILC_SAMPLE_TIME {sample_time!r} /* seconds */\n\n"
+        "/* Define this as PROGMEM to keep the table in an AVR's flash. */\n"
+        "#ifndef SETILC_STORAGE\n#define SETILC_STORAGE\n#endif\n\n"
+        "static const double setilc_input[SETILC_SAMPLES][SETILC_INPUTS] SETILC_STORAGE = {\n"
+        f"{rows}}};\n\n#endif\n"
+    )

@@ -1,0 +1,1 @@
+"""What every other package speaks: signals, channels, errors, and the setup of a rig."""

@@ -1,0 +1,65 @@
+"""The inputs and outputs of a rig, and their limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from setilc_core.signals import Array, Signal
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One input or output. `max_rate` is per second; `safe` is an input's value at rest."""
+
+    name: str
+    unit: str = ""
+    min: float = -math.inf
+    max: float = math.inf
+    max_rate: float = math.inf
+    safe: float = 0.0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def amount(self, value: float) -> str:
+        """Return a value with this channel's unit, for a message."""
+        return f"{value:.4g} {self.unit}".rstrip()
+
+
+def values(channels: Sequence[Channel], field: Literal["min", "max", "max_rate", "safe"]) -> Array:
+    """Return one field of every channel as a vector."""
+    return np.array([getattr(channel, field) for channel in channels], dtype=float)
+
+
+def shared_unit(channels: Sequence[Channel]) -> str:
+    """Return the unit of a figure that is taken over all these channels, if it has one."""
+    return channels[0].unit if len({channel.unit for channel in channels}) == 1 else ""
+
+
+def with_unit(text: str, channels: Sequence[Channel]) -> str:
+    return Channel(text, shared_unit(channels)).label
+
+
+def first_breach(signal: Signal, channels: Sequence[Channel]) -> tuple[int, int] | None:
+    """Return (sample, channel) of the first value that is out of limits or not finite."""
+    inside = (signal >= values(channels, "min")) & (signal <= values(channels, "max"))
+    inside &= np.isfinite(signal)
+    if inside.all():
+        return None
+    sample, channel = divmod(int(np.argmin(inside)), len(channels))
+    return sample, channel
+
+
+def describe_breach(channel: Channel, value: float, sample: int) -> str:
+    """Say which limit a value broke."""
+    if not math.isfinite(value):
+        return f"{channel.name} is {value} at sample {sample}"
+    side, limit = ("max", channel.max) if value > channel.max else ("min", channel.min)
+    return (
+        f"{channel.name} reaches {channel.amount(value)} at sample {sample}, "
+        f"past its {side} of {channel.amount(limit)}"
+    )
