@@ -112,7 +112,7 @@ class Manager(Watcher):
 
     def _finished(self) -> str | None:
         target = self._problem.rms_below
-        if self._last and target is not None and self._last[1].rms_error < target:
+        if self._last and isinstance(target, float) and self._last[1].rms_error < target:
             return f"The RMS error is below {target:g}."
         return (
             f"All {self._number} trials are done." if self._number >= self._problem.trials else None

@@ -1,5 +1,6 @@
 """What is to be learned, and how: the part of an experiment that the controller needs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -52,6 +53,7 @@ class LawSettings:
     rule: Gain | Optimal | Gradient
     filter: Filter | None = None
     averaging: bool | Literal["auto"] = False
+    adapt: bool | Literal["auto"] = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +65,14 @@ class Problem:
     law: LawSettings
     trials: int
     repeats: int = 1
-    rms_below: float | None = None
+    rms_below: float | tuple[float, ...] | None = None
     guarded: bool = True
+    modelled: bool = True
+    """If not, `model` is one that does nothing, and only the trials can tell more."""
+    carried: Mapping[str, Array] | None = None
+    """What an earlier run learned of this rig, beside `model`."""
+    start_from_model: bool = False
+    """The first input is the model's best, and `initial_input` only where it is sought from."""
 
     @cached_property
     def loop(self) -> Loop:

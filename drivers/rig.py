@@ -1,7 +1,7 @@
 """What the iteration manager asks of a rig, whatever is behind it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from setilc_core.signals import Array, Signal
 
@@ -13,6 +13,9 @@ class Motion:
     trial: int
     repeat: int
     u: Signal
+    """Of any length: a periodic motion holds several periods."""
+    reference: Signal | None = None
+    """What `feedback` tracks, where that is not the setup's reference."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Recording:
 class RigInfo:
     identity: str
     emulated: bool = False
+    loops: bool = False
+    """It keeps playing the last period between motions, so a periodic motion needs no fades."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,18 @@ class Rig(Protocol):
 
     def close(self) -> None:
         """Go safe and let go of the link. Harmless at any time, after a failed `open` too."""
+
+
+@runtime_checkable
+class Watchable(Protocol):
+    def look(self) -> Array | None:
+        """Return the outputs now, at the safe input and ready to start; None if it cannot."""
+
+
+@runtime_checkable
+class Looping(Protocol):
+    def rest(self) -> None:
+        """Stop looping and go safe, for a pause. The next `play` starts again."""
 
 
 class Machine(Protocol):

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from plant_sim.matrices import blocks, diagonal
-from plant_sim.plant import Plant
+from plant_sim.matrices import blocks, diagonal, zeros
+from plant_sim.plant import Plant, at_rest
 from plant_sim.uncertainty import Stream, Uncertainty, generator, perturb_start, perturb_steps
 from setilc_core.signals import Array, Signal
 
@@ -64,3 +64,11 @@ class LinearMachine:
         x = part.trajectory(u)
         self._state, self._step = x[-1], steps.stop
         return part.output(x, u)
+
+
+def no_model(samples: int, rest: Array, outputs: int) -> Model:
+    """Return the model of a rig about which nothing is known: no input does anything."""
+    m = len(rest)
+    return Model(
+        at_rest(samples, zeros(1, 1), zeros(1, m), zeros(outputs, 1), zeros(outputs, m)), rest
+    )

@@ -20,6 +20,12 @@ class Channel:
     max: float = math.inf
     max_rate: float = math.inf
     safe: float = 0.0
+    stop: Literal["jump", "ramp", "hold"] = "jump"
+    """How an input leaves a motion: to `safe` at once, there at `max_rate`, or not at all."""
+    wrap: float | None = None
+    """The span at which an output's sensor wraps round."""
+    start: tuple[float, float] | None = None
+    """The range within which an output must lie before a trial."""
 
     @property
     def label(self) -> str:

@@ -1,5 +1,10 @@
 """The errors that a user may meet. Each message says where, what, and what to do."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from setilc_core.signals import Signal
+
 
 class SetilcError(Exception):
     """Base of every expected error. The command line prints it and exits with `exit_code`."""
@@ -29,6 +34,8 @@ class LimitTripped(RigError):
     """A signal crossed its limit or the emergency stop was hit, and the rig went safe."""
 
     exit_code = 4
+    measured: "Signal | None" = None
+    """After an output's limit: the motion's outputs up to the crossing, as far as they came."""
 
 
 class Aborted(SetilcError):

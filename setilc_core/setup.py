@@ -20,6 +20,10 @@ class TextFormat:
     home: str | None = None
     """Line sent before each trial."""
     newline: str = "\n"
+    stream: bool = False
+    """The device prints measurements unasked, at its own pace."""
+    ignore: tuple[str, ...] = ()
+    """Lines that start with one of these are no replies."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +41,19 @@ class RigOptions:
     """How many times in a row a motion that was cut short may be played again unasked."""
     max_late: float = 0.01
     """On the host's clock, the share of a trial's deadlines that may be missed."""
+    max_missing: float = 0.0
+    """The share of a trial's samples that may be NaN, and are bridged."""
+    patience: float = 600.0
+    """The longest wait for the outputs to come within their `start`."""
     text: TextFormat = field(default_factory=TextFormat)
+
+
+@dataclass(frozen=True)
+class Periodic:
+    """Periods that a motion plays before it measures, and that it averages. None: choose."""
+
+    settle: int | None = None
+    average: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,5 +68,7 @@ class Setup:
     feedback: Feedback | None = None
     reference: Signal | None = None
     """What `feedback` tracks."""
+    periodic: Periodic | None = None
+    """With it, `samples` and `reference` are one period, and a motion is longer."""
     clear_fault: bool = False
     """The operator has deliberately asked to clear a fault that the device has latched."""

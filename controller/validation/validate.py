@@ -33,6 +33,8 @@ class Plan:
 
 def validate(problem: Problem) -> Plan:
     """Judge the experiment's law. A refusal proposes another law, if one passes."""
+    if not problem.modelled:
+        return _unmodelled(problem)
     plan = _judge(problem)
     if plan.verdict.verdict != "refuse" or isinstance(problem.law.rule, Optimal):
         return plan
@@ -45,6 +47,17 @@ def validate(problem: Problem) -> Plan:
     )
     findings = (*plan.verdict.findings, Finding("proposal", "info", message))
     return replace(plan, verdict=replace(plan.verdict, findings=findings))
+
+
+def _unmodelled(problem: Problem) -> Plan:
+    learner = Learner(problem, problem.law)
+    message = (
+        "With no model, nothing can be proved or forecast yet: not the rig's gain, sign or delay, "
+        "nor whether its limits allow the reference. The first trials probe gently, and each "
+        "step grows only as far as the rig has been seen to behave."
+    )
+    verdict = Verdict((Finding("no-model", "info", message),))
+    return Plan(verdict, learner, find_transform(learner), Rehearsal())
 
 
 def prepare(problem: Problem) -> tuple[Learner, list[Finding]]:

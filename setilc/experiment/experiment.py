@@ -13,15 +13,15 @@ from drivers.wire.address import parse_python
 from drivers.wire.dialect import check_text
 from drivers.wire.templates import BadTemplate
 from plant_sim.emulator import EmulatedMachine, Emulation
-from plant_sim.model import Model
+from plant_sim.model import Model, no_model
 from setilc.experiment.arrays import Clock
 from setilc.experiment.channels import build_channels
 from setilc.experiment.emulation import build_emulation
 from setilc.experiment.feedback import build_feedback
 from setilc.experiment.files import read_model
-from setilc.experiment.keys import BadKey, Source
-from setilc.experiment.laws import build_law
-from setilc.experiment.schema import ExperimentKeys, RigKeys
+from setilc.experiment.keys import BadKey, Source, count
+from setilc.experiment.laws import build_law, require_learnable, settle_adapt
+from setilc.experiment.schema import ExperimentKeys, LawKeys, RigKeys
 from setilc.experiment.signals import build_signal, own_length, resolve_signal
 from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
@@ -29,7 +29,7 @@ from setilc.tables.units import conflict
 from setilc_core.channels import Channel, first_breach, values
 from setilc_core.errors import InputError
 from setilc_core.feedback import Feedback
-from setilc_core.setup import RigOptions, Setup, TextFormat
+from setilc_core.setup import Periodic, RigOptions, Setup, TextFormat
 from setilc_core.signals import Array, Signal
 
 UNSTATED_SAMPLES = 2000
@@ -87,11 +87,17 @@ class Experiment:
     @property
     def problem(self) -> Problem:
         if self.keys.model is None:
-            fix = "Add one, or let `setilc identify` measure one."
-            raise self.source.error(("model",), f"is missing. {fix}")
+            with self.source.blamed():
+                require_learnable(self.keys, self.setup)
         if self._problem is None:
             raise self._no_reference()
         return self._problem
+
+    def adapting(self) -> "Experiment":
+        """Return it with `adapt: true`. A gain or gradient law gives way to the optimal one."""
+        law = self.keys.law if self.keys.law.type == "optimal" else LawKeys(type="optimal")
+        keys = self.keys.model_copy(update={"law": law.model_copy(update={"adapt": True})})
+        return replace(assemble(keys, self.source, Path()), origins=self.origins)
 
     def machine(self) -> Machine:
         """Return the emulator's true plant."""
@@ -114,6 +120,8 @@ def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
     require_memory(("samples",), 30 * clock.samples * (len(inputs) + len(outputs)))
 
     setup = Setup(clock.sample_time, clock.samples, inputs, outputs, _rig(keys.rig, folder))
+    if keys.periodic is not None:
+        setup = replace(setup, periodic=Periodic(keys.periodic.settle, keys.periodic.average))
     if keys.feedback is not None:
         feedback = build_feedback(keys.feedback, len(inputs), len(outputs), clock)
         setup = replace(setup, feedback=feedback)
@@ -132,7 +140,7 @@ def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
     first = resolve_signal(
         ("initial_input",), keys.initial_input, folder, channels, clock.sample_time
     )
-    keys = keys.model_copy(update={"initial_input": first})
+    keys = keys.model_copy(update={"initial_input": first, "law": settle_adapt(keys)})
     problem = _problem(keys, setup, model, clock)
     emulation = build_emulation(keys, model, setup, clock)
     return Experiment(keys.name, setup, keys, source, emulation, problem)
@@ -176,7 +184,8 @@ def _rig(keys: RigKeys, folder: Path) -> RigOptions:
     except InputError as error:
         raise BadKey(("rig", "url"), f"cannot be used: {error}") from None
     times = keys.model_dump(exclude={"url", "text"})
-    return RigOptions(url, text=TextFormat(**keys.text.model_dump()), **times)
+    text = TextFormat(**keys.text.model_dump() | {"ignore": tuple(keys.text.ignore)})
+    return RigOptions(url, text=text, **times)
 
 
 def anchor_url(url: str, folder: Path) -> str:
@@ -193,10 +202,14 @@ def _problem(
 ) -> Problem | None:
     channels, outputs = learned_channels(setup), len(setup.outputs)
     law = build_law(keys.law, channels, outputs, clock)
-    if model is None or setup.reference is None:
+    if setup.reference is None:
         return None
+    model = model or no_model(clock.samples, values(setup.inputs, "safe"), outputs)
     key, form = ("initial_input",), keys.initial_input
-    if form is None:
+    from_model = isinstance(form, str) and form == "model"
+    if from_model and keys.model is None:
+        raise BadKey(key, "is `model`, but there is none. Give a `model`, or leave this out.")
+    if form is None or from_model:
         first = np.tile(values(channels, "safe"), (clock.samples, 1))
     elif isinstance(form, str) and form == "reference":
         if len(channels) != outputs:
@@ -214,8 +227,22 @@ def _problem(
         per_sample += 2 * m * (n + m) + 3 * bool(model.uncertainty) * (n + m) ** 2
     require_memory(("samples",), per_sample * clock.samples)
     stop = keys.stop.rms_below
+    if isinstance(stop, list) and len(stop) != outputs:
+        complaint = f"lists {count(len(stop), 'bound')}. Give one number, or one for each output"
+        raise BadKey(("stop", "rms_below"), f"{complaint}: {outputs}.")
     return Problem(
-        setup, model, setup.reference, first, law, keys.trials, keys.repeats, stop, keys.guard
+        setup,
+        model,
+        setup.reference,
+        first,
+        law,
+        keys.trials,
+        keys.repeats,
+        rms_below=tuple(stop) if isinstance(stop, list) else stop,
+        guarded=keys.guard,
+        modelled=keys.model is not None,
+        carried=keys.model.learned if keys.model else None,
+        start_from_model=from_model,
     )
 
 

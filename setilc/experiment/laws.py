@@ -1,12 +1,14 @@
 """The `law` section."""
 
+import math
 from collections.abc import Sequence
 
 from controller.problem import Filter, Gain, Gradient, LawSettings, Optimal
 from setilc.experiment.arrays import Clock
 from setilc.experiment.keys import BadKey, suggest
-from setilc.experiment.schema import LawKeys, WeightKeys
+from setilc.experiment.schema import ExperimentKeys, LawKeys, WeightKeys
 from setilc_core.channels import Channel
+from setilc_core.setup import Setup
 from setilc_core.signals import Signal
 
 OWN_KEYS = {"gain": ("Xi", "Gamma", "lead"), "optimal": ("weights", "learn"), "gradient": ("step",)}
@@ -32,9 +34,39 @@ def build_law(keys: LawKeys, inputs: Sequence[Channel], outputs: int, clock: Clo
         if smoothing.cutoff >= (nyquist := 0.5 / clock.sample_time):
             complaint = f"is {smoothing.cutoff:g} Hz. It must be below half the sample rate"
             raise BadKey(("law", "filter", "cutoff"), f"{complaint}, {nyquist:g} Hz.")
-    if keys.averaging is not None:
-        return LawSettings(rule, smoothing, keys.averaging)
-    return LawSettings(rule, smoothing, "auto" if keys.type == "optimal" else False)
+    averaging = keys.averaging
+    if averaging is None:
+        averaging = "auto" if keys.type == "optimal" else False
+    return LawSettings(rule, smoothing, averaging, keys.adapt or False)
+
+
+def settle_adapt(keys: ExperimentKeys) -> LawKeys:
+    """Write `adapt` out, so that a stored run without it is known to be of release 1.0."""
+    law, weights = keys.law, keys.law.weights or WeightKeys()
+    if law.type != "optimal":
+        if law.adapt:
+            raise BadKey(("law", "adapt"), "belongs to `type: optimal`. Remove it, or change type.")
+        return law
+    if keys.model is None:
+        return law if law.adapt is False else law.model_copy(update={"adapt": True})
+    if law.adapt is not None:
+        return law
+    own_design = any(part is not None for part in (weights.input, weights.change, law.filter))
+    return law.model_copy(update={"adapt": False if own_design else "auto"})
+
+
+def require_learnable(keys: ExperimentKeys, setup: Setup) -> None:
+    """With no model, only the adapting law can run, and only the limits can size its probes."""
+    if keys.law.type != "optimal" or not keys.law.adapt:
+        needs = "`adapt: false`" if keys.law.type == "optimal" else f"`type: {keys.law.type}`"
+        fix = "Add one, or let `setilc identify` measure one, or remove `law` to learn without."
+        raise BadKey(("model",), f"is missing. {fix[:-1]}: {needs} needs a model.")
+    for j, channel in enumerate(setup.inputs):
+        if not math.isfinite(channel.max - channel.min):
+            raise BadKey(
+                ("inputs", j),
+                "needs `min` and `max`: with no `model`, its range sizes the first, gentle probes.",
+            )
 
 
 def _gain(keys: LawKeys, inputs: int, outputs: int, clock: Clock) -> Gain:

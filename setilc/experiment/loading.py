@@ -76,6 +76,8 @@ def from_stored(stored: StoredExperiment, run: Path) -> Experiment:
 
     keys = json.loads(stored.text, object_hook=find_array)
     origins = keys.pop("$origins", {})
+    if keys["law"]["type"] == "optimal":
+        keys["law"].setdefault("adapt", False)  # Release 1.0 stored none, and did not adapt.
     return replace(_from_values(keys, Source(str(run)), run.parent), origins=origins)
 
 

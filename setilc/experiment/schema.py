@@ -13,6 +13,7 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 from pydantic_core import PydanticCustomError
 
 from setilc.experiment.arrays import finite_number
@@ -98,16 +99,24 @@ def _unknown(name: str, known: list[str]) -> str:
     return f"is not a known key. {suggest(name, known)}"
 
 
-class OutputKeys(Section):
+class ChannelKeys(Section):
     name: Text
     unit: Text = ""
     min: Limit | None = None
     max: Limit | None = None
 
 
-class InputKeys(OutputKeys):
+class OutputKeys(ChannelKeys):
+    wrap: Positive | None = key("The span at which the sensor wraps round, such as 2*pi.")
+    start: Annotated[list[Limit], Field(min_length=2, max_length=2)] | None = key(
+        "[low, high]: a trial waits until the output is within it."
+    )
+
+
+class InputKeys(ChannelKeys):
     max_rate: Positive | None = key("Largest change per second.")
     safe: Number | None = key("Value at rest and after any fault. Default: the nearest to 0.")
+    stop: Literal["jump", "ramp", "hold"] = key("How it leaves a motion.", "jump")
 
 
 class SystemKeys(Section):
@@ -130,10 +139,12 @@ class ModelKeys(SystemKeys):
     y0: Entries = key("Operating point of the outputs.")
     noise: Entries = key("Standard deviation of what does not repeat, per output.")
     gain_error: Entries = key("Largest error of the frequency response, outputs × inputs.")
+    learned: SkipJsonSchema[dict[str, Any] | None] = None
+    """What an earlier run learned of the rig, which `file: RUN.ilc` fills in."""
 
 
 class PlantKeys(ModelKeys):
-    builtin: Literal["stage", "heater"] | None = None
+    builtin: Literal["stage", "heater", "tanks", "piezo"] | None = None
 
 
 class StructuredKeys(Section):
@@ -205,6 +216,9 @@ class LawKeys(Section):
     step: Positive | None = None
     filter: FilterKeys | None = key("Zero-phase low-pass on the learned input.")
     averaging: Annotated[Literal[True, False, "auto"], BeforeValidator(_switch)] | None = None
+    adapt: Annotated[Literal[True, False, "auto"], BeforeValidator(_switch)] | None = key(
+        "Correct the model from the trials; with auto, once they contradict it."
+    )
 
 
 class FeedbackKeys(SystemKeys):
@@ -228,6 +242,10 @@ class TextKeys(Section):
     safe: str | None = key("Line that makes the device safe.")
     home: str | None = key("Line sent before each trial.")
     newline: str = "\n"
+    stream: bool = key("The device prints measurements unasked.", False)
+    ignore: Annotated[list[str], BeforeValidator(_listed)] = key(
+        "Starts of lines that are no replies, such as a heartbeat's.", []
+    )
 
 
 class RigKeys(Section):
@@ -237,11 +255,31 @@ class RigKeys(Section):
     retry: NotNegative = key("Seconds for which a lost link is retried.", 10.0)
     replays: Whole = key("Times that a motion cut short may be played again unasked.", 0)
     max_late: Annotated[NotNegative, Field(le=1)] = key("Share of deadlines to miss.", 0.01)
+    max_missing: Annotated[NotNegative, Field(le=0.5)] = key("Share of NaN samples to bridge.", 0.0)
+    patience: Positive = key("Seconds to wait for the outputs' `start`, at most.", 600.0)
     text: TextKeys = TextKeys()
 
 
 class StopKeys(Section):
-    rms_below: Positive | None = None
+    rms_below: (
+        Annotated[
+            Annotated[list[Positive], Tag("<keys>")] | Annotated[Positive, Tag("<entries>")],
+            Discriminator(lambda value: "<keys>" if isinstance(value, list) else "<entries>"),
+        ]
+        | None
+    ) = key("One bound, or one for each output.")
+
+
+class PeriodicKeys(Section):
+    settle: Annotated[Whole, Field(le=1000)] | None = key("Periods before measuring.")
+    average: Annotated[Count, Field(le=1000)] | None = key("Periods that are averaged.")
+
+
+def _periodic(value: Any) -> Any:
+    value = _switch(value)
+    if not isinstance(value, bool | dict | PeriodicKeys):
+        raise ValueError(f"is {brief(value)}. Give true, or {{settle: PERIODS, average: PERIODS}}.")
+    return {} if value is True else None if value is False else value
 
 
 class ExperimentKeys(Section):
@@ -257,7 +295,11 @@ class ExperimentKeys(Section):
     model: ModelKeys | None = None
     uncertainty: UncertaintyKeys = UncertaintyKeys()
     reference: SignalForm = key("One entry per output, a file, or waypoints.")
-    initial_input: SignalForm = key("Like the reference, or `reference`. Default: the safe input.")
+    periodic: Annotated[
+        PeriodicKeys | None,
+        BeforeValidator(_periodic, json_schema_input_type=bool | PeriodicKeys | None),
+    ] = key("The reference is one period of a motion that never rests.")
+    initial_input: SignalForm = key("Like the reference, or `reference` or `model`.")
     law: LawKeys = LawKeys(type="optimal")
     feedback: FeedbackKeys | None = None
     emulator: EmulatorKeys = EmulatorKeys()

@@ -1,0 +1,1 @@
+"""The law that learns the rig along with the motion."""
