@@ -103,7 +103,7 @@ def carry_on(store: RunWriter, options: Options, recordings: tuple[Signal, ...] 
         rig = build_rig(experiment, url, clear_fault=True, given=options.rig)
 
     def aim(_: contextlib.ExitStack) -> RunWriter:
-        store.aim(trials, url, forced)
+        store.aim(replace(progress, trials=trials, rig=url, forced=forced))
         return store
 
     _drive(experiment, plan, rig, aim, options)
@@ -135,6 +135,7 @@ def _drive(
         stack.callback(manager.close)
         manager.connect()
         store = open_store(stack)
+        store.on_rig(store.progress().rig, manager._emulated)
         attachments.serve(store.path)
         options.audience.opened(store.path, len(store), plan.learner.problem.trials)
         if changed := changed_origins(experiment):

@@ -9,6 +9,7 @@ from weakref import finalize
 
 import numpy as np
 
+from controller.adapting.learned import LearnedModel
 from controller.events import Event
 from controller.metrics import Trial
 from controller.problem import learned_channels
@@ -67,6 +68,12 @@ class StoredRun:
     def inputs(self) -> tuple[Channel, ...]:
         """The channels of `u`. Under feedback they are those of the learned signal."""
         return learned_channels(self.experiment.setup)
+
+    @property
+    def learned(self) -> LearnedModel | None:
+        """What the trials have taught of the rig, if the run has adapted its model."""
+        arrays = self.reader.learned()
+        return LearnedModel.of(arrays) if arrays else None
 
     @property
     def best_trial(self) -> int | None:

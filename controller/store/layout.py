@@ -1,29 +1,33 @@
-"""Format 1 of the run file. Every later release must open what this one writes."""
+"""The tables of the run file. Every later release must open what this one writes."""
 
 import io
 import sqlite3
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 from filelock import FileLock, Timeout
 
-from controller.metrics import Metrics
-from setilc_core.signals import Array
-
 APPLICATION_ID = int.from_bytes(b"SILC")
-FORMAT = 1
+FORMAT = 2
 PART_BYTES = 1 << 26
 """SQLite holds at most 1 GB in one value, so an archive is cut into parts."""
 
-METRICS = tuple(field.name for field in fields(Metrics))
+METRICS = (
+    *("trial", "max_error", "rms_error", "max_input", "scaled_error", "scaled_change"),
+    *("averaging_count", "averaging_level", "agreement", "unanswered", "frozen_drift"),
+)
+"""The figures with a column in `trials`. Any others are JSON in `details`."""
+
+SOUND, MENDED, SET_ASIDE = range(3)
+"""A trial's `standing`."""
 
 # Rows are only ever appended and there is no index, which is what makes `recovery` possible.
-SCHEMA = f"""
+FORMAT_1 = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 CREATE TABLE run (
     experiment TEXT, verdict TEXT, versions TEXT, first_part INTEGER, last_part INTEGER
 );
@@ -40,6 +44,14 @@ CREATE TABLE events (id INTEGER PRIMARY KEY, kind TEXT, message TEXT, trial INTE
 INSERT INTO parts (data) VALUES (zeroblob(3000)), (zeroblob(3000));
 """
 
+ADDED_TABLES = {
+    "settings": "simulated INTEGER, adapt INTEGER, replay TEXT, home TEXT",
+    "details": "trial INTEGER PRIMARY KEY, figures TEXT, standing INTEGER, rig TEXT, "
+    "simulated INTEGER, first_part INTEGER, last_part INTEGER",
+    "partials": "id INTEGER PRIMARY KEY, trial INTEGER, first_part INTEGER, last_part INTEGER",
+}
+"""Of format 2. The parts of a row of `details` hold what was learned, if anything."""
+
 
 def connect(path: Path, options: str) -> sqlite3.Connection:
     # An empty authority keeps a Windows network path valid.
@@ -48,10 +60,10 @@ def connect(path: Path, options: str) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
 
-def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Array]) -> tuple[int, int]:
+def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Any]) -> tuple[int, int]:
     """Append an .npz archive to `parts`, and return its first and last id."""
     buffer = io.BytesIO()
-    np.savez(buffer, **arrays)  # type: ignore[arg-type]
+    np.savez(buffer, **arrays)
     data = memoryview(buffer.getvalue())
     ids = [
         db.execute("INSERT INTO parts (data) VALUES (?)", (data[at : at + PART_BYTES],)).lastrowid
@@ -60,7 +72,7 @@ def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Array]) -> tuple[i
     return ids[0] or 0, ids[-1] or 0
 
 
-def read_arrays(db: sqlite3.Connection, first: int, last: int) -> dict[str, Array]:
+def read_arrays(db: sqlite3.Connection, first: int, last: int) -> dict[str, Any]:
     """Raises BadZipFile or ValueError if a part is missing or its checksum is wrong."""
     parts = [
         db.execute("SELECT data FROM parts WHERE id = ?", (part,)).fetchone()

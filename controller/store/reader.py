@@ -7,7 +7,8 @@ import sqlite3
 import tempfile
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,12 +18,15 @@ from controller.events import Event, State
 from controller.metrics import Metrics, Trial
 from controller.store import layout
 from controller.store.recovery import DAMAGE, is_whole, recover
+from controller.store.upgrade import forget_upgrade, format_of, upgrade
 from controller.validation.verdict import Verdict
 from setilc_core.errors import InputError
-from setilc_core.signals import Array
+from setilc_core.signals import Array, Signal
 
 PAGE = 1000
 """Rows are fetched in pages, so that no reader holds a snapshot while its caller is busy."""
+
+TRIALS = "trials LEFT JOIN details USING (trial)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,32 @@ class Progress:
     """How many are wanted."""
     rig: str
     forced: bool
+    simulated: bool = False
+    """Whether `rig` is an emulator, in this process or behind a link."""
+    adapt: bool = False
+    """`resume --adapt` was given."""
+    replay: str = ""
+    """Of a run made by `play`: which input it plays, in words."""
+    home: str = ""
+    """A digest of the computer and folder where the run last went on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Partial:
+    """A motion that a limit cut short: its whole input, and the start of its output."""
+
+    number: int
+    """The trial that it was to be."""
+    u: Signal
+    y: Signal
+
+
+@dataclass(frozen=True)
+class Source:
+    """The rig that played a trial."""
+
+    rig: str
+    simulated: bool
 
 
 def open_database(path: Path, options: str) -> sqlite3.Connection:
@@ -78,6 +108,10 @@ def _not_a_run(path: Path) -> InputError:
     return InputError(f"{path} is not a setilc run. Give a .ilc file that `setilc run` wrote.")
 
 
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
 class RunReader:
     """Opens the file read-only, and never makes a writer wait."""
 
@@ -85,8 +119,13 @@ class RunReader:
         self.path = path
         self._lock = threading.RLock()
         self._resources = contextlib.ExitStack()
+        self._older = False
         try:
             self._db = self._open()
+            with self._reading():
+                if format_of(self._db) < layout.FORMAT:
+                    upgrade(self._db, "temp")
+                    self._older = True
         except BaseException:
             self._resources.close()
             raise
@@ -126,19 +165,41 @@ class RunReader:
     def progress(self) -> Progress:
         """A run that says it is live, with no writer, was killed: that is `interrupted`."""
         alive = layout.has_writer(self.path)
-        state, trials, rig, forced = self._rows("SELECT * FROM progress")[0]
+        row = self._rows("SELECT * FROM progress, settings")[0]
+        state, trials, rig, forced, simulated, adapt, replay, home = row
         if State(state).live and not alive and not layout.has_writer(self.path):
             state = State.INTERRUPTED
-        return Progress(State(state), trials, rig, bool(forced))
+        return Progress(
+            State(state), trials, rig, bool(forced), bool(simulated), bool(adapt), replay, home
+        )
 
     def metrics(self, start: int = 0) -> Iterator[Metrics]:
-        query = f"SELECT {', '.join(layout.METRICS)} FROM trials WHERE trial >= ? LIMIT {PAGE}"
+        columns, known = ", ".join(layout.METRICS), {field.name for field in fields(Metrics)}
+        query = f"SELECT {columns}, figures FROM {TRIALS} WHERE trial >= ? LIMIT {PAGE}"
         while rows := self._rows(query, start):
-            # SQLite stores the NaN of an overflowed figure as NULL.
-            for row in rows:
+            for *row, text in rows:
+                # SQLite stores the NaN of an overflowed figure as NULL.
                 figures: list[Any] = [math.inf if value is None else value for value in row]
-                yield Metrics(*figures)
+                more = json.loads(text) if text else {"output_rms": self._output_rms(row[0])}
+                yield Metrics(*figures, **{k: _frozen(v) for k, v in more.items() if k in known})
             start += len(rows)
+
+    def _output_rms(self, number: int) -> list[float]:
+        """Format 1 did not store it."""
+        counted = self.trial(number).e[self._degree :]
+        with np.errstate(over="ignore", invalid="ignore"):
+            return [float(value) for value in np.sqrt(np.mean(counted**2, axis=0))]
+
+    @cached_property
+    def _degree(self) -> int:
+        return self.verdict().relative_degree or 0
+
+    def sources(self, start: int = 0) -> list[Source]:
+        rows = self._rows(f"SELECT rig, simulated FROM {TRIALS} WHERE trial >= ?", start)
+        return [Source(rig or "", bool(simulated)) for rig, simulated in rows]
+
+    def simulated_trials(self) -> int:
+        return int(self._rows("SELECT total(simulated) FROM details")[0][0])
 
     def curves(self, start: int = 0) -> Array:
         """Return max_error, rms_error and max_input by trial: quick, for a run of any length."""
@@ -146,15 +207,41 @@ class RunReader:
         return np.array(self._rows(query, start), dtype=float).reshape(-1, 3)
 
     def best_trial(self) -> int | None:
-        rows = self._rows("SELECT trial FROM trials ORDER BY rms_error NULLS LAST, trial LIMIT 1")
-        return rows[0][0] if rows else None
+        """Hardware goes before simulation, and a sound recording before a mended one.
+
+        Return None if all that count were set aside. A file of format 1 keeps its own measure.
+        """
+        with self._reading():
+            error = "rms_error" if self._older else "scaled_error"
+        rows = self._rows(
+            f"SELECT trial, standing FROM {TRIALS} "
+            f"ORDER BY simulated, coalesce(standing, 0), {error} NULLS LAST, trial LIMIT 1"
+        )
+        return rows[0][0] if rows and rows[0][1] != layout.SET_ASIDE else None
 
     def trial(self, number: int) -> Trial:
         rows = self._rows("SELECT first_part, last_part FROM trials WHERE trial = ?", number)
         if not rows:
             raise IndexError(f"{self.path} has {len(self)} trials, and no trial {number}.")
         with self._reading():
-            return Trial(number, **layout.read_arrays(self._db, *rows[0]))
+            arrays = layout.read_arrays(self._db, *rows[0])
+        return Trial(number, **{f.name: arrays[f.name] for f in fields(Trial) if f.name in arrays})
+
+    def learned(self, number: int | None = None) -> dict[str, Any]:
+        """Return the latest `Learning.arrays` that were stored, up to that trial."""
+        rows = self._rows(
+            "SELECT first_part, last_part FROM details WHERE last_part AND trial <= ? "
+            "ORDER BY trial DESC LIMIT 1",
+            len(self) if number is None else number,
+        )
+        with self._reading():
+            return layout.read_arrays(self._db, *rows[0]) if rows else {}
+
+    def partials(self, start: int = 0) -> list[Partial]:
+        """Return the motions that a limit cut short, oldest first, without the first `start`."""
+        rows = self._rows("SELECT trial, first_part, last_part FROM partials WHERE id > ?", start)
+        with self._reading():
+            return [Partial(n, **layout.read_arrays(self._db, *parts)) for n, *parts in rows]
 
     def events(self, start: int = 0) -> Iterator[Event]:
         query = f"SELECT kind, message, trial, time FROM events WHERE id > ? LIMIT {PAGE}"
@@ -175,6 +262,9 @@ class RunReader:
     def _reading(self) -> Iterator[None]:
         try:
             with self._lock:
+                if self._older and format_of(self._db) == layout.FORMAT:
+                    self._older = False
+                    forget_upgrade(self._db)
                 yield
         except DAMAGE as error:
             raise InputError(

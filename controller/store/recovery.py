@@ -10,25 +10,32 @@ import time
 import zipfile
 from pathlib import Path
 
-from controller.store.layout import SCHEMA, connect, read_arrays, write_arrays
+from controller.store.layout import FORMAT_1, connect, read_arrays, write_arrays
+from controller.store.upgrade import format_of, upgrade
 
 DAMAGE = (sqlite3.DatabaseError, zipfile.BadZipFile, ValueError, EOFError, TypeError)
 
 
 def is_whole(db: sqlite3.Connection) -> bool:
     """A write adds pages at the end, so the end is where an unfinished one shows."""
+
+    def last(table: str, column: str = "last_part", none: int = 0) -> str:
+        return f"coalesce((SELECT {column} FROM {table} ORDER BY rowid DESC LIMIT 1), {none})"
+
     try:
         db.execute("SELECT max(id) FROM events").fetchone()
-        # One statement, so that a live writer cannot come between the two.
-        last_part, needed = db.execute(
-            "SELECT (SELECT max(id) FROM parts), coalesce("
-            "(SELECT last_part FROM trials ORDER BY trial DESC LIMIT 1), last_part) FROM run"
-        ).fetchone()
+        check = f"{last('parts', 'id')} = max({last('run')}, {last('trials')})"
+        if format_of(db) > 1:
+            check = (
+                f"{last('parts', 'id')} = max({last('run')}, {last('trials')}, {last('partials')})"
+                f" AND {last('trials', 'trial', -1)} = {last('details', 'trial')}"
+            )
+        # One statement, so that a live writer cannot come between its parts.
+        return bool(db.execute(f"SELECT {check}").fetchone()[0])
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_CORRUPT:
             raise
         return False
-    return bool(last_part == needed)
 
 
 def recover(damaged: Path, target: Path) -> None:
@@ -39,20 +46,15 @@ def recover(damaged: Path, target: Path) -> None:
     ):
         # This makes SQLite read a file that is shorter than its header says.
         old.execute("PRAGMA writable_schema = ON")
-        new.executescript("BEGIN;" + SCHEMA)
-        _copy_with_arrays(old, new, "run", old.execute("SELECT * FROM run").fetchone())
+        new.executescript("BEGIN;" + FORMAT_1)
+        _copy_row(old, new, "run", 1)
         _, *rest = old.execute("SELECT * FROM progress").fetchone()
         new.execute("INSERT INTO progress VALUES ('interrupted', ?, ?, ?)", rest)
-        count = 0
-        with contextlib.suppress(*DAMAGE):
-            while row := old.execute("SELECT * FROM trials WHERE trial = ?", (count,)).fetchone():
-                _copy_with_arrays(old, new, "trials", row)
-                count += 1
-        with contextlib.suppress(*DAMAGE):
-            number = 1
-            while row := old.execute("SELECT * FROM events WHERE id = ?", (number,)).fetchone():
-                new.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", row)
-                number += 1
+        detailed = _start_details(old, new)
+        count = _copy_rows(old, new, ["details"] * detailed + ["trials"], 0)
+        if detailed:
+            _copy_rows(old, new, ["partials"], 1)
+        _copy_rows(old, new, ["events"], 1)
         message = f"The file was cut off in the middle of a write. {count} trials are recovered."
         new.execute(
             "INSERT INTO events VALUES (NULL, 'recovered', ?, ?, ?)", (message, count, time.time())
@@ -60,8 +62,37 @@ def recover(damaged: Path, target: Path) -> None:
         new.execute("COMMIT")
 
 
-def _copy_with_arrays(
-    old: sqlite3.Connection, new: sqlite3.Connection, table: str, row: tuple[int, ...]
-) -> None:
-    parts = write_arrays(new, read_arrays(old, *row[-2:]))
-    new.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", (*row[:-2], *parts))
+def _start_details(old: sqlite3.Connection, new: sqlite3.Connection) -> bool:
+    """Return False for format 1, and for a file that was cut off while it was upgraded."""
+    try:
+        settings = old.execute("SELECT * FROM settings").fetchone()
+    except sqlite3.DatabaseError:
+        return False
+    upgrade(new, "main")
+    new.execute("UPDATE settings SET (simulated, adapt, replay, home) = (?, ?, ?, ?)", settings)
+    return True
+
+
+def _copy_rows(
+    old: sqlite3.Connection, new: sqlite3.Connection, tables: list[str], number: int
+) -> int:
+    """Copy from row `number` on, as far as all the tables have it, and return where that ends."""
+    while True:
+        new.execute("SAVEPOINT copying")
+        try:
+            for table in tables:
+                _copy_row(old, new, table, number)
+        except DAMAGE:
+            new.execute("ROLLBACK TO copying")
+            return number
+        new.execute("RELEASE copying")
+        number += 1
+
+
+def _copy_row(old: sqlite3.Connection, new: sqlite3.Connection, table: str, number: int) -> None:
+    row = old.execute(f"SELECT * FROM {table} WHERE rowid = ?", (number,)).fetchone()
+    if row is None:
+        raise EOFError(f"a row of `{table}` is missing")
+    if table != "events" and row[-1] is not None:
+        row = (*row[:-2], *write_arrays(new, read_arrays(old, *row[-2:])))
+    new.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)

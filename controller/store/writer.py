@@ -8,8 +8,9 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import Timeout
@@ -19,8 +20,10 @@ from controller.metrics import Metrics, Trial
 from controller.store import layout
 from controller.store.reader import Progress, RunReader, StoredExperiment, open_database
 from controller.store.recovery import is_whole, recover
+from controller.store.upgrade import format_of, upgrade
 from controller.validation.verdict import Verdict
 from setilc_core.errors import InputError, StorageError
+from setilc_core.signals import Signal
 
 SPARE_BYTES = 1 << 18
 """Room that stays free for the log's last words."""
@@ -66,6 +69,10 @@ class RunWriter(RunReader):
             db.execute("PRAGMA synchronous = FULL")
             # On macOS a plain sync stops at the drive's cache. A checkpoint follows each commit.
             db.execute("PRAGMA checkpoint_fullfsync = ON")
+            if format_of(db) < layout.FORMAT:
+                self._db = db
+                with self._transaction():
+                    upgrade(db, "main")
         return db
 
     def _take_lock(self) -> None:
@@ -87,11 +94,13 @@ class RunWriter(RunReader):
     def _create(self, new: NewRun) -> None:
         require_new(self.path)
         with self._draft() as draft, contextlib.closing(layout.connect(draft, "mode=rwc")) as db:
-            db.executescript("PRAGMA journal_mode = MEMORY; BEGIN;" + layout.SCHEMA)
+            db.executescript("PRAGMA journal_mode = MEMORY; BEGIN;" + layout.FORMAT_1)
             texts = new.experiment.text, new.verdict.dumps(), json.dumps(dict(new.versions))
             parts = layout.write_arrays(db, new.experiment.arrays)
             db.execute("INSERT INTO run VALUES (?, ?, ?, ?, ?)", (*texts, *parts))
-            db.execute("INSERT INTO progress VALUES (?, ?, ?, ?)", astuple(new.progress))
+            db.execute("INSERT INTO progress (state) VALUES (?)", (new.progress.state,))
+            upgrade(db, "main")
+            _set_progress(db, new.progress)
             db.execute("COMMIT")
 
     def _repair(self) -> None:
@@ -123,17 +132,41 @@ class RunWriter(RunReader):
         if free < 3 * trial_bytes + SPARE_BYTES:
             raise self._cannot_write(f"the disk is full, with {free // 1024} kB left")
 
-    def append(self, trial: Trial, metrics: Metrics, events: Sequence[Event]) -> None:
-        signals = {"u": trial.u, "y": trial.y, "r": trial.r}
-        extras = {"drive": trial.drive, "lateness": trial.lateness}
-        signals |= {name: array for name, array in extras.items() if array is not None}
+    def append(
+        self,
+        trial: Trial,
+        metrics: Metrics,
+        events: Sequence[Event],
+        learned: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`learned` is `Learning.arrays` after this trial."""
+        signals = {k: v for k, v in vars(trial).items() if isinstance(v, np.ndarray)}
+        figures = asdict(metrics)
+        columns = [figures.pop(name) for name in layout.METRICS]
+        standing = layout.MENDED if figures.get("remark") else layout.SOUND
+        if not figures.get("learned_from", True):
+            standing = layout.SET_ASIDE
+        text = json.dumps(figures, default=lambda value: value.tolist(), separators=(",", ":"))
         try:
             with self._transaction():
-                row = (*astuple(metrics), time.time(), *layout.write_arrays(self._db, signals))
+                parts = layout.write_arrays(self._db, learned) if learned else (None, None)
+                self._db.execute(
+                    "INSERT INTO details SELECT ?, ?, ?, rig, simulated, ?, ? "
+                    "FROM progress, settings",
+                    (metrics.trial, text, standing, *parts),
+                )
+                row = (*columns, time.time(), *layout.write_arrays(self._db, signals))
                 self._db.execute(f"INSERT INTO trials VALUES ({', '.join('?' * len(row))})", row)
                 self._insert(events)
         except StorageError as error:
             raise StorageError(f"{error} {_rescue(trial.number, signals)}") from None
+
+    def append_partial(self, number: int, u: Signal, y: Signal, events: Sequence[Event]) -> None:
+        """Keep a motion that a limit cut short. It is no trial, and `number` is played again."""
+        with self._transaction():
+            parts = layout.write_arrays(self._db, {"u": u, "y": y})
+            self._db.execute("INSERT INTO partials VALUES (NULL, ?, ?, ?)", (number, *parts))
+            self._insert(events)
 
     def log(self, events: Sequence[Event], state: State | None = None) -> None:
         if events or state:
@@ -141,12 +174,14 @@ class RunWriter(RunReader):
                 self._insert(events)
                 self._db.execute("UPDATE progress SET state = coalesce(?, state)", (state,))
 
-    def aim(self, trials: int, rig: str, forced: bool) -> None:
-        """Keep what a `resume` changes, for the next one."""
+    def aim(self, progress: Progress) -> None:
+        """Keep what a `resume` changes, for the next one. The state is the manager's to set."""
         with self._transaction():
-            self._db.execute(
-                "UPDATE progress SET trials = ?, rig = ?, forced = ?", (trials, rig, forced)
-            )
+            _set_progress(self._db, progress)
+
+    def on_rig(self, url: str, simulated: bool) -> None:
+        """Each later trial records this as its rig."""
+        self.aim(replace(self.progress(), rig=url, simulated=simulated))
 
     def _insert(self, events: Sequence[Event]) -> None:
         self._db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", map(astuple, events))
@@ -174,6 +209,12 @@ class RunWriter(RunReader):
         if self.path.exists():
             fix = f"The stored trials are intact. {fix}, then use `setilc resume {self.path}`"
         return StorageError(f"Cannot write {self.path}: {cause}. {fix}.")
+
+
+def _set_progress(db: sqlite3.Connection, progress: Progress) -> None:
+    row = astuple(progress)
+    db.execute("UPDATE progress SET (trials, rig, forced) = (?, ?, ?)", row[1:4])
+    db.execute("UPDATE settings SET (simulated, adapt, replay, home) = (?, ?, ?, ?)", row[4:])
 
 
 def _close(db: sqlite3.Connection) -> None:

@@ -103,8 +103,8 @@ def test_a_file_that_is_no_run_is_refused_and_left_alone(here, verb, content):
 def test_a_newer_format_is_refused(here):
     setilc.run(small(), "run.ilc").close()
     with contextlib.closing(sqlite3.connect("run.ilc")) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(setilc.InputError, match=r"run format 2.*Upgrade setilc"):
+        db.execute("PRAGMA user_version = 3")
+    with pytest.raises(setilc.InputError, match=r"run format 3.*Upgrade setilc"):
         setilc.open_run("run.ilc")
 
 
