@@ -1,12 +1,18 @@
 """The `manual` rig: a person carries each input to the instruments, and the recording back."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.store.reader import RunReader
 from drivers.rig import Motion, Recording, RigInfo, Watcher
+from setilc.bare_learner import as_signal
+from setilc.experiment.experiment import Experiment
+from setilc.tables import read_signal
 from setilc.writing import write_signal
 from setilc_core.errors import AwaitingRecording, InputError
 from setilc_core.setup import Setup
@@ -46,6 +52,44 @@ class ManualRig:
 
     def close(self) -> None:
         """Nothing is held open."""
+
+
+def read_recordings(
+    run: RunReader,
+    experiment: Experiment,
+    recordings: Sequence[str | os.PathLike[str] | ArrayLike],
+    *,
+    columns: Sequence[str | int] | None = None,
+    time: str | int | None = None,
+    resample: bool = False,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> tuple[Signal, ...]:
+    """Turn what was handed in into one signal for each of the trial's `repeats`."""
+    if len(recordings) != (repeats := experiment.keys.repeats):
+        raise InputError(
+            f"This run has `repeats: {repeats}`. Hand in that many recordings at once."
+        )
+    names: list[str] = []
+    signals: list[Signal] = []
+    for recording in recordings:
+        name, values = f"Recording {len(names) + 1}", recording
+        if isinstance(recording, str | os.PathLike):
+            name = os.fspath(recording)
+            values = read_signal(
+                Path(name),
+                channels=experiment.outputs,
+                columns=columns,
+                time=time,
+                sample_time=experiment.sample_time,
+                resample=resample,
+                sheet=sheet,
+                decimal=decimal,
+            )
+        names.append(name)
+        signals.append(as_signal(name, values, experiment.samples, len(experiment.outputs)))  # type: ignore[arg-type]
+    require_unseen(run, names, signals)
+    return tuple(signals)
 
 
 def require_unseen(run: RunReader, names: Sequence[str], recordings: Sequence[Signal]) -> None:

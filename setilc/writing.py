@@ -66,3 +66,25 @@ def _c_header(u: Signal, channels: Sequence[Channel], sample_time: float) -> str
         "static const double setilc_input[SETILC_SAMPLES][SETILC_INPUTS] SETILC_STORAGE = {\n"
         f"{rows}}};\n\n#endif\n"
     )
+
+
+def write_waveforms(
+    path: Path, u: Signal, channels: Sequence[Channel], sample_time: float, scaled: bool = False
+) -> str:
+    """Write values alone, a file for each channel, and return what to dial in on the generator."""
+    settings = []
+    for number, (channel, values) in enumerate(zip(channels, u.T, strict=True), 1):
+        # The number keeps apart names that differ only in what a file's name cannot hold.
+        label = re.sub(r"[^\w-]+", "_", channel.name)[:40]
+        file = path.with_stem(f"{path.stem}-{number}-{label}") if channels[1:] else path
+        low, high = float(values.min()), float(values.max())
+        middle, half = (high + low) / 2, (high - low) / 2
+        if scaled:
+            values = np.clip((values - middle) / (half or 1), -1, 1)
+        with replacing(file) as draft:
+            draft.write_text("".join(f"{value!r}\n" for value in values.tolist()), "ascii")
+        span, offset = (f"{value:.6g} {channel.unit}".rstrip() for value in (2 * half, middle))
+        settings.append(f"{file} ({channel.name}): amplitude {span} peak to peak, offset {offset}.")
+    rate, repetition = 1 / sample_time, 1 / (len(u) * sample_time)
+    pace = f"{len(u)} points at {rate:.9g} samples a second, or a frequency of {repetition:.9g} Hz."
+    return "\n".join([*settings, pace])

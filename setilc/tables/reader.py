@@ -35,6 +35,7 @@ def read_signal(
     *,
     channels: Sequence[Channel],
     columns: Sequence[str | int] | None = None,
+    time: str | int | None = None,
     sample_time: float | None = None,
     resample: bool = False,
     sheet: str | None = None,

@@ -53,7 +53,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    path: Path
+    path: Path | str
     columns: tuple[Column, ...]
     lines: NDArray[np.int64] | None = None
     """Each sample's row in the file, from 1; its column if `sideways`."""
