@@ -74,6 +74,7 @@ def read_table(
             path,
             channels=channels,
             columns=keys.columns,
+            time=keys.time,
             sample_time=sample_time,
             resample=keys.resample,
             sheet=keys.sheet,

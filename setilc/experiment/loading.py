@@ -33,7 +33,12 @@ def load(experiment: str | os.PathLike[str], /, **changes: Any) -> Experiment:
             f"{path} has {size / 1e6:.1f} MB, and the limit is {MAX_YAML_BYTES / 1e6:.0f} MB. "
             "Put long signals and large models in files of their own: {file: ...}."
         )
-    data, source = parse_document(read_text(path), str(path))
+    return load_text(read_text(path), path, **changes)
+
+
+def load_text(text: str, path: Path, /, **changes: Any) -> Experiment:
+    """Read `text` as if it were the file at `path`, which need not exist."""
+    data, source = parse_document(text, str(path))
     if isinstance(data, dict):
         lines = {key: line for key, line in source.lines.items() if not changes.keys() & key[:1]}
         source = Source(source.name, lines)

@@ -55,6 +55,12 @@ def _switch(value: Any) -> Any:
     return words.get(value.lower(), value) if isinstance(value, str) else value
 
 
+def _column_or_off(value: Any) -> Any:
+    if value is True or not isinstance(value, int | str):
+        raise ValueError(f"is {brief(value)}. Give a column's name or number, or false.")
+    return value
+
+
 _NUMERIC = WithJsonSchema({"type": ["number", "string"]})
 Number: TypeAlias = Annotated[float, BeforeValidator(_number), _NUMERIC]
 Positive: TypeAlias = Annotated[float, Field(gt=0), BeforeValidator(_number), _NUMERIC]
@@ -179,6 +185,9 @@ class SignalKeys(Section):
     file: str | None = key("A table; for the initial input also an earlier run.")
     columns: Annotated[list[int | str], BeforeValidator(_listed)] | None = key(
         "By name, or by number from 1."
+    )
+    time: Annotated[int | str | Literal[False], BeforeValidator(_column_or_off)] | None = key(
+        "The time column, by name or number. `false` ignores the file's time."
     )
     resample: bool = key("Interpolate a file that has another sample time.", False)
     sheet: str | None = None
