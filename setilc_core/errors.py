@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from setilc_core.advice import worded
+
 if TYPE_CHECKING:
     from setilc_core.signals import Signal
 
@@ -10,6 +12,9 @@ class SetilcError(Exception):
     """Base of every expected error. The command line prints it and exits with `exit_code`."""
 
     exit_code = 1
+
+    def __str__(self) -> str:
+        return worded(super().__str__())
 
 
 class InputError(SetilcError, ValueError):

@@ -1,6 +1,8 @@
 """All that a rig is told of an experiment."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
 
 from setilc_core.channels import Channel
 from setilc_core.feedback import Feedback
@@ -45,6 +47,8 @@ class RigOptions:
     """The share of a trial's samples that may be NaN, and are bridged."""
     patience: float = 600.0
     """The longest wait for the outputs to come within their `start`."""
+    waveform: Literal["values", "scaled"] | None = None
+    """How a manual rig also writes each input for a waveform generator."""
     text: TextFormat = field(default_factory=TextFormat)
 
 
@@ -72,3 +76,5 @@ class Setup:
     """With it, `samples` and `reference` are one period, and a motion is longer."""
     clear_fault: bool = False
     """The operator has deliberately asked to clear a fault that the device has latched."""
+    run: Path | None = None
+    """The run file. Beside it, a rig that cannot be asked notes where its inputs were left."""
