@@ -1,4 +1,4 @@
-"""Nonlinear machines with published parameters, for `emulator.plant: {builtin: NAME}`."""
+"""Nonlinear machines, for `emulator.plant: {builtin: NAME}`."""
 
 import math
 from typing import ClassVar
@@ -87,4 +87,78 @@ class HeaterBoard:
         """An emulation stands still between trials."""
 
 
-BUILTINS: dict[str, type[Stage] | type[HeaterBoard]] = {"stage": Stage, "heater": HeaterBoard}
+class Tanks:
+    """Two tanks in series, empty at first: a pump between 0 and 1, to the lower level in m."""
+
+    channels: ClassVar = 1
+    fixed_sample_time: ClassVar[float | None] = None
+    noise: ClassVar = 0.001
+    quantisation: ClassVar = 0.0
+
+    RATE, LONGEST_STEP = 0.02, 0.25
+
+    def __init__(self, sample_time: float) -> None:
+        self._substeps = math.ceil(sample_time / self.LONGEST_STEP)
+        self._step = self.RATE * sample_time / self._substeps
+        self.home(0, 0)
+
+    def home(self, trial: int, repeat: int) -> None:
+        self._upper = self._lower = 0.0
+
+    def advance(self, u: Signal) -> Signal:
+        y = np.empty((len(u), 1))
+        for k, pump in enumerate(np.clip(u[:, 0], 0, 1).tolist()):
+            y[k] = self._lower
+            for _ in range(self._substeps):
+                between, out = math.sqrt(self._upper), math.sqrt(self._lower)
+                self._upper = max(self._upper + self._step * (pump - between), 0.0)
+                self._lower = max(self._lower + self._step * (between - out), 0.0)
+        return y
+
+    def safe(self, u: Array) -> None:
+        """An emulation stands still between trials."""
+
+
+class Piezo:
+    """A piezo scanner from V to µm: hysteresis as play operators, then a resonance."""
+
+    channels: ClassVar = 1
+    fixed_sample_time: ClassVar[float | None] = None
+    noise: ClassVar = 0.005
+    quantisation: ClassVar = 0.0
+
+    MICRONS_PER_VOLT, HERTZ, DAMPING = 1.0, 420.0, 0.06
+    PLAYS, SHARE = (0.5, 1.5, 3.0, 5.0), 0.25
+    """The half-width of each play in V, and the share of the travel that passes through them."""
+
+    def __init__(self, sample_time: float) -> None:
+        w = 2 * math.pi * self.HERTZ
+        rates = np.array([[0, 1, 0], [-w * w, -2 * self.DAMPING * w, w * w], [0, 0, 0]])
+        self._step = expm(rates * sample_time)[:2].tolist()
+        self.home(0, 0)
+
+    def home(self, trial: int, repeat: int) -> None:
+        self._state, self._plays = [0.0, 0.0], [0.0] * len(self.PLAYS)
+
+    def advance(self, u: Signal) -> Signal:
+        return np.array([self._tick(volts) for volts in u[:, 0].tolist()]).reshape(-1, 1)
+
+    def safe(self, u: Array) -> None:
+        """An emulation stands still between trials."""
+
+    def _tick(self, volts: float) -> float:
+        plays = zip(self._plays, self.PLAYS, strict=True)
+        self._plays = [min(max(at, volts - width), volts + width) for at, width in plays]
+        lagging = sum(self._plays) / len(self._plays)
+        target = self.MICRONS_PER_VOLT * (volts + self.SHARE * (lagging - volts))
+        position, speed = self._state
+        self._state = [a * position + b * speed + c * target for a, b, c in self._step]
+        return position
+
+
+BUILTINS: dict[str, type[Stage | HeaterBoard | Tanks | Piezo]] = {
+    "stage": Stage,
+    "heater": HeaterBoard,
+    "tanks": Tanks,
+    "piezo": Piezo,
+}
