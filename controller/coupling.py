@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from plant_sim.matrices import Matrices, during
+from plant_sim.matrices import Matrices, ahead, during
 from plant_sim.plant import Plant
 
 ROUNDING = 1e-12
@@ -14,7 +14,10 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """M is D(k) for d = 0, and C(k+d) A(k+d-1) … A(k+1) B(k) otherwise, for k < steps."""
+    """M is D(k) for d = 0, and C(k+d) A(k+d-1) … A(k+1) B(k) otherwise, for k < steps.
+
+    Round a period every step has one, since k + d wraps.
+    """
 
     degree: int
     matrix: Matrices
@@ -28,15 +31,16 @@ def find_coupling(plant: Plant) -> Coupling:
     reach, size = plant.B, np.abs(plant.B)
     varying = any(len(matrix) > 1 for matrix in (plant.A, plant.B, plant.C))
     # By Cayley-Hamilton a constant plant answers within n steps or never.
-    last = min(plant.states * (2 if varying else 1), plant.samples - 1)
-    for degree in range(1, last + 1):
-        steps = plant.samples - degree
+    for degree in range(1, plant.states * (2 if varying else 1) + 1):
+        steps = plant.samples if plant.periodic else plant.samples - degree
+        if not steps:
+            break
         reach, size = during(reach, slice(steps)), during(size, slice(steps))
-        C = during(plant.C, slice(degree, None))
+        C = ahead(plant.C, degree, steps)
         matrix = C @ reach
         if (np.abs(matrix) > ROUNDING * (np.abs(C) @ size)).any():
             return Coupling(degree, matrix, steps)
-        A = during(plant.A, slice(degree, None))
+        A = ahead(plant.A, degree, steps)
         reach, size = A @ reach, np.abs(A) @ size
     return Coupling(0, plant.D, plant.samples)
 

@@ -34,7 +34,9 @@ class Learner:
             self.law = OptimalLaw(problem, resolve_weights(problem, rule), self.learned)
         self._smooth = None
         if settings.filter is not None:
-            self._smooth = zero_phase(settings.filter, setup.samples, setup.sample_time)
+            self._smooth = zero_phase(
+                settings.filter, setup.samples, setup.sample_time, problem.periodic
+            )
 
     @cached_property
     def first_input(self) -> Signal:
@@ -64,7 +66,8 @@ class Learner:
             return proposed if averaging.count == 1 else u + (proposed - u) / averaging.count
 
     def limit(self, u: Signal) -> Signal:
-        return limit_input(u, self.problem.channels, self.problem.setup.sample_time)
+        problem = self.problem
+        return limit_input(u, problem.channels, problem.setup.sample_time, problem.periodic)
 
     def trial_map(self) -> TrialMap:
         return self.law.trial_map(self._smooth)

@@ -8,11 +8,13 @@ from typing import Literal
 import numpy as np
 
 from controller.coupling import Coupling, find_coupling
-from controller.scales import Scales, find_scales
+from controller.scales import Scales, find_scales, unmodelled_scales
+from controller.spectrum import probe
 from plant_sim.loop import Loop, build_loop
 from plant_sim.matrices import Matrices
 from plant_sim.model import Model
 from plant_sim.plant import Plant
+from plant_sim.steady import settling_periods
 from setilc_core.channels import Channel
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
@@ -74,14 +76,28 @@ class Problem:
     start_from_model: bool = False
     """The first input is the model's best, and `initial_input` only where it is sought from."""
 
+    @property
+    def periodic(self) -> bool:
+        return self.setup.periodic is not None
+
     @cached_property
     def loop(self) -> Loop:
-        return build_loop(self.model, self.setup.feedback, self.reference)
+        return build_loop(self.model, self.setup.feedback, self.reference, self.periodic)
 
     @property
     def plant(self) -> Plant:
-        """The model from the learned signal to the output."""
+        """The model from the learned signal to the output; if periodic, in its steady state."""
         return self.loop.plant
+
+    @cached_property
+    def settling(self) -> int | None:
+        """The periods that the model takes to settle. None with no model, or no steady state."""
+        if not self.modelled or not self.plant.periodic:
+            return None
+        # Later inputs are not known yet, so this one has a level and every harmonic.
+        shape = self.initial_input.shape
+        rich = self.scales.inputs * (1 + np.sqrt(shape[0] * shape[1]) * probe((shape[0], shape[1])))
+        return max(settling_periods(self.plant, u) for u in (self.initial_input, rich))
 
     @cached_property
     def coupling(self) -> Coupling:
@@ -89,12 +105,19 @@ class Problem:
 
     @cached_property
     def scales(self) -> Scales:
+        if not self.modelled:
+            return unmodelled_scales(self.reference, self.channels, self.setup.outputs)
         return find_scales(self.plant, self.reference, self.initial_input)
+
+    @property
+    def unreachable(self) -> int:
+        """How many of the first samples no input can reach. Round a period there are none."""
+        return 0 if self.periodic else self.coupling.degree
 
     @cached_property
     def reachable(self) -> Array:
-        """A column of ones, with zeros for the first samples, which no input can reach."""
-        return (np.arange(self.setup.samples) >= self.coupling.degree)[:, None].astype(float)
+        """A column of ones, with zeros for the unreachable samples."""
+        return (np.arange(self.setup.samples) >= self.unreachable)[:, None].astype(float)
 
     @property
     def channels(self) -> tuple[Channel, ...]:

@@ -1,11 +1,13 @@
 """A natural size for every channel, so that defaults do not depend on units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.spectrum import largest_gain, probe
 from plant_sim.plant import Plant
+from setilc_core.channels import Channel, values
 from setilc_core.signals import Array, Signal
 
 LANCZOS_STEPS = 4
@@ -29,6 +31,26 @@ def find_scales(plant: Plant, reference: Signal, first_input: Signal) -> Scales:
     if not asked.all():
         outputs = _fill_idle(plant, outputs, asked)
     return Scales(outputs, input_scales(plant, 1 / outputs[None]))
+
+
+def unmodelled_scales(
+    reference: Signal, inputs: Sequence[Channel], outputs: Sequence[Channel]
+) -> Scales:
+    """With no model, only the reference and the limits tell of sizes."""
+    level, spread = np.abs(reference).max(axis=0), reference.std(axis=0)
+    moves = np.where(spread > 1e-12 * level, spread, 0)
+    alike = [moves[[other.unit == c.unit for other in outputs]].max() for c in outputs]
+    y = _first_known(moves, np.array(alike), level, _half_range(outputs))
+    # Only a signal that is added to a loop's reference may lack limits, and it is in y's units.
+    return Scales(y, _first_known(_half_range(inputs), np.resize(y, len(inputs))))
+
+
+def _half_range(channels: Sequence[Channel]) -> Array:
+    return (values(channels, "max") - values(channels, "min")) / 2
+
+
+def _first_known(*sizes: Array) -> Array:
+    return np.select([np.isfinite(size) & (size > 0) for size in sizes], sizes, 1.0)
 
 
 def input_scales(plant: Plant, weight: Signal) -> Array:

@@ -1,12 +1,13 @@
 """The system that learning sees: the model with its delay and its feedback folded in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plant_sim.matrices import Matrices, apply, eye, grid, join, zeros
 from plant_sim.model import Model
 from plant_sim.plant import Plant
+from plant_sim.steady import steady
 from setilc_core.feedback import Feedback
 from setilc_core.signals import Signal
 
@@ -27,9 +28,13 @@ class Loop:
         return apply(self.drive, np.hstack([x[: len(u)], u]))
 
 
-def build_loop(model: Model, feedback: Feedback | None, reference: Signal) -> Loop:
+def build_loop(
+    model: Model, feedback: Feedback | None, reference: Signal, periodic: bool = False
+) -> Loop:
     loop = _delayed(model)
-    return loop if feedback is None else _closed(loop, feedback, reference)
+    if feedback is not None:
+        loop = _closed(loop, feedback, reference)
+    return replace(loop, plant=steady(loop.plant)) if periodic else loop
 
 
 def _delayed(model: Model) -> Loop:

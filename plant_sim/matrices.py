@@ -21,6 +21,19 @@ def during(varying: Array, steps: slice) -> Array:
     return varying if len(varying) == 1 else varying[steps]
 
 
+def ahead(varying: Array, lag: int, steps: int) -> Array:
+    """Return `steps` steps from step `lag` on, going round the end if they pass it."""
+    if lag + steps <= len(varying) or len(varying) == 1:
+        return during(varying, slice(lag, lag + steps))
+    return varying.take(np.arange(lag, lag + steps), axis=0, mode="wrap")
+
+
+def increments(signal: Signal, before: Array | float, periodic: bool) -> Signal:
+    """Return s(k) - s(k-1). What precedes s(0) is `before`, or else the period's last sample."""
+    first = signal[-1] if periodic else before
+    return np.diff(signal, axis=0, prepend=np.broadcast_to(first, signal[:1].shape))
+
+
 def blocks(steps: int, values_per_step: int) -> Iterator[slice]:
     """Cut range(steps) into slices that each hold about BLOCK_VALUES numbers."""
     size = max(1, BLOCK_VALUES // max(1, values_per_step))

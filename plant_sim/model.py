@@ -30,7 +30,7 @@ class Model:
 
 
 class LinearMachine:
-    """Plant (1) with its uncertainty."""
+    """Plant (1) with its uncertainty. Past its last step it starts on its first again."""
 
     def __init__(self, model: Model, seed: int) -> None:
         self._model, self._seed = model, seed
@@ -51,7 +51,10 @@ class LinearMachine:
         size = (plant.states + plant.outputs) * (plant.states + plant.inputs + 1)
         with np.errstate(over="ignore", invalid="ignore"):
             for block in blocks(len(u), 4 * size):
-                y[block] = self._advance_block(u[block])
+                start = block.start
+                while start < block.stop:
+                    piece = slice(start, min(block.stop, start + plant.samples - self._step))
+                    y[piece], start = self._advance_block(u[piece]), piece.stop
         return y
 
     def safe(self, u: Array) -> None:
@@ -62,7 +65,7 @@ class LinearMachine:
         part = self._model.plant.part(steps, self._state)
         part = perturb_steps(part, steps, self._model.uncertainty, self._rng)
         x = part.trajectory(u)
-        self._state, self._step = x[-1], steps.stop
+        self._state, self._step = x[-1], steps.stop % self._model.plant.samples
         return part.output(x, u)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from plant_sim.matrices import Matrices, apply, during
-from plant_sim.recursion import Recursion
+from plant_sim.recursion import Cycle, Recursion
 from setilc_core.signals import Array, Signal
 
 
@@ -25,6 +25,8 @@ class Plant:
     w: Signal
     v: Signal
     x0: Array
+    periodic: bool = False
+    """The samples are one period of the steady state: x(samples) = x(0), and x0 has no effect."""
 
     @property
     def states(self) -> int:
@@ -40,7 +42,8 @@ class Plant:
 
     @cached_property
     def recursion(self) -> Recursion:
-        return Recursion(partial(during, self.A), self.samples, self.states)
+        kind = Cycle if self.periodic else Recursion
+        return kind(partial(during, self.A), self.samples, self.states)
 
     def trajectory(self, u: Signal) -> Signal:
         """Return x(0) … x(samples)."""

@@ -1,6 +1,7 @@
 """x(k+1) = A(k) x(k) + d(k), solved by LAPACK as one banded triangular system."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -32,14 +33,23 @@ class Recursion:
             self._solve(block, x, "N")
         return x[:-1]
 
-    def backward(self, drive: Signal) -> Signal:
-        """Return s(0) … s(steps) for s(k) = A(k)ᵀ s(k+1) + d(k), ending at s(steps) = 0."""
+    def backward(self, drive: Signal, last: Array | float = 0.0) -> Signal:
+        """Return s(0) … s(steps) for s(k) = A(k)ᵀ s(k+1) + d(k), ending at s(steps) = last."""
         s = np.empty((self._steps + 2, self._states))
-        s[-2:] = 0
+        s[-2], s[-1] = last, 0
         for block in reversed(self._blocks):
             _copy(during(drive, block), s[block])
             self._solve(block, s, "T")
         return s[:-1]
+
+    @cached_property
+    def across(self) -> Array:
+        """Φ = A(steps-1) … A(0), which takes x(0) to x(steps). It may overflow."""
+        product: Array = np.eye(self._states)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for block in self._blocks:
+                product = _product(self._transition(block), block.stop - block.start) @ product
+        return product
 
     def _solve(self, block: slice, values: Signal, transpose: str) -> None:
         column = values[block.start : block.stop + 2].reshape(-1, 1)
@@ -60,6 +70,35 @@ class Recursion:
         if (len(self._kept) + 1) * band.size <= KEPT_VALUES:
             self._kept[key] = packed
         return packed
+
+
+class Cycle(Recursion):
+    """The same recursion round a period: it ends where it starts. Φ must have no eigenvalue 1.
+
+    One pass from zero shows what a period adds, which gives the start for a second pass.
+    """
+
+    def forward(self, drive: Signal, first: Array | float = 0.0) -> Signal:
+        """Return the steady state, which has forgotten `first`."""
+        return super().forward(drive, self._closure @ super().forward(drive)[-1])
+
+    def backward(self, drive: Signal, last: Array | float = 0.0) -> Signal:
+        return super().backward(drive, super().backward(drive)[0] @ self._closure)
+
+    @cached_property
+    def _closure(self) -> Array:
+        return np.linalg.inv(np.eye(self._states) - self.across)
+
+
+def _product(matrices: Matrices, count: int) -> Array:
+    """Multiply `count` steps, the latest leftmost, in pairs."""
+    if len(matrices) == 1:
+        return np.linalg.matrix_power(matrices[0], count)
+    while len(matrices) > 1:
+        paired = len(matrices) // 2 * 2
+        matrices = np.concatenate([matrices[1::2] @ matrices[:paired:2], matrices[paired:]])
+    product: Array = matrices[0]
+    return product
 
 
 def _copy(source: Signal, target: Signal) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from controller.laws.programme import Bounds, Programme
 from controller.laws.quadratic import Cost
 from controller.problem import Problem
+from plant_sim.matrices import increments
 from plant_sim.plant import Plant
 from setilc_core.channels import values
 from setilc_core.errors import SetilcError
@@ -82,7 +83,7 @@ class Constraints:
         return problem.plant.simulate(safe)
 
     def _bounds(self, u: Signal, y: Signal) -> Bounds:
-        rate = np.diff(u, axis=0, prepend=values(self._inputs, "safe")[None])
+        rate = increments(u, values(self._inputs, "safe"), self._plant.periodic)
         free = np.where(self._problem.reachable, 0, np.inf)
         return Bounds(
             (self._low - u, self._high - u),
@@ -110,7 +111,7 @@ class Constraints:
 
     def _limited(self, change: Signal, bounds: Bounds) -> Iterator[tuple[Signal, Signal, Signal]]:
         yield change, *bounds.size
-        yield np.diff(change, axis=0, prepend=0), *bounds.rate
+        yield increments(change, 0, self._plant.periodic), *bounds.rate
         if self._outputs_limited:
             yield self._plant.respond(change), *bounds.output
 

@@ -4,30 +4,32 @@ import numpy as np
 
 from controller.laws.law import LinearLaw
 from controller.problem import Gain
-from plant_sim.matrices import apply, during
+from plant_sim.matrices import ahead, apply, during
 from plant_sim.plant import Plant
 from setilc_core.signals import Signal
 
 
 class GainLaw(LinearLaw):
-    """Where k + lead is past the end of the trial, that term is zero."""
+    """Where k + lead is past the end, that term is zero; or, round a period, it wraps."""
 
     def __init__(self, gain: Gain, plant: Plant, reachable: Signal) -> None:
         super().__init__(plant, reachable)
         self._terms = [
-            (during(matrix, slice(plant.samples - lead)), lead)
+            (matrix, lead, plant.samples if plant.periodic else plant.samples - lead)
             for matrix, lead in ((gain.Xi, 0), (gain.Gamma, gain.lead))
             if matrix is not None
         ]
 
     def _correction(self, e: Signal) -> Signal:
         change = np.zeros((len(e), self._plant.inputs))
-        for matrix, lead in self._terms:
-            change[: len(e) - lead] += apply(matrix, e[lead:])
+        for matrix, lead, steps in self._terms:
+            change[:steps] += apply(during(matrix, slice(steps)), ahead(e, lead, steps))
         return change
 
     def _transposed(self, u: Signal) -> Signal:
         e = np.zeros((len(u), self._plant.outputs))
-        for matrix, lead in self._terms:
-            e[lead:] += apply(matrix.mT, u[: len(u) - lead])
+        for matrix, lead, steps in self._terms:
+            term, lead = apply(during(matrix, slice(steps)).mT, u[:steps]), lead % len(u)
+            e[lead:] += term[: len(u) - lead]
+            e[: steps + lead - len(u)] += term[len(u) - lead :]
         return e

@@ -33,9 +33,9 @@ class Programme:
         self._hessian = _block_diagonal(cost.stage(plant, slice(0, N)), N)
         state = _block_diagonal(np.eye(n, n + m)[None], N)
         step = _block_diagonal(grid([[plant.A, plant.B]]), N)
-        self._dynamics = state - sparse.eye_array(N * n, k=-n) @ step
+        self._dynamics = state - _previous(plant, n) @ step
         self._change = _block_diagonal(np.eye(m, n + m, n)[None], N)
-        rate = self._change - sparse.eye_array(N * m, k=-m) @ self._change
+        rate = self._change - _previous(plant, m) @ self._change
         output = _block_diagonal(grid([[plant.C, plant.D]]), N)
         self._rows = sparse.vstack([self._change, rate, output], format="csr")
 
@@ -87,6 +87,13 @@ class Programme:
         x = np.abs(plant.recursion.forward((plant.B @ unconstrained[:, :, None])[:, :, 0]))
         x = np.maximum(x.max(axis=0), (np.abs(plant.B) @ d).max(axis=0))
         return np.tile(np.concatenate([np.where(x > 0, x, 1), d]), plant.samples)
+
+
+def _previous(plant: Plant, width: int) -> sparse.csr_array:
+    """Return the map from a signal with `width` channels to its values one step earlier."""
+    size = plant.samples * width
+    shift = sparse.eye_array(size, k=-width, format="csr")
+    return shift + sparse.eye_array(size, k=size - width) if plant.periodic else shift
 
 
 def _block_diagonal(matrix: Matrices, steps: int) -> sparse.csr_array:

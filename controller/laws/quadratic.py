@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.laws.riccati import Steps, sweep
+from controller.laws.riccati import Steps, round_a_period, sweep
 from plant_sim.matrices import Matrices, blocks, diagonal, during, eye, grid, zeros
 from plant_sim.plant import Plant
-from plant_sim.recursion import Recursion
+from plant_sim.recursion import Cycle, Recursion
 from setilc_core.signals import Array, Signal
 
 
@@ -52,25 +52,28 @@ def as_rows(signal: Signal) -> Array:
 
 
 class QuadraticSolver:
-    """Minimises cost(d) - 2 Σ (on_state · x + on_input · d) in time linear in the samples."""
+    """Minimises cost(d) - 2 Σ (on_state · x + on_input · d) in time linear in the samples.
+
+    Round a period the same holds, once P and both passes of `solve` end where they start.
+    """
 
     def __init__(self, plant: Plant, cost: Cost) -> None:
         n, m = plant.states, plant.inputs
         K, inverse = np.empty((plant.samples, m, n)), np.empty((plant.samples, m, m))
-        last = zeros(n, n)
-        for block in reversed(list(blocks(plant.samples, 2 * (n + m) ** 2))):
+        last, cuts = zeros(n, n), list(blocks(plant.samples, 2 * (n + m) ** 2))
+        if plant.periodic:
+            last = round_a_period(
+                (_steps(plant, cost.stage(plant, cut), cut), cut.stop - cut.start) for cut in cuts
+            )
+        for block in reversed(cuts):
             A, B, stage = during(plant.A, block), during(plant.B, block), cost.stage(plant, block)
-            xx, ux, uu = stage[:, :n, :n], stage[:, n:, :n], stage[:, n:, n:]
-            # Completing the square removes the cross term between x and d.
-            uu_inverse = np.linalg.inv(uu)
-            shift = uu_inverse @ ux
-            steps = Steps(A - B @ shift, xx - ux.mT @ shift, B @ uu_inverse @ B.mT)
-            P = sweep(steps, block.stop - block.start, last)
+            ux, uu = stage[:, n:, :n], stage[:, n:, n:]
+            P = sweep(_steps(plant, stage, block), block.stop - block.start, last)
             last, BP = P[:1], B.mT @ P[1:]
             inverse[block] = np.linalg.inv(uu + BP @ B)
             K[block] = inverse[block] @ (ux + BP @ A)
         self._B, self._K, self._inverse = Rows(plant.B), Rows(K), Rows(inverse)
-        self._closed = Recursion(
+        self._closed = (Cycle if plant.periodic else Recursion)(
             lambda steps: during(plant.A, steps) - during(plant.B, steps) @ K[steps],
             plant.samples,
             n,
@@ -88,3 +91,11 @@ class QuadraticSolver:
         s = self._closed.backward(np.subtract(on_state, s, out=s).T)
         s = self._B.transposed_times(as_rows(s[1:]))
         return self._inverse.times(np.add(s, on_input, out=s))
+
+
+def _steps(plant: Plant, stage: Matrices, block: slice) -> Steps:
+    """Complete the square, which removes the cross term between x and d."""
+    n, A, B = plant.states, during(plant.A, block), during(plant.B, block)
+    xx, ux, uu_inverse = stage[:, :n, :n], stage[:, n:, :n], np.linalg.inv(stage[:, n:, n:])
+    shift = uu_inverse @ ux
+    return Steps(A - B @ shift, xx - ux.mT @ shift, B @ uu_inverse @ B.mT)

@@ -5,11 +5,16 @@ Two neighbouring steps merge into one step of the same form (Särkkä and Garcí
 pairs at once halves the problem, so log₂(steps) batched passes do the work.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from plant_sim.matrices import Matrices, during
+
+DOUBLINGS = 40
+"""Enough for a mode that loses only a millionth of itself in a period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +57,27 @@ def sweep(steps: Steps, count: int, last: Matrices) -> Matrices:
         P[0 : count + 1 : 2] = sweep(even.then(odd), count // 2, P[count : count + 1])
         P[1:count:2] = odd.before(P[2 : count + 1 : 2])
     return P
+
+
+def round_a_period(pieces: Iterable[tuple[Steps, int]]) -> Matrices:
+    """Return the P that a period hands back unchanged, given its steps and their counts in order.
+
+    The whole period merges into one step. Merging that with itself doubles the horizon.
+    """
+    whole = reduce(Steps.then, (_merged(steps, count) for steps, count in pieces))
+    for _ in range(DOUBLINGS):
+        whole, before = whole.then(whole), whole.J
+        if np.array_equal(whole.J, before):
+            break
+    return whole.J
+
+
+def _merged(steps: Steps, count: int) -> Steps:
+    if count == 1:
+        return steps[0:1]
+    even = count - count % 2
+    merged = _merged(steps[0:even:2].then(steps[1:even:2]), even // 2)
+    return merged.then(steps[even:count]) if count % 2 else merged
 
 
 def _symmetric(matrix: Matrices) -> Matrices:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.laws.riccati import Steps, sweep
+from controller.laws.riccati import Steps, round_a_period, sweep
 from plant_sim.loop import Loop
 from plant_sim.matrices import Matrices, blocks, diagonal, during, eye, zeros
 from plant_sim.model import Model
@@ -20,10 +20,15 @@ def variance_cost(model: Model, loop: Loop, error_weight: Signal) -> Matrices | 
     plant, own = loop.plant, model.plant.states
     n, width = plant.states, plant.states + plant.inputs
     cost = np.zeros((plant.samples, width, width))
-    last = zeros(n, n)
-    for block in reversed(list(blocks(plant.samples, 4 * width**2))):
+
+    def lyapunov(block: slice) -> tuple[Steps, int]:
         Q, C = diagonal(during(error_weight, block)), during(plant.C, block)
-        W = sweep(Steps(during(plant.A, block), C.mT @ Q @ C), block.stop - block.start, last)
+        return Steps(during(plant.A, block), C.mT @ Q @ C), block.stop - block.start
+
+    cuts = list(blocks(plant.samples, 4 * width**2))
+    last = round_a_period(map(lyapunov, cuts)) if plant.periodic else zeros(n, n)
+    for block in reversed(cuts):
+        Q, W = diagonal(during(error_weight, block)), sweep(*lyapunov(block), last)
         last, W = W[:1], W[1:]
         on_state = W[:, :own, :own]
         on_output = Q + loop.noise_gain.mT @ W @ loop.noise_gain

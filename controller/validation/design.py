@@ -58,7 +58,8 @@ def _with_lead(problem: Problem) -> Iterator[tuple[LawSettings, str]]:
     """Yield gains that invert the step response, with a lead near the plant's own lag."""
     plant, degree = problem.plant, problem.coupling.degree
     ones = np.ones((plant.samples, 1))
-    steps = np.stack([plant.respond(ones * unit) for unit in np.eye(plant.inputs)], axis=2)
+    from_rest = replace(plant, periodic=False)
+    steps = np.stack([from_rest.respond(ones * unit) for unit in np.eye(plant.inputs)], axis=2)
     sizes = np.linalg.norm(_scaled(problem, steps), axis=(1, 2))
     if not np.isfinite(sizes).all():
         return

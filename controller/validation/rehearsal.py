@@ -94,7 +94,7 @@ def _note(
     result: Rehearsal, problem: Problem, trial: Trial, metrics: Metrics, clipped: str | None
 ) -> None:
     result.trials.append(metrics)
-    scaled = trial.e[problem.coupling.degree :] / problem.scales.outputs
+    scaled = trial.e[problem.unreachable :] / problem.scales.outputs
     result.scaled_peaks.append(float(np.abs(scaled).max()))
     applied = trial.u if trial.drive is None else trial.drive
     result.peak_input = max(result.peak_input, float(np.abs(applied).max()))

@@ -28,6 +28,16 @@ class Forecast:
 
 
 @dataclass(frozen=True)
+class Margins:
+    """How far the rig may be from its model before the law, as it starts, stops converging."""
+
+    delay: int
+    """The most samples of extra delay."""
+    gain: tuple[float, float]
+    """The lowest and highest factor on the model's gain."""
+
+
+@dataclass(frozen=True)
 class Verdict:
     """A field is None where it does not apply."""
 
@@ -43,6 +53,7 @@ class Verdict:
     contraction: float | None = None
     monotonic: bool | None = None
     forecast: Forecast | None = None
+    margins: Margins | None = None
 
     @property
     def verdict(self) -> Literal["pass", "warn", "refuse"]:
@@ -66,6 +77,8 @@ class Verdict:
         fields["findings"] = tuple(Finding(**finding) for finding in fields["findings"])
         if (forecast := fields["forecast"]) is not None:
             fields["forecast"] = Forecast(**forecast | {"rms_error": tuple(forecast["rms_error"])})
+        if (margins := fields.get("margins")) is not None:
+            fields["margins"] = Margins(margins["delay"], tuple(margins["gain"]))
         return cls(**fields)
 
 
