@@ -48,7 +48,8 @@ class Event:
     """A line of the run's log.
 
     `kind` is the name of a state just entered, or `control` (an operator's action), `rig`,
-    `watchers`, `forced`, `trial-failed`, `frozen-channels`, `clipped` or `recovered`.
+    `watchers`, `forced`, `trial-failed`, `frozen-channels`, `clipped`, `recovered`, `learned`,
+    `warning`, `set-aside`, `bridged`, `rig-changed`, `start` or `note`.
     """
 
     kind: str
@@ -63,6 +64,7 @@ class Event:
 
 ALARMS = frozenset(
     {"aborted", "diverged", "failed", "forced", "trial-failed", "frozen-channels", "recovered"}
+    | {"warning", "set-aside", "rig-changed"}
 )
 
 
@@ -74,6 +76,9 @@ class Observer:
 
     def event(self, event: Event) -> None:
         """Something happened. It is in the run file by the end of the current trial."""
+
+    def waiting(self, message: str | None) -> None:
+        """The next motion waits for its `start`, as the message says; None once it has ended."""
 
     def playing(self, trial: int, u: Signal) -> None:
         """A motion is about to start."""

@@ -13,11 +13,12 @@ import numpy as np
 from controller.control import Control, Signals
 from controller.events import TRANSITIONS, Event, Observer, State
 from controller.guard import Diverged, Guard
+from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer, measure
 from controller.playing import average, play_with_replays
 from controller.store.writer import RunWriter
 from controller.validation.validate import Plan
-from drivers.rig import Health, Motion, Recording, Rig, Watcher
+from drivers.rig import Health, Motion, Recording, Rig, RigInfo, Watcher
 from plant_sim.uncertainty import perturb_reference
 from setilc_core.errors import Aborted, AwaitingRecording, RigError, SetilcError, StorageError
 from setilc_core.signals import Signal
@@ -28,7 +29,9 @@ FROZEN_TOLERANCE = 1e-9
 class Manager(Watcher):
     """Call `connect`, then `run`, then `close`, all within `signals.handled()`."""
 
-    def __init__(self, plan: Plan, rig: Rig, seed: int) -> None:
+    def __init__(self, plan: Plan, rig: Rig, seed: int, replay: Signal | None = None) -> None:
+        """With `replay`, every trial plays that input and nothing is learned."""
+        self._learning, self._replay = Learning(plan.learner), replay
         self._plan, self._rig, self._seed = plan, rig, seed
         self._learner, self._problem = plan.learner, plan.learner.problem
         self.observers: list[Observer] = []
@@ -42,10 +45,11 @@ class Manager(Watcher):
         trusted = None if plan.verdict.verdict != "refuse" else 1
         self._guard = Guard(plan.rehearsal.trials[:trusted])
 
-    def connect(self) -> None:
+    def connect(self) -> RigInfo:
         info = self._rig.open(self)
         self._emulated = info.emulated
         self.log("rig", f"Connected to {info.identity}.")
+        return info
 
     def close(self) -> None:
         with self.signals.held():
@@ -83,11 +87,17 @@ class Manager(Watcher):
         alarm = metrics = None
         for metrics in self._store.metrics():
             alarm = self._guard.alarm(metrics)
-        if metrics is not None:
             self._last = self._store.trial(metrics.trial), metrics
+            self._learn(*self._last)
+        if metrics is not None:
             self._first_played = self._store.trial(0).u
         self._told = {event.kind for event in self._store.events()}
         return alarm if self._problem.guarded else None
+
+    def _learn(self, trial: Trial, metrics: Metrics) -> list[tuple[str, str]]:
+        if self._replay is not None:
+            return []
+        return self._learning.learn(trial.u, trial.e, metrics.averaging)
 
     def _next(self) -> None:
         if reason := self._finished():
@@ -104,6 +114,8 @@ class Manager(Watcher):
         recording = self._play(u)
         with self.signals.held():
             trial, metrics = self._keep(u, recording)
+        for event in self._learn(trial, metrics):
+            self.log(*event)
         for observer in self.observers:
             observer.stored(trial, metrics)
         if (alarm := self._guard.alarm(metrics)) and self._problem.guarded:
@@ -111,7 +123,7 @@ class Manager(Watcher):
         return None
 
     def _finished(self) -> str | None:
-        target = self._problem.rms_below
+        target = self._problem.rms_below if self._replay is None else None
         if self._last and isinstance(target, float) and self._last[1].rms_error < target:
             return f"The RMS error is below {target:g}."
         return (
@@ -119,17 +131,14 @@ class Manager(Watcher):
         )
 
     def _next_input(self) -> Signal:
-        wanted = self._problem.initial_input
-        if self._last is not None:
-            trial, metrics = self._last
-            wanted = self._learner.wanted_input(trial.u, trial.e, metrics.averaging)
+        wanted = self._learning.wanted_input() if self._replay is None else self._replay
         u = self._learner.limit(wanted)
         if np.abs(u - wanted).max() > 1e-6 * np.abs(u).max():
             self._tell_once("clipped", "The input was cut to its limits before it was played.")
         return u
 
     def _hold(self) -> None:
-        self._enter(State.PAUSED, "Paused, with the rig at its safe output.")
+        self._enter(State.PAUSED, "Paused, with the rig at rest.")
         while self.control.holding:
             self.control.wait(0.2)
             self._store.log(self._take_events())
@@ -164,7 +173,9 @@ class Manager(Watcher):
             if self._last is None:
                 self._first_played = trial.u
             else:
-                agreement, unanswered = answer(self._learner, trial, self._last[0])
+                before = self._last[0]
+                expected = self._learning.expected_change(trial.u - before.u)
+                agreement, unanswered = answer(self._learner, expected, trial.y - before.y)
                 metrics = replace(
                     metrics,
                     agreement=agreement,

@@ -26,10 +26,17 @@ class Trial:
     """Under feedback, what reached the plant; `u` is then the learned part."""
     lateness: Array | None = None
     """On the host's clock, how late each sample was, in seconds."""
+    bridged: Signal | None = None
+    """`y` with its wild or missing samples bridged, if it has any. Figures are taken from this."""
 
     @property
     def e(self) -> Signal:
         return self.r - self.y
+
+    @property
+    def believed(self) -> Signal:
+        """The output that is learned from."""
+        return self.y if self.bridged is None else self.bridged
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,17 @@ class Metrics:
     unanswered: float = 0.0
     """The change of output that the model expects, in that output's scale, if it did not come."""
     frozen_drift: float = 0.0
+    output_rms: tuple[float, ...] = ()
+    """Each output's RMS error, in its own unit."""
+    learned_from: bool = True
+    remark: str = ""
+    """Why the recording was set aside, or which of its samples were bridged."""
+    mended: bool = False
+    """It had wild samples, so a sound trial is better than this one."""
+    probe: bool = False
+    """The input explored the rig, and was not meant to lower the error."""
+    adapted: bool = False
+    """The input came from a corrected model."""
 
     @property
     def averaging(self) -> Averaging:
@@ -69,12 +87,12 @@ def measure(
 
     `asked` is the input before a device rounded it, which can swallow a small step whole.
     """
-    problem, e = learner.problem, trial.e
+    problem, e = learner.problem, trial.r - trial.believed
     change, averaging = 0.0, Averaging()
     if previous is not None:
         before, metrics = previous
         change = metrics.averaging_count * rms((asked - before.u) / problem.scales.inputs)
-        averaging = learner.averaging_after(metrics.averaging, e, before.e)
+        averaging = learner.averaging_after(metrics.averaging, e, before.r - before.believed)
     counted = e[problem.coupling.degree :]
     return Metrics(
         trial.number,
@@ -85,13 +103,13 @@ def measure(
         scaled_change=change,
         averaging_count=averaging.count,
         averaging_level=averaging.level,
+        output_rms=tuple(rms(counted[:, [i]]) for i in range(e.shape[1])),
     )
 
 
-def answer(learner: Learner, trial: Trial, before: Trial) -> tuple[float, float]:
+def answer(learner: Learner, expected: Signal, observed: Signal) -> tuple[float, float]:
     """Return `agreement` and `unanswered`: how the rig took the last change of input."""
-    expected = learner.emphasis * learner.problem.plant.respond(trial.u - before.u)
-    observed = learner.emphasis * (trial.y - before.y)
+    expected, observed = learner.emphasis * expected, learner.emphasis * observed
     whole = learner.emphasis * learner.problem.scales.outputs
     cosines, missed = [1.0], [0.0]
     for i in range(expected.shape[1]):
