@@ -12,9 +12,9 @@ def host_connection(address: SerialAddress | MqttAddress) -> Connection:
     """Return the host's unopened end of a link."""
     if isinstance(address, SerialAddress):
         from drivers.wire.serial.connection import SerialConnection
-        from drivers.wire.serial.port import SerialPort
+        from drivers.wire.serial.remote import port_at
 
-        return SerialConnection(SerialPort(address))
+        return SerialConnection(port_at(address))
     from drivers.wire.mqtt.connection import MqttConnection
 
     return MqttConnection(address, publish=address.to_device, subscribe=address.from_device)

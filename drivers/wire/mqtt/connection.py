@@ -7,10 +7,11 @@ import asyncio
 import concurrent.futures
 import contextlib
 import logging
-import secrets
+import random
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable, Sequence
 
 import aiomqtt
@@ -22,6 +23,8 @@ from setilc_core.errors import RigError
 
 TIMEOUT = 4
 """Seconds, for each step of connecting and for the keepalive."""
+LONGEST_DELAY, LONGEST_AFTER_REFUSAL = 1.0, 30.0
+"""The wait between attempts doubles up to these: for an absent broker, and for one that says no."""
 LARGEST_PACKET = 65535
 _QUIET = logging.Logger("setilc.mqtt", logging.CRITICAL)
 
@@ -42,6 +45,7 @@ class MqttConnection(Connection):
 
     def open(self) -> None:
         self._username, self._password = security.credentials()
+        self._identifier = security.client_id(publisher=self._subscribe is None)
         self._tls = security.tls_context() if self._address.tls else None
         # aiomqtt needs a selector loop, which is not the default on Windows.
         self._loop = asyncio.SelectorEventLoop()
@@ -78,8 +82,9 @@ class MqttConnection(Connection):
             runner.run(self._stay_connected())
 
     async def _stay_connected(self) -> None:
-        address = self._address
+        address, delay = self._address, RECONNECT_DELAY
         while not self._closing.is_set():
+            began, era = time.monotonic(), self._era
             try:
                 await self._connect()
             except (aiomqtt.MqttError, OSError, ValueError) as error:
@@ -89,7 +94,13 @@ class MqttConnection(Connection):
                     advice = security.advice(str(error), address.tls)
                     self._opened.set_exception(RigError(f"{self.problem} {advice}"))
                     return
-                await asyncio.sleep(RECONNECT_DELAY)
+                # A connection that is cut at once, as for a client id in use, counts as failed.
+                if self._era != era and time.monotonic() - began > TIMEOUT:
+                    delay = RECONNECT_DELAY
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._closing.wait(), delay * random.uniform(0.8, 1))
+                refused = security.is_refusal(str(error))
+                delay = min(2 * delay, LONGEST_AFTER_REFUSAL if refused else LONGEST_DELAY)
 
     async def _connect(self) -> None:
         arrived = self._arrived
@@ -106,7 +117,7 @@ class MqttConnection(Connection):
             self._address.port,
             username=self._username,
             password=self._password,
-            identifier=f"setilc{secrets.token_hex(8)}",
+            identifier=self._identifier,
             clean_session=True,
             keepalive=TIMEOUT,
             timeout=TIMEOUT,

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import re
 import sys
+import time
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -21,6 +22,8 @@ if sys.platform != "win32":
     _FAILURES += (termios.error,)
 
 READ_TIMEOUT = 0.05
+DRAIN_TIME, ADAPTER_TIME = 0.5, 0.03
+"""The longest wait for a driver to send its last bytes, and the wait for a USB adapter's."""
 _PTY = re.compile(r"/dev/(pts/|ttys)\d+")
 
 
@@ -54,14 +57,19 @@ class SerialPort:
 
     def __init__(self, address: SerialAddress, read_timeout: float = READ_TIMEOUT) -> None:
         self._name, self._baud = address.port, address.baud or DEFAULT_BAUD
-        self._serial = serial.Serial(
+        self._read_timeout = read_timeout
+        self._serial = self._unopened()
+        self._used, self._sent_by = False, 0.0
+
+    def _unopened(self) -> serial.Serial:
+        port = serial.Serial(
             baudrate=self._baud,
-            timeout=read_timeout,
+            timeout=self._read_timeout,
             write_timeout=1 + 40_960 / self._baud,
             exclusive=True,
         )
-        self._serial.port = self._name
-        self._used = False
+        port.port = self._name
+        return port
 
     def open(self) -> None:
         if self._used and _PTY.fullmatch(self._name):
@@ -89,6 +97,7 @@ class SerialPort:
         with self._guard():
             try:
                 self._serial.write(data)
+                self._sent_by = max(self._sent_by, time.monotonic()) + 10 * len(data) / self._baud
             except serial.SerialTimeoutException:
                 self._serial.reset_output_buffer()
 
@@ -97,12 +106,22 @@ class SerialPort:
             self._serial.reset_output_buffer()
 
     def close(self) -> None:
-        # Closing waits for unsent bytes, which a frozen device never takes.
         with contextlib.suppress(*_FAILURES):
-            if self._serial.is_open and self._serial.out_waiting > 256:
-                self._serial.reset_output_buffer()
+            if self._serial.is_open:
+                self._drain()
         with contextlib.suppress(*_FAILURES):
             self._serial.close()
+
+    def _drain(self) -> None:
+        """macOS drops unsent bytes on closing. Linux waits for them, even on a frozen device."""
+        end = time.monotonic() + DRAIN_TIME
+        while self._serial.out_waiting and time.monotonic() < end:
+            time.sleep(0.002)
+        if self._serial.out_waiting:
+            self._serial.reset_output_buffer()
+        elif not _PTY.fullmatch(self._name):
+            # No call tells when an adapter has sent what the driver gave it.
+            time.sleep(max(0.0, min(self._sent_by, end) + ADAPTER_TIME - time.monotonic()))
 
     @contextlib.contextmanager
     def _guard(self) -> Iterator[None]:
