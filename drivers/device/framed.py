@@ -26,6 +26,7 @@ from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 
 LONGEST_WAIT = 0.02
+ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class DeviceEnd:
             from drivers.wire.mqtt.connection import MqttConnection
 
             return MqttConnection(address, publish=address.from_device, subscribe=address.to_device)
+        if address.remote:
+            raise InputError(
+                f"{self._url} is an address for a host to connect to. Serve on serial:PORT, "
+                "serial:pty or mqtt://HOST:PORT/NAME."
+            )
         if address.port != "pty":
             self.byte_rate = (address.baud or DEFAULT_BAUD) // 10
             return host_connection(address)
@@ -135,6 +141,9 @@ class DeviceServer:
                     self._turn(link, device)
             finally:
                 device.halt("the server is ending")
+                while device.stopping:
+                    with contextlib.suppress(KeyboardInterrupt):  # It would leave the rig driven.
+                        self._turn(link, device)
 
     def stop(self) -> None:
         """From any thread or a signal handler."""
@@ -160,8 +169,8 @@ class DeviceServer:
 
 @contextlib.contextmanager
 def terminating(stop: Callable[[], None]) -> Iterator[None]:
-    """Turn the signals that would end the process on the spot into a call of `stop`."""
-    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    """Turn the signals that would end or freeze the process on the spot into a call of `stop`."""
+    names = ENDING_SIGNALS if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     before = {
         number: signal.signal(number, lambda *_: stop())

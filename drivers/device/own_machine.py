@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from drivers.device.framed import DeviceEnd, DeviceServer, Offer, descriptions, log_line
 from drivers.protocol.player import Hardware
+from drivers.protocol.terms import ramps
 from drivers.user_code import UserCode
-from setilc_core.channels import Channel
+from setilc_core.channels import Channel, values
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
 
@@ -29,12 +30,12 @@ class SampleIO(Protocol):
 class SteppedMachine:
     """A `Machine` of the user's code. Homing has a thread, so the watchdog runs meanwhile."""
 
-    def __init__(self, io: UserCode, outputs: int) -> None:
-        self._io, self._outputs = io, outputs
+    def __init__(self, io: UserCode, offer: Offer, log: Callable[[str], None]) -> None:
+        self._io, self._outputs, self._log = io, len(offer.outputs), log
+        self._rest = values(offer.inputs, "safe")
         self._homing: threading.Thread | None = None
         self._wanted = False
         self._failure: Exception | None = None
-        self._rest = np.zeros(0)
 
     def home(self, trial: int, repeat: int) -> None:
         self._wanted = self._io.has("home")
@@ -55,8 +56,15 @@ class SteppedMachine:
         return np.array([self._io.step(row, self._outputs) for row in u])
 
     def safe(self, u: Array) -> None:
-        self._rest = u.copy()
-        self._io.safe(u)
+        """A ramp or a hold goes through `step`, since the user's `safe` may cut the power."""
+        if np.array_equal(u, self._rest):
+            self._io.safe(u)
+            return
+        try:
+            self._io.step(u, self._outputs)
+        except Exception as error:
+            self._log(f"error: {error}")
+            raise
 
     def _go_home(self) -> None:
         try:
@@ -83,6 +91,7 @@ def serve(
     """Serve `io` on the serial or MQTT URL `link`, until Ctrl-C or SIGTERM.
 
     The channels' limits and safe values are the device's own, and a host can only narrow them.
+    An input's `stop` holds for every host that asks for no other.
     A sample that is more than `tolerance` seconds late (default: one sample time) fails its trial.
     `ready` is given the link's URL once it is open, and `log` one line for each event.
     """
@@ -98,10 +107,21 @@ def serve(
     for channel in inputs:
         if not (channel.min <= channel.safe <= channel.max and math.isfinite(channel.safe)):
             raise InputError(f"serve: the safe value of {channel.name} is outside its limits.")
+        gentle = channel.stop in ("ramp", "hold") and 0 < channel.max_rate < math.inf
+        if channel.stop != "jump" and not gentle:
+            raise InputError(
+                f'serve: the stop of {channel.name} must be "jump", or else "ramp" or "hold" '
+                "with a max_rate."
+            )
     end, offer = DeviceEnd(link), Offer(name, sample_time, inputs, outputs)
-    machine = SteppedMachine(code, len(outputs))
+    machine = SteppedMachine(code, offer, log)
     hardware = Hardware(
-        end.greeting(offer), descriptions(offer), machine, machine.homed, tolerance or sample_time
+        end.greeting(offer),
+        descriptions(offer),
+        machine,
+        machine.homed,
+        tolerance or sample_time,
+        ramps(inputs, np.ones(len(inputs))),
     )
     server = DeviceServer(end, hardware, log, None, lambda: bool(code.optional("emergency_stop")))
     try:

@@ -44,11 +44,19 @@ class Pump:
         raise Aborted("Aborted by the operator.")
 
     def stop(self) -> bool:
-        """Send STOP ahead of everything else. Return whether the device confirmed it."""
+        """Send STOP ahead of everything else, and return whether the device confirmed it."""
         if not self._talk.session:
             return True
         self._link.discard()
         return self.run(procedures.release(self._talk))
+
+    def await_rest(self) -> bool:
+        """Return whether a ramp was seen to end. Opening the port again could reset the board."""
+        try:
+            self.run(procedures.come_to_rest(self._talk), lambda: not self._talk.health.alive)
+        except (Aborted, RigError):
+            return False
+        return True
 
     def _advice(self) -> str:
         connection = self._link.connection

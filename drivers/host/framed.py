@@ -7,12 +7,15 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from drivers.host.dispatch import Pump
+from drivers.protocol import procedures
 from drivers.protocol.conversation import Conversation, Procedure
 from drivers.protocol.host import Host
+from drivers.protocol.messages import State
 from drivers.rig import Motion, Recording, RigInfo, Watcher
 from drivers.wire.frames import Link
 from setilc_core.errors import Aborted, InputError, RigError, SetilcError, TrialFailed
 from setilc_core.setup import Setup
+from setilc_core.signals import Array
 
 T = TypeVar("T")
 HEALTH_PERIOD = 0.25
@@ -49,11 +52,17 @@ class FramedRig:
         return info
 
     def play(self, motion: Motion) -> Recording:
-        if self._aborted:
-            raise Aborted("Aborted by the operator.")
-        if not self._connected or self._closing:
-            raise RigError(f"{self._talk.url} is not open.")
-        return self._hand_over(self._host.play(motion))
+        self._require_open()
+        recording = self._hand_over(self._host.play(motion))
+        if self._talk.status.state == State.STOPPING:
+            # Whatever happens during the ramp, the trial is whole. The next call reports it.
+            with contextlib.suppress(SetilcError):
+                self._hand_over(procedures.come_to_rest(self._talk))
+        return recording
+
+    def look(self) -> Array:
+        self._require_open()
+        return self._hand_over(self._host.look())
 
     def abort(self) -> None:
         self._aborted = True
@@ -67,6 +76,12 @@ class FramedRig:
                 self._thread.join()
         finally:
             self._link.connection.close()
+
+    def _require_open(self) -> None:
+        if self._aborted:
+            raise Aborted("Aborted by the operator.")
+        if not self._connected or self._closing:
+            raise RigError(f"{self._talk.url} is not open.")
 
     def _hand_over(self, procedure: Procedure[T]) -> T:
         result: Future[T] = Future()
@@ -119,11 +134,15 @@ class FramedRig:
             result.set_exception(error)
 
     def _stop(self) -> None:
+        if not self._talk.session:
+            return
         if not self._pump.stop():
             self._watcher.notice(
                 "The device did not confirm the stop. If it is running, its watchdog makes it "
                 f"safe {self._talk.watchdog:g} s after the last heartbeat."
             )
+        elif not self._pump.await_rest():
+            self._watcher.notice("The device fell silent on its ramp, which it ends by itself.")
 
     def _report_health(self) -> None:
         if not self._connected:

@@ -23,6 +23,8 @@ DEAD_AFTER = 1.1
 """Seconds of silence after which a device counts as dead."""
 LONGEST_STEP = 0.25
 """A longer gap between turns means that the host stood still, which is not the device's silence."""
+TRIES = 12
+"""A query that goes unanswered this often, while pings are answered, is unknown to the device."""
 
 
 class Silent(RigError):
@@ -96,7 +98,9 @@ class Conversation:
                 self.transfer.take(message, self.now, self.patience)
             case m.Status():
                 self._believe(message)
-            case m.Greeting() | m.Description() | m.Echoed() if message.tag in self.answers:
+            case m.Greeting() | m.Description() | m.Echoed() | m.Report() if (
+                message.tag in self.answers
+            ):
                 self._heard, self.answers[message.tag] = self.now, message
 
     def poll(self) -> list[bytes]:
@@ -163,6 +167,16 @@ class Conversation:
         assert isinstance(answer, kind)
         return answer
 
+    def try_to_ask(self, query: m.Message, kind: type[Answer]) -> Procedure[Answer | None]:
+        """Ask what a device of protocol 1 drops in silence."""
+        self.answers = {query.tag: None}
+        for _ in range(TRIES):
+            self.send(query)
+            yield from self.refresh()
+            if isinstance(answer := self.answers[query.tag], kind):
+                return answer
+        return None
+
     def refresh(self) -> Procedure[m.Status]:
         """Return a status that is newer than this call."""
         self.forget()
@@ -213,4 +227,4 @@ def _progress(status: m.Status, base: int) -> tuple[int, ...]:
     """Return a key that only grows during a session, which puts reordered statuses in order."""
     commands = (status.token - base + 2**31) % 2**32
     stopped = status.fault == m.Fault.EMERGENCY_STOP
-    return commands, stopped, status.fault != m.Fault.NONE, status.state or 4, status.played
+    return commands, stopped, status.fault != m.Fault.NONE, status.state or 5, status.played

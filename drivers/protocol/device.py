@@ -11,6 +11,7 @@ from drivers.protocol.messages import Fault, State
 from drivers.protocol.player import Hardware, Player, Trip
 from drivers.protocol.ring import Ring
 from drivers.protocol.samples import DTYPES
+from drivers.protocol.stops import HOLD
 
 
 class Device:
@@ -24,18 +25,24 @@ class Device:
         self._log = log
         self._token = token
         self._claim = m.Claim(0, 0, 0, 0, 0)
-        self._heard = 0.0
+        self._now = self._heard = 0.0
         self._trip = Trip(Fault.NONE)
         self._player = Player(hardware)
         self._ring = Ring(self._greeting, token, 0)
         self._streaming = False
         self._motion = ""
+        self._at_rest: list[str] = []
+        """What to log once the inputs have stopped."""
         self._outbox: list[m.Message] = []
-        self._player.rest()
+        self._player.rest(0.0)
 
     @property
     def moving(self) -> bool:
-        return self._player.state != State.IDLE
+        return self._player.state not in (State.IDLE, State.STOPPING)
+
+    @property
+    def stopping(self) -> bool:
+        return self._player.state == State.STOPPING
 
     @property
     def due(self) -> float:
@@ -48,17 +55,12 @@ class Device:
         )
 
     def receive(self, frame: bytes, now: float) -> None:
-        owner = self._claim.session
+        owner, self._now = self._claim.session, now
+        idle = self._player.state == State.IDLE
         match message := self._decode(frame):
             case m.Data(tag) if tag == self._token and self._streaming:
                 self._heard = now
                 self._ring.take(message, now)
-            case m.Hello(tag):
-                self._outbox.append(replace(self._greeting, tag=tag))
-            case m.Describe(tag, channel) if channel < len(self._hardware.channels):
-                self._outbox.append(replace(self._hardware.channels[channel], tag=tag))
-            case m.Echo(tag, payload) if not self.moving:
-                self._outbox.append(m.Echoed(tag, payload))
             case m.Ping(tag, session):
                 self._heard = now if session == owner else self._heard
                 self._tell(tag)
@@ -66,23 +68,29 @@ class Device:
                 if owner and tag == owner:
                     self._release("stopped by the host")
                 self._tell()
-            case m.Claim() | m.Limit() | m.Clear() | m.Start():
-                if message.tag == self._token and not self.moving and self._allowed(message):
+            case m.Claim() | m.Limit() | m.Clear() | m.Start() | m.Ramp() | m.Tolerate():
+                if message.tag == self._token and idle and self._allowed(message):
                     self._token, self._heard, self._streaming = m.after(self._token), now, False
                     self._obey(message)
                 self._tell()
+            case m.Message():
+                self._answer(message)
 
     def poll(self, now: float) -> list[bytes]:
         """Do what is due, and return the frames to send."""
-        silence = (now - self._heard) * 1000 + 1e-6
+        silence, self._now = (now - self._heard) * 1000 + 1e-6, now
         if self.moving and silence >= self._claim.watchdog_ms:
             self.trip(Trip(Fault.WATCHDOG))
         if self._claim.session and silence >= self._claim.lease_ms:
             self._release("the claim lapsed")
-        complete = self.moving and self._advance(now)
+        ended = self.moving and self._advance(now)
+        if self.stopping:
+            self._player.advance(self._ring, now)
+            ended |= not self.stopping
+            self._log_rest()
         if self._streaming:
             self._outbox += self._ring.reports(now)
-        if complete:
+        if ended:
             self._tell()
         frames, self._outbox = [m.encode(message) for message in self._outbox], []
         return frames
@@ -96,9 +104,37 @@ class Device:
             self._tell()
 
     def halt(self, reason: str) -> None:
-        """Go safe."""
-        self._player.rest()
-        self._log(f"safe: {reason}")
+        """Go safe. Keep polling for as long as it is `stopping`."""
+        self._player.looked = False
+        self._rest(f"safe: {reason}")
+
+    def _rest(self, line: str) -> None:
+        was_stopping = self.stopping
+        self._at_rest.append(line)
+        self._player.rest(self._now)
+        if self.stopping and not was_stopping:
+            self._log("ramp: on the way to the safe input")
+        self._log_rest()
+
+    def _log_rest(self) -> None:
+        if not self.stopping:
+            if self._player.stops.away(HOLD):
+                self._log("hold: " + ", ".join(f"{each:g}" for each in self._player.stops.now))
+            while self._at_rest:
+                self._log(self._at_rest.pop(0))
+
+    def _answer(self, query: m.Message) -> None:
+        match query:
+            case m.Hello(tag):
+                self._outbox.append(replace(self._greeting, tag=tag))
+            case m.Newest(tag):
+                self._outbox.append(replace(self._greeting, tag=tag, version=m.NEWEST))
+            case m.Describe(tag, channel) if channel < len(self._hardware.channels):
+                self._outbox.append(replace(self._hardware.channels[channel], tag=tag))
+            case m.Echo(tag, payload) if self._player.state == State.IDLE:
+                self._outbox.append(m.Echoed(tag, payload))
+            case m.Fetch(tag, first) if not self.moving:
+                self._outbox.append(self._ring.fetch(tag, first))
 
     def _decode(self, frame: bytes) -> m.Message | None:
         message = m.decode(frame) if len(frame) <= self._greeting.frame else None
@@ -113,8 +149,7 @@ class Device:
             self.trip(trip)
             return False
         if complete:
-            self._player.rest()
-            self._log(f"end: {self._motion}")
+            self._rest(f"end: {self._motion}")
         return complete
 
     def _allowed(self, command: m.Message) -> bool:
@@ -129,7 +164,9 @@ class Device:
                 return claimed and fault == self._trip.fault
             case m.Start(_, samples):
                 return claimed and samples > 0 and self._trip.fault == Fault.NONE
-        return False
+            case m.Ramp(_, channel, _, rate):
+                return claimed and channel < greeting.inputs and 0 < rate < math.inf
+        return claimed
 
     def _obey(self, command: m.Message) -> None:
         player = self._player
@@ -141,14 +178,18 @@ class Device:
                 low, high = np.frombuffer(bounds, self._dtype)
                 player.low[channel] = max(player.low[channel], low)
                 player.high[channel] = min(player.high[channel], high)
+            case m.Ramp():
+                player.stops.ask(command)
+            case m.Tolerate(_, rows):
+                player.tolerated = rows
             case m.Clear():
                 self._trip = Trip(Fault.NONE)
                 self._log("cleared")
             case m.Start(_, samples, _, trial, repeat):
                 self._ring, self._streaming = Ring(self._greeting, self._token, samples), True
-                self._motion = f"trial {trial}, repeat {repeat}"
+                self._motion = "a look" if trial == m.LOOK else f"trial {trial}, repeat {repeat}"
                 self._log(f"start: {self._motion}")
-                player.start(command)
+                player.start(command, self._now)
 
     def _release(self, reason: str) -> None:
         if self.moving:

@@ -1,6 +1,6 @@
 """Whether an experiment fits a device and its link. Each check raises InputError."""
 
-from drivers.protocol.messages import REPORT_DELAY, STREAM_OVERHEAD, UNPACED, Greeting
+from drivers.protocol.messages import NEWEST, REPORT_DELAY, STREAM_OVERHEAD, UNPACED, Greeting
 from drivers.protocol.procedures import Profile
 from drivers.protocol.samples import DTYPES, rows_per_frame
 from setilc_core.channels import values
@@ -42,6 +42,17 @@ def check_channels(setup: Setup, profile: Profile) -> None:
             )
 
 
+def check_stops(setup: Setup, profile: Profile, version: int) -> None:
+    for channel in setup.inputs:
+        if channel.stop != "jump" and version < NEWEST:
+            raise InputError(
+                f"{setup.options.url} ({profile.identity}) speaks protocol {version}, in which "
+                f"every input jumps to `safe`, but {channel.name} has `stop: {channel.stop}`. "
+                "Build its firmware again with the library from `setilc init firmware`, or "
+                "update setilc where it is served. If a jump does no harm, write `stop: jump`."
+            )
+
+
 def period_in_ticks(setup: Setup, greeting: Greeting) -> int:
     tick = greeting.tick_ns * 1e-9
     period = min(max(round(setup.sample_time / tick), greeting.min_period), greeting.max_period)
@@ -59,24 +70,26 @@ def sample_times(greeting: Greeting) -> str:
     return f"only {low:g} s" if low == high else f"{low:g} s to {high:g} s in steps of {tick:g} s"
 
 
-def rows_needed(setup: Setup, greeting: Greeting) -> float:
+def rows_needed(setup: Setup, greeting: Greeting, samples: int) -> float:
     """Return the rows a second that must flow during a motion, given the buffer's head start."""
     if greeting.flags & UNPACED:
         return 0.0
-    return max(0.0, 1 - greeting.buffer / setup.samples) / setup.sample_time
+    return max(0.0, 1 - greeting.buffer / samples) / setup.sample_time
 
 
-def bytes_needed(setup: Setup, greeting: Greeting) -> float:
+def bytes_needed(setup: Setup, greeting: Greeting, samples: int) -> float:
     """Return the bytes a second that the busier direction must carry."""
-    rows = rows_needed(setup, greeting)
+    rows = rows_needed(setup, greeting, samples)
     if not rows:
         return 0.0
     frames = max(rows / _batch(greeting), 1 / REPORT_DELAY)
     return MARGIN * (rows * _row(greeting) + frames * (STREAM_OVERHEAD + 2) + HEARTBEATS)
 
 
-def check_link(setup: Setup, greeting: Greeting, byte_rate: float, round_trip: float) -> None:
-    url, need = setup.options.url, bytes_needed(setup, greeting)
+def check_link(
+    setup: Setup, greeting: Greeting, samples: int, byte_rate: float, round_trip: float
+) -> None:
+    url, need = setup.options.url, bytes_needed(setup, greeting, samples)
     if need > byte_rate:
         raise InputError(
             f"{url} carries {byte_rate:,.0f} bytes a second, but this trial needs {need:,.0f}. "
@@ -87,11 +100,11 @@ def check_link(setup: Setup, greeting: Greeting, byte_rate: float, round_trip: f
         return
     loop = round_trip + 2 * (_batch(greeting) * _row(greeting) + STREAM_OVERHEAD + 2) / byte_rate
     most = max(1, greeting.window - _batch(greeting)) / loop
-    if rows_needed(setup, greeting) > most:
+    if (rows := rows_needed(setup, greeting, samples)) > most:
         raise InputError(
             f"{url} has a window of {greeting.window:,} samples and a round trip of "
             f"{loop * 1000:.3g} ms, so it carries {most:,.0f} samples a second, but this trial "
-            f"needs {rows_needed(setup, greeting):,.0f}. Use a longer `sample_time`, a link with "
+            f"needs {rows:,.0f}. Use a longer `sample_time`, a link with "
             "less delay, or firmware with a larger window."
         )
 

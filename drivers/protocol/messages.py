@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 VERSION = 1
+"""What every device answers to HELLO, so that every host can use it."""
+NEWEST = 2
+LOOK = 2**32 - 1
+"""The trial number of a motion that only reads the outputs, at the safe input."""
 SMALLEST_FRAME = 64
 STREAM_OVERHEAD = 18
 """The bytes of a DATA or REPORT frame that are not samples."""
@@ -20,6 +24,7 @@ class State(IntEnum):
     HOMING = 1
     READY = 2
     RUNNING = 3
+    STOPPING = 4
 
 
 class Fault(IntEnum):
@@ -65,6 +70,16 @@ class Stop(Message):
 
 
 @dataclass(frozen=True)
+class Newest(Message):
+    pass
+
+
+@dataclass(frozen=True)
+class Fetch(Message):
+    first: int
+
+
+@dataclass(frozen=True)
 class Claim(Message):
     session: int
     watchdog_ms: int
@@ -89,6 +104,18 @@ class Start(Message):
     settle_ms: int
     trial: int
     repeat: int
+
+
+@dataclass(frozen=True)
+class Ramp(Message):
+    channel: int
+    hold: bool
+    rate: float
+
+
+@dataclass(frozen=True)
+class Tolerate(Message):
+    rows: int
 
 
 @dataclass(frozen=True)
@@ -157,10 +184,14 @@ _LAYOUTS: dict[type[Message], tuple[int, str]] = {
     Echo: (0x04, "*"),
     Data: (0x05, "?II*"),
     Stop: (0x06, ""),
+    Newest: (0x07, ""),
+    Fetch: (0x08, "I"),
     Claim: (0x10, "IIII"),
     Limit: (0x11, "B*"),
     Clear: (0x12, "B"),
     Start: (0x13, "IIII"),
+    Ramp: (0x14, "B?f"),
+    Tolerate: (0x15, "I"),
     Greeting: (0x81, "BBBBBHIIIIII*"),
     Description: (0x82, "Bff*"),
     Status: (0x83, "IIIIBBB*"),

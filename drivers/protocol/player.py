@@ -6,13 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.protocol.messages import EMULATED, UNPACED, Description, Fault, Greeting, Start, State
+from drivers.protocol import messages as m
+from drivers.protocol.messages import EMULATED, UNPACED, Description, Fault, Greeting, State
 from drivers.protocol.ring import Ring
 from drivers.protocol.samples import Raw, Scaling
+from drivers.protocol.stops import HOLD, JUMP, RAMP, Stops
 from drivers.rig import Machine
 
 POLL = 0.002
 """How often a machine is asked whether it is home, in seconds."""
+BURST = 200
+"""The most rows of a ramp that an emulation plays before it looks at its link again."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Hardware:
     """Whether the homing that `machine.home` began is over."""
     tolerance: float = math.inf
     """How late a tick may be, in seconds."""
+    stops: Sequence[m.Ramp] = ()
+    """How the inputs stop when the host does not say."""
 
 
 class Trip(Exception):
@@ -45,35 +51,56 @@ class Player:
         self._split = greeting.inputs
         self._inputs = Scaling.of(hardware.channels[: self._split], greeting.encoding)
         self._outputs = Scaling.of(hardware.channels[self._split :], greeting.encoding)
+        self.stops = Stops(self._inputs, hardware.stops)
         self.state = State.IDLE
         self.due = math.inf
-        self._settle = self._zero = 0.0
+        self._motion = m.Start(0, 0, 0, 0, 0)
+        self._returning = False
+        self._zero, self._missing = 0.0, 0
         self._settled: float | None = None
         self.configure(greeting.min_period)
 
     def configure(self, period: int) -> None:
-        """Set the period, in ticks, and go back to the device's own limits."""
+        """Set the period, in ticks, and go back to the device's own limits and stops."""
         self._period = period * self._hardware.greeting.tick_ns * 1e-9
         self.low = np.concatenate([self._inputs.low, self._outputs.low])
         self.high = np.concatenate([self._inputs.high, self._outputs.high])
+        self.tolerated = 0
+        """How many rows of a motion may hold a NaN."""
+        self.looked = False
+        """The last motion was a look, and the rig has stayed as that left it."""
+        self.stops.forget()
 
-    def start(self, start: Start) -> None:
-        self.state, self._settled = State.HOMING, None
-        self._settle = 0.0 if self._hardware.greeting.flags & UNPACED else start.settle_ms / 1000
-        self._hardware.machine.home(start.trial, start.repeat)
+    def start(self, start: m.Start, now: float) -> None:
+        self.state, self.due, self._settled = State.HOMING, now, None
+        self._motion, self._missing = start, 0
+        self._returning = self.stops.away(HOLD)
+        if not self._returning:
+            self._home()
 
-    def rest(self) -> None:
-        self.state, self.due = State.IDLE, math.inf
-        self._hardware.machine.safe(self._inputs.to_units(self._inputs.safe))
+    def rest(self, now: float) -> None:
+        """Stop each input in its own way. `advance` then plays any ramp."""
+        stops, jumps = self.stops, self.stops.away(JUMP)
+        stops.jump(JUMP)
+        if stops.away(RAMP):
+            self.state, self.due = State.STOPPING, min(self.due, now + self._beat)
+        else:
+            self.state, self.due = State.IDLE, math.inf
+        if jumps or not (stops.away(RAMP) or stops.away(HOLD)):
+            self._apply()
 
     def advance(self, ring: Ring, now: float) -> bool:
         """Do what is due, and return whether the motion is complete. Raises Trip."""
-        if self.state == State.HOMING:
-            if self._settled is None and self._hardware.homed():
-                self._settled = now + self._settle
-            self.due = now + POLL if self._settled is None else self._settled
-            if now >= self.due:
-                self.state, self.due = State.READY, math.inf
+        if self.state == State.STOPPING:
+            self._ramp(RAMP, now)
+            if not self.stops.away(RAMP):
+                self.state, self.due = State.IDLE, math.inf
+        if self.state == State.HOMING and self._returning:
+            if now >= self.due and not self.stops.away(HOLD):
+                self._home()
+            self._ramp(HOLD, now)
+        if self.state == State.HOMING and not self._returning:
+            self._settle(now)
         if self.state == State.READY and ring.received >= ring.size:
             self.state, self._zero = State.RUNNING, now
         if self.state != State.RUNNING:
@@ -83,6 +110,45 @@ class Player:
                 self._play(ring, ring.received, now)
             return ring.played == ring.samples
         return self._keep_time(ring, now)
+
+    @property
+    def _beat(self) -> float:
+        return 0.0 if self._hardware.greeting.flags & UNPACED else self._period
+
+    def _home(self) -> None:
+        motion, emulated = self._motion, self._hardware.greeting.flags & EMULATED
+        self._returning = False
+        self.stops.adopt()
+        if emulated or not (self.looked and motion.trial == m.LOOK):
+            self._hardware.machine.home(motion.trial, motion.repeat)
+        self.looked = motion.trial == m.LOOK
+
+    def _settle(self, now: float) -> None:
+        if self._settled is None and self._hardware.homed():
+            self._settled = now + (self._motion.settle_ms / 1000 if self._beat else 0.0)
+        self.due = now + POLL if self._settled is None else self._settled
+        if now >= self.due:
+            self.state, self.due = State.READY, math.inf
+
+    def _ramp(self, mode: int, now: float) -> None:
+        for _ in range(BURST):
+            if now + 1e-9 < self.due or not self.stops.away(mode):
+                return
+            self.due += self._beat
+            if self.due <= now and not self._hardware.greeting.flags & EMULATED:
+                self.due = now + self._beat  # Catching up would make the ramp steeper.
+            self.stops.step(mode, self._period)
+            self._apply()
+
+    def _apply(self) -> None:
+        try:
+            self._hardware.machine.safe(self._inputs.to_units(self.stops.now))
+        except Exception:
+            if np.array_equal(self.stops.now, self._inputs.safe):
+                raise
+            # A machine that takes no more inputs can be neither ramped nor held.
+            self.stops.now = self._inputs.safe.copy()
+            self._apply()
 
     def _keep_time(self, ring: Ring, now: float) -> bool:
         ticks = int((now - self._zero) / self._period + 1e-6) + 1
@@ -106,11 +172,15 @@ class Player:
         u = ring.waiting(end)
         good, trip = self._check(u, 0, Fault.INPUT_LIMIT)
         if good:
+            self.stops.now = u[0].copy()  # If the machine raises, it has come this far.
             measured = self._hardware.machine.advance(self._inputs.to_units(u[:good]))
             y = self._outputs.to_raw(measured)
-            good, earlier = self._check(y, self._split, Fault.OUTPUT_LIMIT)
+            good, crossed = self._check(y, self._split, Fault.OUTPUT_LIMIT)
+            self.stops.now = u[min(good, len(y) - 1)].copy()
             ring.store(y[:good], now)
-            trip = earlier or trip
+            if crossed:
+                ring.keep_crossing(y[good])
+                raise crossed
         if trip:
             raise trip
 
@@ -118,6 +188,10 @@ class Player:
         """Return how many rows come before the first that breaks a limit, and its trip."""
         channels = slice(first, first + rows.shape[1])
         inside = (rows >= self.low[channels]) & (rows <= self.high[channels]) & np.isfinite(rows)
+        if self.tolerated and fault == Fault.OUTPUT_LIMIT:
+            missing = self._missing + np.cumsum(np.isnan(rows).any(axis=1))
+            inside |= np.isnan(rows) & (missing <= self.tolerated)[:, None]
+            self._missing = int(missing[-1])
         if inside.all():
             return len(rows), None
         row, column = divmod(int(np.argmin(inside)), rows.shape[1])

@@ -59,6 +59,11 @@ def introduce(talk: Conversation) -> Procedure[Profile]:
     return profile
 
 
+def newest_version(talk: Conversation) -> Procedure[int]:
+    greeting = yield from talk.try_to_ask(m.Newest(talk.tag()), m.Greeting)
+    return greeting.version if greeting else m.VERSION
+
+
 def _greeting_flaw(greeting: m.Greeting) -> str | None:
     if greeting.encoding not in DTYPES:
         return f"its sample encoding {greeting.encoding} is unknown"
@@ -86,6 +91,7 @@ def claim(talk: Conversation, period: int) -> Procedure[None]:
     deadline = talk.now + min(status.lease_ms / 1000, 60) + 0.5
     while not talk.owned:
         if talk.status.session == 0:
+            yield from come_to_rest(talk)
             yield from _bid(talk, period)
         elif talk.now > deadline:
             raise Busy(f"{talk.url} is in use by another host. Stop that run first.")
@@ -101,8 +107,15 @@ def _bid(talk: Conversation, period: int) -> Procedure[None]:
     yield from talk.insist(lambda: talk.send(bid), lambda: talk.status.token != bid.tag)
 
 
+def come_to_rest(talk: Conversation) -> Procedure[None]:
+    """Wait while the device ramps its inputs to their safe values."""
+    while talk.status.state == m.State.STOPPING:
+        yield from talk.wait()
+
+
 def command(talk: Conversation, message: m.Message) -> Procedure[bool]:
     """Give a command the token, and return whether it was obeyed before a fault or a lost claim."""
+    yield from come_to_rest(talk)
     before = talk.status
     message = replace(message, tag=before.token)
 
@@ -140,6 +153,17 @@ def release(talk: Conversation) -> Procedure[bool]:
     except RigError:
         return False
     return confirmed()
+
+
+def fetch(talk: Conversation, first: int, row_size: int) -> Procedure[bytes]:
+    """Return the measurements from row `first` on, of a motion that a fault cut short."""
+    rows = b""
+    while (row := first + len(rows) // row_size) <= talk.status.played:
+        report = yield from talk.try_to_ask(m.Fetch(talk.tag(), row), m.Report)
+        if report is None or not report.rows or len(report.rows) % row_size:
+            break
+        rows += report.rows
+    return rows
 
 
 def round_trips(talk: Conversation, count: int) -> Procedure[list[float]]:

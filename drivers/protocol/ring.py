@@ -23,6 +23,7 @@ class Ring:
         self._y = np.empty((self.size, greeting.outputs), DTYPES[greeting.encoding])
         self._told = 0
         self._gap = False
+        self._crossed = 0
         self.report_due = math.inf
 
     def take(self, data: Data, now: float) -> None:
@@ -51,12 +52,21 @@ class Ring:
         self.played += len(y)
         self._owe(now)
 
+    def keep_crossing(self, y: Raw) -> None:
+        """Keep the row that crossed a limit, which does not count as played."""
+        self._y[self.played % self.size], self._crossed = y, 1
+
+    def fetch(self, tag: int, first: int) -> Report:
+        """Return the measurements from row `first` on, if the ring still holds them."""
+        end = min(self.played + self._crossed, first + self._per_frame)
+        rows = self._measured(first, end) if self.acked <= first < end else b""
+        return Report(tag, False, self.received, first, rows)
+
     def reports(self, now: float) -> list[Report]:
         reports = []
         while self._must_report(now):
             end = min(self._sendable, self.sent + self._per_frame)
-            head = self._y[self._slots(self.sent, end)]
-            rows = head.tobytes() + self._y[: end - self.sent - len(head)].tobytes()
+            rows = self._measured(self.sent, end)
             reports.append(Report(self._token, self._gap, self.received, self.sent, rows))
             self.sent, self._told, self._gap = end, self.received, False
             self.report_due = now + REPORT_DELAY if self._sendable > end else math.inf
@@ -65,6 +75,10 @@ class Ring:
     @property
     def _sendable(self) -> int:
         return min(self.played, self.acked + self._window)
+
+    def _measured(self, start: int, end: int) -> bytes:
+        head = self._y[self._slots(start, end)]
+        return head.tobytes() + self._y[: end - start - len(head)].tobytes()
 
     def _must_report(self, now: float) -> bool:
         unsent = self._sendable - self.sent

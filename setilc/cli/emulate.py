@@ -34,6 +34,7 @@ def emulate(
     from drivers.device.framed import Offer, log_line
     from drivers.device.text import TextDevice
     from drivers.protocol.messages import EMULATED, UNPACED
+    from drivers.protocol.terms import as_sensed
     from drivers.wire.address import parse_address
 
     mishaps = Mishaps.parse(faults)
@@ -50,7 +51,8 @@ def emulate(
             "Use `--link 'serial:pty?protocol=text'`, or run it with `--rig emulator`."
         )
     flags = EMULATED | UNPACED * fast
-    offer = Offer(loaded.name, loaded.sample_time, loaded.inputs, loaded.outputs, flags, buffer)
+    outputs = as_sensed(loaded.outputs)
+    offer = Offer(loaded.name, loaded.sample_time, loaded.inputs, outputs, flags, buffer)
     server = emulated_device(loaded.machine(), link, offer, mishaps, log_line)
     try:
         server.run(ready=lambda url: print(url, flush=True))

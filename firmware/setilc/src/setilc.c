@@ -40,10 +40,11 @@ bool setilc_begin(setilc_device *d, const setilc_board *b, int16_t *memory, size
     d->ring = memory;
     d->low = d->ring + (size_t)b->buffer * d->width;
     d->high = d->low + channel_count(b);
-    d->safe = d->high + channel_count(b);
-    d->wire.in = (uint8_t *)(d->safe + b->inputs);
+    d->now = d->high + channel_count(b);
+    d->stops = (setilc_stop *)(d->now + b->inputs);
+    d->wire.in = (uint8_t *)(d->stops + b->inputs);
     d->wire.out = d->wire.in + b->frame;
-    for (uint8_t i = 0; i < b->inputs; i++) d->safe[i] = b->channels[i].safe;
+    memset(d->stops, 0, b->inputs * sizeof *d->stops);
     bool on = lock(d);
     setilc_go_safe(d);
     unlock(d, on);
@@ -62,7 +63,7 @@ static void release(setilc_device *d)
 {
     bool on = lock(d);
     setilc_go_safe(d);
-    d->streaming = false;
+    d->streaming = d->looked = false;
     unlock(d, on);
     d->session = d->lease_ms = 0;
     d->token++;
@@ -83,6 +84,7 @@ static bool claim(setilc_device *d, const uint8_t *fields)
         d->low[i] = b->channels[i].min;
         d->high[i] = b->channels[i].max;
     }
+    for (uint8_t i = 0; i < b->inputs; i++) d->stops[i].asked = JUMPS;
     return true;
 }
 
@@ -109,7 +111,7 @@ static bool start(setilc_device *d, const uint8_t *fields)
 {
     uint32_t samples = setilc_get32(fields);
     if (d->fault || !samples) return false;
-    setilc_start_motion(d, samples, setilc_get32(fields + 4));
+    setilc_start_motion(d, samples, setilc_get32(fields + 4), setilc_get32(fields + 8) == LOOK);
     return true;
 }
 
@@ -118,6 +120,8 @@ static bool obey(setilc_device *d, uint8_t type, const uint8_t *fields)
     if (type == CLAIM) return claim(d, fields);
     if (!d->session) return false;
     if (type == LIMIT) return limit(d, fields);
+    if (type == RAMP) return setilc_ask_stop(d, fields);
+    if (type == TOLERATE) return true; /* An int16 is never NaN. */
     return type == CLEAR ? clear(d, fields) : start(d, fields);
 }
 
@@ -137,9 +141,10 @@ static void command(setilc_device *d, uint8_t type, uint32_t tag, const uint8_t 
 static bool has_right_size(uint8_t type, uint16_t size)
 {
     switch (type) {
-    case HELLO: case STOP: return size == 0;
+    case HELLO: case NEWEST: case STOP: return size == 0;
     case DESCRIBE: case CLEAR: return size == 1;
-    case PING: return size == 4;
+    case PING: case FETCH: case TOLERATE: return size == 4;
+    case RAMP: return size == 6;
     case LIMIT: return size == 5;
     case CLAIM: case START: return size == 16;
     case DATA: return size >= STREAM_FIELDS;
@@ -154,7 +159,11 @@ static void handle(setilc_device *d, uint8_t type, uint32_t tag, const uint8_t *
 {
     switch (type) {
     case HELLO:
-        if (can_send(d)) setilc_send_greeting(d, tag);
+    case NEWEST:
+        if (can_send(d)) setilc_send_greeting(d, tag, type == HELLO ? 1 : 2);
+        break;
+    case FETCH:
+        if (can_send(d) && !is_moving(d)) setilc_send_fetched(d, tag, setilc_get32(fields));
         break;
     case DESCRIBE:
         if (can_send(d) && fields[0] < channel_count(d->board))
@@ -207,7 +216,7 @@ void setilc_poll(setilc_device *d)
     bool on = lock(d);
     setilc_check_watchdog(d);
     unlock(d, on);
-    if (d->session && d->state == SETILC_IDLE && ms_since(d, d->heard) >= d->lease_ms) release(d);
+    if (d->session && !is_moving(d) && ms_since(d, d->heard) >= d->lease_ms) release(d);
     setilc_prepare_motion(d);
     send_what_is_owed(d);
 }

@@ -1,4 +1,4 @@
-/* The device side of setilc's framed protocol, version 1, on a byte stream, with int16 samples.
+/* The device side of setilc's framed protocol, version 2, on a byte stream, with int16 samples.
  *
  * C99, no heap. "Inputs" and "outputs" are the plant's: the board writes inputs and reads outputs.
  */
@@ -13,7 +13,13 @@
 extern "C" {
 #endif
 
-typedef enum { SETILC_IDLE, SETILC_HOMING, SETILC_READY, SETILC_RUNNING } setilc_state;
+typedef enum {
+    SETILC_IDLE,
+    SETILC_HOMING,
+    SETILC_READY,
+    SETILC_RUNNING,
+    SETILC_STOPPING
+} setilc_state;
 
 typedef enum {
     SETILC_NO_FAULT,
@@ -70,6 +76,14 @@ typedef struct {
     uint16_t next, end; /* The part of `out` that is still to be sent. */
 } setilc_wire;
 
+/* How one input stops. No member is wider than the int16_t memory that it lies in. */
+typedef struct {
+    uint8_t asked, mode;  /* What the host asked for, and what is in force. */
+    uint16_t rate[2];     /* The bits of a float, in counts a second. */
+    uint16_t whole, part; /* The same in counts a tick, and in 65,536ths of one. */
+    uint16_t carry;       /* The parts so far. */
+} setilc_stop;
+
 typedef struct {
     const setilc_board *board;
     setilc_wire wire;
@@ -77,24 +91,28 @@ typedef struct {
     /* Shared with interrupts. The main loop reads or writes any wider than a byte under lock. */
     volatile uint8_t state, fault, channel;
     volatile bool streaming, status_owed;
+    volatile bool returning; /* A held input is on its way back, before homing. */
+    volatile bool looked;    /* The last motion was a look, and the rig is still at home. */
+    volatile bool crossed;   /* Row `played` holds the outputs that crossed a limit. */
     volatile int16_t value;
     volatile uint32_t acked, played, received, heard;
 
     /* The main loop changes these only while the sample clock is stopped. */
     uint32_t samples, watchdog_ms;
-    int16_t *ring, *next_row, *low, *high, *safe;
+    int16_t *ring, *next_row, *low, *high, *now;
+    setilc_stop *stops;
     uint8_t width;
 
     uint32_t token, session, lease_ms, period, ping;
     uint32_t settle_ms, homed_at;
-    bool homing_begun, homed;
+    bool homing_begun, homed, look;
     uint32_t sent, reported_received, reported_played, news_at;
     bool gap, news;
 } setilc_device;
 
-/* How many int16_t a board needs: the ring, the limits, the safe row and a frame each way. */
+/* How many int16_t a board needs: the ring, the limits, the stops and a frame each way. */
 #define SETILC_WORDS(inputs, outputs, frame, buffer)                                              \
-    ((uint32_t)(buffer) * ((inputs) > (outputs) ? (inputs) : (outputs)) + 3UL * (inputs) +        \
+    ((uint32_t)(buffer) * ((inputs) > (outputs) ? (inputs) : (outputs)) + 9UL * (inputs) +        \
      2UL * (outputs) + (frame) + (frame) / 508 + 2)
 
 /* Go safe and start. The device keeps `board` and `memory`. `token` must differ widely from boot
@@ -110,8 +128,8 @@ void setilc_poll(setilc_device *device);
 /* From the sample clock's interrupt. */
 void setilc_tick(setilc_device *device);
 
-/* From anywhere, an interrupt or a callback too: go safe and latch a fault. Repeat it for as long
- * as the cause lasts, since the host may clear the fault. */
+/* From anywhere, an interrupt or a callback too: stop each input in its own way, and latch a
+ * fault. Repeat it for as long as the cause lasts, since the host may clear the fault. */
 void setilc_trip(setilc_device *device, setilc_fault fault);
 
 #ifdef __cplusplus

@@ -3,7 +3,7 @@
 
 #include "setilc_private.h"
 
-enum { VERSION = 1, INT16_ENCODING = 1, GREETING_FIELDS = 31 };
+enum { INT16_ENCODING = 1, GREETING_FIELDS = 31 };
 
 typedef char float_has_32_bits[sizeof(float) == sizeof(uint32_t) ? 1 : -1];
 
@@ -14,12 +14,12 @@ static uint8_t *put_float(uint8_t *at, float value)
     return setilc_put32(at, bits);
 }
 
-void setilc_send_greeting(setilc_device *d, uint32_t tag)
+void setilc_send_greeting(setilc_device *d, uint32_t tag, uint8_t version)
 {
     const setilc_board *b = d->board;
     uint16_t room = (uint16_t)(b->frame - HEAD_SIZE - GREETING_FIELDS - CRC_SIZE);
     uint8_t *at = setilc_begin_frame(d, GREETING, tag);
-    *at++ = VERSION;
+    *at++ = version;
     *at++ = 0;
     *at++ = INT16_ENCODING;
     *at++ = b->inputs;

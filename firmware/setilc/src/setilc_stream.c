@@ -13,7 +13,7 @@ void setilc_open_stream(setilc_device *d)
 {
     d->acked = d->sent = d->played = d->received = 0;
     d->reported_received = d->reported_played = 0;
-    d->gap = d->news = false;
+    d->gap = d->news = d->crossed = false;
     d->streaming = true;
 }
 
@@ -66,21 +66,32 @@ void setilc_take_data(setilc_device *d, const uint8_t *fields, uint16_t size)
     }
 }
 
-static void send_report(setilc_device *d, uint16_t rows)
+static uint16_t rows_per_report(const setilc_board *b)
+{
+    return (uint16_t)(b->frame - STREAM_OVERHEAD) / (uint16_t)(2 * b->outputs);
+}
+
+static void send_report(setilc_device *d, uint32_t tag, bool gap, uint32_t first, uint16_t rows)
 {
     const setilc_board *b = d->board;
-    uint16_t slot = (uint16_t)(d->sent % b->buffer);
-    uint8_t *at = setilc_begin_frame(d, REPORT, d->token);
-    *at++ = d->gap;
+    uint16_t slot = (uint16_t)(first % b->buffer);
+    uint8_t *at = setilc_begin_frame(d, REPORT, tag);
+    *at++ = gap;
     at = setilc_put32(at, d->received);
-    at = setilc_put32(at, d->sent);
+    at = setilc_put32(at, first);
     for (uint16_t k = 0; k < rows; k++) {
         const int16_t *row = d->ring + (size_t)slot * d->width;
         for (uint8_t i = 0; i < b->outputs; i++) at = setilc_put16(at, (uint16_t)row[i]);
         if (++slot == b->buffer) slot = 0;
     }
-    d->sent += rows;
     setilc_finish_frame(d, at);
+}
+
+void setilc_send_fetched(setilc_device *d, uint32_t tag, uint32_t first)
+{
+    uint32_t end = d->played + d->crossed;
+    uint32_t rows = first >= d->acked && first < end ? end - first : 0;
+    send_report(d, tag, false, first, (uint16_t)smaller(rows, rows_per_report(d->board)));
 }
 
 void setilc_report_if_due(setilc_device *d)
@@ -88,7 +99,7 @@ void setilc_report_if_due(setilc_device *d)
     const setilc_board *b = d->board;
     uint32_t played = rows_played(d);
     uint16_t rows = (uint16_t)(smaller(played - d->acked, b->window) - (d->sent - d->acked));
-    uint16_t fit = (uint16_t)(b->frame - STREAM_OVERHEAD) / (uint16_t)(2 * b->outputs);
+    uint16_t fit = rows_per_report(b);
     uint16_t grown = (uint16_t)(d->received - d->reported_received);
     if (played != d->reported_played) note_news(d);
 
@@ -97,7 +108,9 @@ void setilc_report_if_due(setilc_device *d)
     bool overdue = d->news && ms_since(d, d->news_at) >= REPORT_DELAY_MS;
     if (!(d->gap || batch || credit || overdue)) return;
 
-    send_report(d, rows < fit ? rows : fit);
+    if (rows > fit) rows = fit;
+    send_report(d, d->token, d->gap, d->sent, rows);
+    d->sent += rows;
     d->reported_received = d->received;
     d->reported_played = played;
     d->gap = d->news = false;

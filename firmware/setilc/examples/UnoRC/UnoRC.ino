@@ -8,14 +8,14 @@
 //
 // Timer 1 is the sample clock and timer 2 makes the PWM, so Servo, tone() and analogWrite() on
 // pins 3, 9, 10 and 11 are not available.
+#if !defined(__AVR_ATmega328P__) || F_CPU != 16000000L
+#error "UnoRC needs an ATmega328P at 16 MHz: an Uno R3 or a Nano. On other boards, use PortableRC."
+#endif
+
 #include <avr/eeprom.h>
 #include <avr/sleep.h>
 #include <avr/wdt.h>
 #include <setilc.h>
-
-#if !defined(__AVR_ATmega328P__) || F_CPU != 16000000L
-#error "This sketch needs an ATmega328P at 16 MHz. For other boards, see docs/firmware.md."
-#endif
 
 const uint8_t DRIVE_PIN = 11;  // Timer 2's output A.
 const uint8_t SENSOR_PIN = A0;
