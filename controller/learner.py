@@ -13,6 +13,7 @@ from controller.laws.smoothing import zero_phase
 from controller.laws.weights import resolve_weights
 from controller.limits import limit_input
 from controller.problem import Gain, Gradient, LawSettings, Optimal, Problem
+from controller.spectrum import Operator
 from setilc_core.signals import Signal
 
 
@@ -71,3 +72,6 @@ class Learner:
 
     def trial_map(self) -> TrialMap:
         return self.law.trial_map(self._smooth)
+
+    def map_on(self, rig: Operator) -> Operator:
+        return self.law.map_on(rig, self._smooth)

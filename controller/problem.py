@@ -14,7 +14,7 @@ from plant_sim.loop import Loop, build_loop
 from plant_sim.matrices import Matrices
 from plant_sim.model import Model
 from plant_sim.plant import Plant
-from plant_sim.steady import settling_periods
+from plant_sim.steady import SETTLED, settling_periods
 from setilc_core.channels import Channel
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
@@ -92,12 +92,13 @@ class Problem:
     @cached_property
     def settling(self) -> int | None:
         """The periods that the model takes to settle. None with no model, or no steady state."""
-        if not self.modelled or not self.plant.periodic:
-            return None
+        return self.periods_to_settle(SETTLED) if self.modelled and self.plant.periodic else None
+
+    def periods_to_settle(self, tolerance: float) -> int:
         # Later inputs are not known yet, so this one has a level and every harmonic.
         shape = self.initial_input.shape
         rich = self.scales.inputs * (1 + np.sqrt(shape[0] * shape[1]) * probe((shape[0], shape[1])))
-        return max(settling_periods(self.plant, u) for u in (self.initial_input, rich))
+        return max(settling_periods(self.plant, u, tolerance) for u in (self.initial_input, rich))
 
     @cached_property
     def coupling(self) -> Coupling:

@@ -1,7 +1,7 @@
-"""Norms of whole-trial maps that are never formed."""
+"""Norms and eigenvalues of whole-trial maps that are never formed."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -43,3 +43,25 @@ def largest_gain(forward: Operator, transposed: Operator, start: Signal, steps: 
         vector, previous = residual / beside[-1], vector
     tridiagonal = np.diag(diagonal) + np.diag(beside[1:-1], -1)
     return math.sqrt(max(np.linalg.eigvalsh(tridiagonal)[-1], 0))
+
+
+def radius_estimates(forward: Operator, start: Signal, steps: int) -> Iterator[float]:
+    """Yield ever better estimates of the spectral radius, by Arnoldi iteration."""
+    basis, hessenberg = np.empty((steps + 1, start.size)), np.zeros((steps + 1, steps))
+    basis[0] = start.ravel() / length(start)
+    for k in range(1, min(steps, start.size) + 1):
+        with np.errstate(over="ignore", invalid="ignore"):
+            image = forward(basis[k - 1].reshape(start.shape)).ravel()
+            # Where eigenvalues cluster, one pass leaves the basis far from orthogonal.
+            for _ in range(2):
+                shares = basis[:k] @ image
+                hessenberg[:k, k - 1] += shares
+                image = image - shares @ basis[:k]
+            hessenberg[k, k - 1] = size = np.linalg.norm(image)
+        if not math.isfinite(size):
+            yield math.inf
+            return
+        yield float(np.abs(np.linalg.eigvals(hessenberg[:k, :k])).max())
+        if size < 1e-6:
+            return
+        basis[k] = image / size

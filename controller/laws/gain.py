@@ -4,9 +4,10 @@ import numpy as np
 
 from controller.laws.law import LinearLaw
 from controller.problem import Gain
+from plant_sim.frequency import Response
 from plant_sim.matrices import ahead, apply, during
 from plant_sim.plant import Plant
-from setilc_core.signals import Signal
+from setilc_core.signals import Array, Signal
 
 
 class GainLaw(LinearLaw):
@@ -19,6 +20,12 @@ class GainLaw(LinearLaw):
             for matrix, lead in ((gain.Xi, 0), (gain.Gamma, gain.lead))
             if matrix is not None
         ]
+
+    def _response(self, angles: Array) -> Response | None:
+        if any(len(matrix) > 1 for matrix, _, _ in self._terms):
+            return None
+        z = np.exp(1j * angles)[:, None, None]
+        return np.asarray(sum(matrix * z**lead for matrix, lead, _ in self._terms))
 
     def _correction(self, e: Signal) -> Signal:
         change = np.zeros((len(e), self._plant.inputs))

@@ -2,8 +2,9 @@
 
 from controller.laws.law import LinearLaw
 from controller.spectrum import largest_gain, probe
+from plant_sim.frequency import Response, adjoint, frequency_response
 from plant_sim.plant import Plant
-from setilc_core.signals import Signal
+from setilc_core.signals import Array, Signal
 
 
 def default_step(plant: Plant) -> float:
@@ -16,6 +17,9 @@ class GradientLaw(LinearLaw):
     def __init__(self, step: float, plant: Plant, reachable: Signal) -> None:
         super().__init__(plant, reachable)
         self._step = step
+
+    def _response(self, angles: Array) -> Response:
+        return self._step * adjoint(frequency_response(self._plant, angles)[1])
 
     def _correction(self, e: Signal) -> Signal:
         return self._step * self._plant.respond_transposed(e)

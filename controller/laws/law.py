@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+import numpy as np
+
 from controller.spectrum import Operator
+from plant_sim.frequency import Response
 from plant_sim.plant import Plant
-from setilc_core.signals import Signal
+from setilc_core.signals import Array, Signal
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,12 @@ class Law(Protocol):
     def trial_map(self, smooth: Operator | None) -> TrialMap:
         """Return the whole-trial map, with the given filter."""
 
+    def map_on(self, rig: Operator, smooth: Operator | None) -> Operator:
+        """Return that map for a rig that answers a change of input with `rig`, and not with G."""
+
+    def at_frequencies(self, angles: Array) -> tuple[Response, Response] | None:
+        """Return K and L of u⁺ = K u + L e on a constant plant; None if the law varies with k."""
+
 
 class LinearLaw(ABC):
     """u⁺ = u + L e."""
@@ -40,6 +49,19 @@ class LinearLaw(ABC):
         if smooth is None:
             return error_map(self._plant, self._correction, self._transposed, self._reachable)
         return filtered_map(self._plant, self._correction, self._transposed, smooth)
+
+    def map_on(self, rig: Operator, smooth: Operator | None) -> Operator:
+        if smooth is None:
+            return lambda e: self._reachable * (e - rig(self._correction(self._reachable * e)))
+        return lambda u: smooth(u - self._correction(rig(u)))
+
+    def at_frequencies(self, angles: Array) -> tuple[Response, Response] | None:
+        L = self._response(angles)
+        return None if L is None else (np.eye(self._plant.inputs, dtype=complex)[None], L)
+
+    @abstractmethod
+    def _response(self, angles: Array) -> Response | None:
+        """Return L at each frequency, or None if it varies with k."""
 
     @abstractmethod
     def _correction(self, e: Signal) -> Signal:

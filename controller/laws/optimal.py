@@ -14,6 +14,8 @@ from controller.laws.variance import variance_cost
 from controller.laws.weights import Weights
 from controller.problem import Problem
 from controller.spectrum import Operator
+from plant_sim.frequency import Response, adjoint, frequency_response
+from plant_sim.matrices import eye, join
 from setilc_core.signals import Array, Signal
 
 
@@ -33,7 +35,7 @@ class OptimalLaw:
             self._variance, self._whole_B = SparseRows(variance[:, free]), Rows(whole.B)
             self._whole_w = as_rows(whole.w)
             variance = variance[:, free][:, :, free]
-        cost = Cost(weights.error, self._input + self._change, variance)
+        self._cost = cost = Cost(weights.error, self._input + self._change, variance)
         self._solver = QuadraticSolver(plant, cost)
         self._C, self._D = Rows(plant.C), Rows(plant.D)
         self._constraints = Constraints(problem, plant, cost, learn)
@@ -68,7 +70,7 @@ class OptimalLaw:
 
     def trial_map(self, smooth: Operator | None) -> TrialMap:
         """Return the map in the weights' own norm, in which it is symmetric."""
-        if smooth is None and self._variance is None and not self._input.any():
+        if self._on_error(smooth):
             return self._error_map()
         root = np.sqrt(self._change)
         smooth = smooth or (lambda u: u)
@@ -78,6 +80,42 @@ class OptimalLaw:
 
         shape = (self._plant.samples, self._plant.inputs)
         return TrialMap(lambda u: smooth(shrink(u)), lambda u: shrink(smooth(u)), shape, "input")
+
+    def map_on(self, rig: Operator, smooth: Operator | None) -> Operator:
+        def answer(change: Signal) -> Signal:
+            return rig(self._changed(np.zeros((len(change), self._whole.inputs)), change))
+
+        def of_error(e: Signal) -> Signal:
+            root = np.sqrt(self._error)
+            change = self._solver.solve(*self._pull(as_rows(root * self._counted * e))).T
+            return self._counted * (e - root * answer(change))
+
+        def of_input(scaled: Signal) -> Signal:
+            root = np.sqrt(self._change)
+            surprise = self._plant.respond(scaled / root) - answer(scaled / root)
+            on_state, on_input = self._pull(as_rows(self._error * surprise))
+            shrunk = root * self._solver.solve(on_state, on_input + as_rows(root * scaled)).T
+            return shrunk if smooth is None else smooth(shrunk)
+
+        return of_error if self._on_error(smooth) else of_input
+
+    def at_frequencies(self, angles: Array) -> tuple[Response, Response] | None:
+        if np.ptp(self._error, axis=0).any() or np.ptp(self._input, axis=0).any():
+            return None
+        X, G = frequency_response(self._plant, angles)
+        pull = adjoint(G) * self._error[0]
+        kept = pull @ G + np.diag(self._change)
+        hessian = kept + np.diag(self._input[0])
+        if self._cost.variance is not None:
+            # V at the first step has the whole trial ahead of it, like a steady state.
+            both = join([X, eye(self._plant.inputs)], axis=1)
+            hessian += adjoint(both) @ self._cost.variance[0] @ both
+        inverse = np.linalg.inv(hessian)
+        return inverse @ kept, inverse @ pull
+
+    def _on_error(self, smooth: Operator | None) -> bool:
+        """Whether the error alone says all about the next trial's."""
+        return smooth is None and self._variance is None and not self._input.any()
 
     def _error_map(self) -> TrialMap:
         root, plant = np.sqrt(self._error), self._plant

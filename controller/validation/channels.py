@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.coupling import row_rank
 from controller.learner import Learner
-from controller.problem import Gain, Optimal
+from controller.problem import Gain, Optimal, Problem
 from controller.transform import Transform, build_transform, select_inputs
 from controller.validation.conditions import deciding_gain
 from controller.validation.verdict import Finding
@@ -22,18 +22,22 @@ def find_transform(learner: Learner) -> Transform | None:
     return build_transform(M, L, problem.coupling.steps)
 
 
+def check_spare_outputs(problem: Problem, inputs: int) -> list[Finding]:
+    outputs = problem.plant.outputs
+    if inputs >= outputs:
+        return []
+    weighted = "weighted " * isinstance(problem.law.rule, Optimal)
+    message = (
+        f"There are more outputs ({outputs}) than learning inputs ({inputs}), so the law "
+        f"finds the {weighted}least-squares best input, and some error remains."
+    )
+    return [Finding("least-squares", "info", message)]
+
+
 def check_channels(learner: Learner, transform: Transform | None) -> list[Finding]:
     problem, rule = learner.problem, learner.settings.rule
     if not isinstance(rule, Gain):
-        inputs, outputs = len(learner.learned), problem.plant.outputs
-        if inputs >= outputs:
-            return []
-        weighted = "weighted " * isinstance(rule, Optimal)
-        message = (
-            f"There are more outputs ({outputs}) than learning inputs ({inputs}), so the law "
-            f"finds the {weighted}least-squares best input, and some error remains."
-        )
-        return [Finding("least-squares", "info", message)]
+        return check_spare_outputs(problem, len(learner.learned))
     if transform is None or not transform.frozen:
         return []
     causes = []

@@ -1,8 +1,10 @@
 """The paper's conditions on a gain, step by step: rank, spectral radius and robustness."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.coupling import row_rank
 from controller.problem import Gain, Problem
@@ -43,6 +45,8 @@ def deciding_gain(problem: Problem, gain: Gain) -> Matrices | None:
 def check_gain(problem: Problem, gain: Gain, filtered: bool) -> Verdict:
     """With a filter the conditions neither prove nor disprove, so they never refuse."""
     M, L = problem.coupling.matrix, deciding_gain(problem, gain)
+    if problem.periodic:
+        return _check_periodic(problem)
     if L is None:
         return Verdict((_not_triangular(problem, gain),))
     N = error_contraction(M, L)
@@ -69,6 +73,34 @@ def check_gain(problem: Problem, gain: Gain, filtered: bool) -> Verdict:
     return replace(verdict, findings=tuple(softened))
 
 
+def largest_factor(problem: Problem, gain: Gain) -> float:
+    """Return the factor on the coupling at which some step's spectral radius reaches 1."""
+    L = deciding_gain(problem, gain)
+    assert L is not None
+    return 2 * _best_factor(np.linalg.eigvals(problem.coupling.matrix @ L))
+
+
+def _best_factor(eigenvalues: NDArray[np.inexact[Any]]) -> float:
+    return float((eigenvalues.real / np.abs(eigenvalues) ** 2).min())
+
+
+def _check_periodic(problem: Problem) -> Verdict:
+    """Round a period each sample acts on those before it too, so single steps prove nothing."""
+    p, m = problem.coupling.matrix.shape[1:]
+    return Verdict((_rank(problem),) if m < p else ())
+
+
+def _rank(problem: Problem) -> Finding:
+    ranks, p = row_rank(problem.coupling.matrix), problem.plant.outputs
+    return Finding(
+        "rank",
+        "refuse",
+        f"At step {ranks.argmin()} the coupling {_names(problem)[0]} has rank {ranks.min()}, but "
+        f"there are {p} outputs, so no gain can track every reference. Add an input, drop an "
+        "output, or use `type: optimal`, which gets as close as the inputs allow.",
+    )
+
+
 def _names(problem: Problem) -> tuple[str, str]:
     degree = problem.coupling.degree
     coupling = {0: "D", 1: "C·B", 2: "C·A·B"}.get(degree, f"C·A^{degree - 1}·B")
@@ -93,15 +125,8 @@ def _not_triangular(problem: Problem, gain: Gain) -> Finding:
 def _diverges(problem: Problem, gain: Gain, L: Matrices, radius: float, step: int) -> Finding:
     M, degree = problem.coupling.matrix, problem.coupling.degree
     coupling, name = _names(problem)
-    ranks, p = row_rank(M), M.shape[1]
-    if ranks.min() < p:
-        return Finding(
-            "rank",
-            "refuse",
-            f"At step {ranks.argmin()} the coupling {coupling} has rank {ranks.min()}, but there "
-            f"are {p} outputs, so no gain can track every reference. Add an input, drop an "
-            "output, or use `type: optimal`, which gets as close as the inputs allow.",
-        )
+    if row_rank(M).min() < M.shape[1]:
+        return _rank(problem)
     if not L.any():
         fix = f"Gamma with `lead: {degree}`" if degree else "Xi"
         return Finding(
@@ -113,8 +138,7 @@ def _diverges(problem: Problem, gain: Gain, L: Matrices, radius: float, step: in
     at_step = slice(step, step + 1)
     eigenvalues = np.linalg.eigvals(during(M, at_step) @ during(L, at_step))[0]
     if eigenvalues.real.min() > 0:
-        scale = (eigenvalues.real / np.abs(eigenvalues) ** 2).min()
-        fix = f"{name} is too large there: multiply it by about {scale:.2g}."
+        fix = f"{name} is too large there: multiply it by about {_best_factor(eigenvalues):.2g}."
     else:
         fix = f"{name} pushes the error the wrong way there, or not at all: check its signs."
     return Finding(

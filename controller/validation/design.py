@@ -11,6 +11,7 @@ from controller.learner import Learner
 from controller.problem import Filter, Gain, Gradient, LawSettings, Problem
 from controller.spectrum import largest_gain, probe
 from controller.validation.forecast import growth_of
+from controller.validation.harmonics import check_harmonics
 from controller.validation.rehearsal import rehearse
 from controller.validation.verdict import Finding
 from controller.validation.whole_trial import STEADY, noise_growth
@@ -105,7 +106,10 @@ def _final_error(problem: Problem, settings: LawSettings) -> float:
 
 
 def _keeps_noise_down(problem: Problem, settings: LawSettings) -> bool:
-    growth = noise_growth(Learner(problem, settings).trial_map())
+    learner = Learner(problem, settings)
+    if check_harmonics(learner)[1]:
+        return False
+    growth = noise_growth(learner.trial_map())
     return growth.peak <= ACCEPTED_NOISE_GROWTH and growth.rate <= STEADY
 
 

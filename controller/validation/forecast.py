@@ -11,16 +11,21 @@ from controller.validation.verdict import Finding, Forecast, fold
 GROWTH_WARNING, GROWTH_LIMIT = 1.2, 100.0
 LITTLE_PROGRESS = 0.8
 """A warning is due if this share of the first error remains."""
+ROUNDING = 1e-12
 
 
 def summarise(nominal: Rehearsal, noisy: Rehearsal) -> Forecast | None:
     if not nominal.trials or not noisy.trials:
         return None
-    curve = tuple(metrics.rms_error for metrics in noisy.trials)
-    # Noise scatters, so its floor is a mean; without noise the last trial says it best.
-    floor = curve[-1] if noisy is nominal else float(np.mean(curve[2 * len(curve) // 3 :]))
-    peak = nominal.peak
-    return Forecast(peak.max_error, peak.trial, nominal.peak_input, floor, curve)
+    curve, peak = tuple(metrics.rms_error for metrics in noisy.trials), nominal.peak
+    floor, each = _floor(nominal, noisy), tuple(metrics.output_rms for metrics in noisy.trials)
+    return Forecast(peak.max_error, peak.trial, nominal.peak_input, floor, curve, each)
+
+
+def _floor(nominal: Rehearsal, noisy: Rehearsal) -> float:
+    """Noise scatters, so its floor is a mean; without noise the last trial says it best."""
+    curve = [metrics.rms_error for metrics in noisy.trials]
+    return curve[-1] if noisy is nominal else float(np.mean(curve[2 * len(curve) // 3 :]))
 
 
 def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) -> list[Finding]:
@@ -57,7 +62,24 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
             "Check its size, speed and unit."
         )
         findings.append(Finding("saturation", "warn", message))
-    return findings or _progress(nominal)
+    return findings or _progress(nominal) or _ends_worse(nominal, noisy)
+
+
+def _ends_worse(nominal: Rehearsal, noisy: Rehearsal) -> list[Finding]:
+    first, last = noisy.trials[0].rms_error, noisy.trials[-1]
+    end = max(_floor(nominal, noisy), last.rms_error)
+    if end <= first or last.scaled_error < ROUNDING:
+        return []
+    cure = (
+        "Check `weights` and `filter`, which can pull a good first input away."
+        if noisy is nominal
+        else "Little of that error repeats, so learning feeds noise into the input. Check "
+        "`uncertainty`, or set `averaging: true`, or raise `repeats`."
+    )
+    message = (
+        f"The forecast ends at an RMS error of {end:.3g}, above the first, {first:.3g}. {cure}"
+    )
+    return [Finding("ends-worse", "warn", message)]
 
 
 def _progress(nominal: Rehearsal) -> list[Finding]:

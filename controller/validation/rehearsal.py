@@ -30,6 +30,8 @@ SEED = 2**40
 OVERFLOW = 1e100
 LONG_ENOUGH = 500
 """A rehearsal goes past this trial only while its error rises."""
+MOST_SETTLING = 5
+"""Periods before the measured one, where a loop at its limits is played sample by sample."""
 
 
 @dataclass
@@ -142,25 +144,29 @@ def _play_once(
 ) -> tuple[Signal, Signal | None, str | None]:
     setup = problem.setup
     machine = LinearMachine(model, SEED)
-    if setup.feedback is None:
-        if not model.uncertainty:
-            return problem.plant.simulate(u), None, None
-        machine.home(trial, repeat)
+    machine.home(trial, repeat)
+    if setup.feedback is None and model.uncertainty and not problem.periodic:
         return machine.advance(u), None, None
 
-    # While the drive stays within its limits the closed loop is linear, and quick to solve.
     loop = problem.loop
     if model.uncertainty:
         rng = generator(SEED, Stream.PLANT, trial, repeat)
         plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
         plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
-        loop = build_loop(replace(model, plant=plant), setup.feedback, problem.reference)
+        loop = build_loop(
+            replace(model, plant=plant), setup.feedback, problem.reference, problem.periodic
+        )
+    if setup.feedback is None:
+        return loop.plant.simulate(u), None, None
+
+    # While the drive stays within its limits the closed loop is linear, and quick to solve.
     x = loop.plant.trajectory(u)
     drive = loop.applied(x, u)
-    clipped = _clipped(setup.inputs, drive, limit_input(drive, setup.inputs, setup.sample_time))
+    limited = limit_input(drive, setup.inputs, setup.sample_time, problem.periodic)
+    clipped = _clipped(setup.inputs, drive, limited)
     if clipped is None:
         return loop.plant.output(x, u), drive, None
-    machine.home(trial, repeat)
     closed = FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
-    y, drive = closed.play(u, problem.reference, lambda _, row: machine.advance(row))
+    for _ in range(1 + min(problem.settling or 0, MOST_SETTLING)):
+        y, drive = closed.play(u, problem.reference, lambda _, row: machine.advance(row))
     return y, drive, clipped

@@ -11,6 +11,7 @@ STEPS_EXAMINED = 2000
 MARGINAL = 1 + 1e-9
 CLEARLY_UNSTABLE = 1.001
 """Rounding splits the repeated poles of integrators by less than this."""
+ROUGHLY_SETTLED = 0.01
 
 
 def check_feedback(closed: Plant) -> list[Finding]:
@@ -29,6 +30,28 @@ def check_feedback(closed: Plant) -> list[Finding]:
         "repair that. Retune `feedback`: check its sign, lower its gains, or sample faster."
     )
     return [Finding("unstable-feedback", "refuse", message)]
+
+
+def check_steady_state(problem: Problem) -> list[Finding]:
+    """A periodic motion is learned on its steady state, which the model must have, and reach."""
+    if problem.setup.periodic is None:
+        return []
+    if problem.settling is None:
+        cause = instability(problem) or (
+            "The model has a mode that does not die out, as an integrator has. Close a loop around "
+            "it, with `feedback:` or in the device, or learn a motion from rest without `periodic`."
+        )
+        message = f"A periodic motion needs a steady state, and this one never settles. {cause}"
+        return [Finding("no-steady-state", "refuse", message)]
+    stated = problem.setup.periodic.settle
+    if stated is None or stated >= (needed := problem.periods_to_settle(ROUGHLY_SETTLED)):
+        return []
+    message = (
+        f"`periodic.settle` is {stated}, but the model takes {needed} periods to come within "
+        f"{ROUGHLY_SETTLED:.0%} of its steady state. The law would learn the transient too, which "
+        "the forecast leaves out. Raise it, or leave it out to have it chosen."
+    )
+    return [Finding("settling", "warn", message)]
 
 
 def instability(problem: Problem) -> str | None:

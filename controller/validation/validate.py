@@ -11,14 +11,19 @@ from controller.validation import forecast
 from controller.validation.channels import check_channels, find_transform
 from controller.validation.conditions import check_gain, deciding_gain
 from controller.validation.design import complete_law
+from controller.validation.harmonics import check_harmonics
+from controller.validation.margins import find_margins
 from controller.validation.rehearsal import Rehearsal, rehearse
-from controller.validation.stability import check_feedback, instability
+from controller.validation.stability import check_feedback, check_steady_state, instability
+from controller.validation.unmodelled import check_unmodelled
 from controller.validation.verdict import Finding, Verdict
 from controller.validation.whole_trial import contraction, is_monotonic, judge_growth, noise_growth
 from setilc_core.errors import InputError
 
 LEAST_REHEARSED = 30
 """A short run is still judged on this many trials: it may be resumed, or copied."""
+BESIDE_CONVERGENCE = ("robust", "output-limit", "infeasible")
+"""A law that is refused for one of these still converges on its model, and so has margins."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,9 @@ class Plan:
 def validate(problem: Problem) -> Plan:
     """Judge the experiment's law. A refusal proposes another law, if one passes."""
     if not problem.modelled:
-        return _unmodelled(problem)
+        learner = Learner(problem, problem.law)
+        verdict = Verdict(tuple(check_unmodelled(problem)))
+        return Plan(verdict, learner, find_transform(learner), Rehearsal())
     plan = _judge(problem)
     if plan.verdict.verdict != "refuse" or isinstance(problem.law.rule, Optimal):
         return plan
@@ -47,17 +54,6 @@ def validate(problem: Problem) -> Plan:
     )
     findings = (*plan.verdict.findings, Finding("proposal", "info", message))
     return replace(plan, verdict=replace(plan.verdict, findings=findings))
-
-
-def _unmodelled(problem: Problem) -> Plan:
-    learner = Learner(problem, problem.law)
-    message = (
-        "With no model, nothing can be proved or forecast yet: not the rig's gain, sign or delay, "
-        "nor whether its limits allow the reference. The first trials probe gently, and each "
-        "step grows only as far as the rig has been seen to behave."
-    )
-    verdict = Verdict((Finding("no-model", "info", message),))
-    return Plan(verdict, learner, find_transform(learner), Rehearsal())
 
 
 def prepare(problem: Problem) -> tuple[Learner, list[Finding]]:
@@ -78,21 +74,24 @@ def _judge(problem: Problem) -> Plan:
     verdict = check_gain(problem, rule, filtered) if isinstance(rule, Gain) else Verdict()
     findings += [*verdict.findings, *check_channels(learner, transform)]
     unstable = check_feedback(problem.plant) if problem.setup.feedback is not None else []
+    unstable = unstable or check_steady_state(problem)
     verdict = replace(
         verdict,
         relative_degree=problem.coupling.degree,
         learning_inputs=transform.learning if transform else None,
         frozen_inputs=transform.frozen if transform else None,
     )
-    if unstable:
+    if _refuses(unstable):
         return Plan(replace(verdict, findings=tuple(unstable)), learner, transform, Rehearsal())
+    fix = " ".join(filter(None, (instability(problem), _fix(learner.settings))))
+    worst_harmonic, diverging = check_harmonics(learner, fix)
+    findings += unstable + diverging
 
     trials = max(problem.trials, LEAST_REHEARSED)
     nominal = rehearse(learner, trials, uncertain=False)
     noisy = rehearse(learner, trials, uncertain=True) if problem.model.uncertainty else nominal
     radius = verdict.spectral_radius
     proven = radius is not None and radius < 1 and not filtered
-    fix = " ".join(filter(None, (instability(problem), _fix(learner.settings))))
     if not _refuses(findings):
         findings += forecast.judge(nominal, noisy, radius if proven else None, fix)
 
@@ -100,6 +99,10 @@ def _judge(problem: Problem) -> Plan:
     factor = contraction(trial_map)
     if not is_monotonic(factor) and not _refuses(findings):
         findings += judge_growth(noise_growth(trial_map), proven, fix)
+    if problem.periodic and isinstance(rule, Gain):
+        verdict = replace(verdict, spectral_radius=worst_harmonic)
+    if not _refuses([finding for finding in findings if finding.code not in BESIDE_CONVERGENCE]):
+        verdict = replace(verdict, margins=find_margins(learner, is_monotonic(factor), proven))
     verdict = replace(
         verdict,
         findings=tuple(findings),

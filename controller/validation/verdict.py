@@ -25,6 +25,8 @@ class Forecast:
     floor_rms: float
     rms_error: tuple[float, ...] = field(repr=False)
     """By trial. It may end before the run does, once it has settled."""
+    output_rms: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
+    """The same for each output, in its own unit."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Margins:
     """The lowest and highest factor on the model's gain."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verdict:
     """A field is None where it does not apply."""
 
@@ -60,11 +62,23 @@ class Verdict:
         severities = {finding.severity for finding in self.findings}
         return "refuse" if "refuse" in severities else "warn" if "warn" in severities else "pass"
 
+    def __repr__(self) -> str:
+        parts: list[str] = [self.verdict]
+        if codes := [finding.code for finding in self.findings if finding.severity != "info"]:
+            parts = [f"{self.verdict} ({', '.join(codes)})"]
+        if (f := self.forecast) is not None:
+            parts.append(f"forecast RMS error {f.rms_error[0]:.3g} to {f.floor_rms:.3g}")
+        if (m := self.margins) is not None:
+            parts.append(f"margins: delay {m.delay}, gain {m.gain[0]:g} to {m.gain[1]:g}")
+        if any(finding.code == "no-model" for finding in self.findings):
+            parts.append("no model, so no forecast")
+        return f"<Verdict: {'; '.join(parts)}>"
+
     def summary(self) -> dict[str, Any]:
         """Return what `check --json` prints. JSON has no infinity, so an overflow is null."""
         fields = {"verdict": self.verdict} | asdict(self)
         if self.forecast is not None:
-            del fields["forecast"]["rms_error"]
+            del fields["forecast"]["rms_error"], fields["forecast"]["output_rms"]
         summary: dict[str, Any] = json.loads(json.dumps(fields), parse_constant=lambda _: None)
         return summary
 
@@ -76,7 +90,9 @@ class Verdict:
         fields = json.loads(text)
         fields["findings"] = tuple(Finding(**finding) for finding in fields["findings"])
         if (forecast := fields["forecast"]) is not None:
-            fields["forecast"] = Forecast(**forecast | {"rms_error": tuple(forecast["rms_error"])})
+            forecast["rms_error"] = tuple(forecast["rms_error"])
+            forecast["output_rms"] = tuple(map(tuple, forecast.get("output_rms", ())))
+            fields["forecast"] = Forecast(**forecast)
         if (margins := fields.get("margins")) is not None:
             fields["margins"] = Margins(margins["delay"], tuple(margins["gain"]))
         return cls(**fields)

@@ -35,9 +35,9 @@ def is_monotonic(factor: float) -> bool:
     return factor <= 1 + 1e-7
 
 
-def noise_growth(trial_map: TrialMap, trials: int = GROWTH_TRIALS) -> Growth:
+def noise_growth(trial_map: TrialMap, trials: int = GROWTH_TRIALS, ceiling: float = 1e87) -> Growth:
     vector, logs = probe(trial_map.shape), [0.0]
-    while len(logs) <= trials and -20 < logs[-1] < 200:
+    while len(logs) <= trials and -20 < logs[-1] < math.log(ceiling):
         with np.errstate(over="ignore", invalid="ignore"):
             vector = trial_map.forward(vector)
             size = length(vector)

@@ -1,0 +1,41 @@
+"""What can be said of an experiment that has no model."""
+
+import numpy as np
+
+from controller.limits import limit_input
+from controller.problem import Optimal, Problem
+from controller.validation.channels import check_spare_outputs
+from controller.validation.verdict import Finding
+from setilc_core.channels import describe_breach, first_breach
+
+
+def check_unmodelled(problem: Problem) -> list[Finding]:
+    message = (
+        "With no model, nothing can be proved or forecast yet: not the rig's gain, sign or delay, "
+        "nor whether its limits allow the reference. The first trials probe gently, and each "
+        "step grows only as far as the rig has been seen to behave."
+    )
+    findings = [Finding("no-model", "info", message)]
+    setup, rule = problem.setup, problem.law.rule
+    assert isinstance(rule, Optimal)
+    findings += check_spare_outputs(problem, len(rule.learn or problem.channels))
+    if (at := first_breach(problem.reference, setup.outputs)) is not None:
+        what = describe_breach(setup.outputs[at[1]], problem.reference[at], at[0])
+        message = (
+            f"In the reference, {what}. Learning stops short of that limit. Check the reference's "
+            "size and unit, or widen the limit if that is safe."
+        )
+        findings.append(Finding("output-limit", "warn", message))
+    first = problem.initial_input
+    cut = limit_input(first, problem.channels, setup.sample_time, problem.periodic) != first
+    if cut.any():
+        name = problem.channels[int(np.argmax(cut.any(axis=0)))].name
+        message = f"`initial_input` is past the limits of {name}, and is cut to them."
+        findings.append(Finding("saturation", "warn", message))
+    if setup.feedback is not None:
+        message = (
+            "With no model, `feedback` cannot be shown to be stable. Use gains that are known to "
+            "work on this rig."
+        )
+        findings.append(Finding("unchecked-feedback", "warn", message))
+    return findings
