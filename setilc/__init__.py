@@ -16,6 +16,7 @@ _HOMES = {
     "check": "setilc.verbs",
     "run": "setilc.verbs",
     "resume": "setilc.verbs",
+    "play": "setilc.verbs",
     "step": "setilc.verbs",
     "control": "setilc.live.client",
     "identify": "setilc.identification.from_rig",
@@ -23,7 +24,7 @@ _HOMES = {
     "Identified": "controller.fitting.model",
     "open_run": "setilc.results",
     "Experiment": "setilc.experiment.experiment",
-    "Verdict": "controller.validation.verdict",
+    "Verdict": "setilc.verdicts",
     "Run": "setilc.results",
     "Trial": "controller.metrics",
     "Learner": "setilc.bare_learner",
@@ -44,7 +45,8 @@ if TYPE_CHECKING:
     from controller.guard import Diverged as Diverged
     from controller.metrics import Trial as Trial
     from controller.validation.verdict import Refused as Refused
-    from controller.validation.verdict import Verdict as Verdict
+    from setilc.verdicts import Verdict as Verdict
+    from setilc.verbs import play as play
     from drivers.device.own_machine import serve as serve
     from setilc.bare_learner import Learner as Learner
     from setilc.experiment.experiment import Experiment as Experiment

@@ -2,9 +2,16 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
-from setilc.exporting import export
+from setilc import exporting, overview, wording
 from setilc.stored import StoredRun
+from setilc_core.advice import worded
+from setilc_core.display import html_table
+from setilc_core.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
@@ -15,9 +22,52 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
 class Run(StoredRun):
     """`run[3]` is a trial; `u`, `r`, `y` and `e` are trials × samples × channels."""
 
-    def export(self, path: str | os.PathLike[str], *, best_input: bool = False) -> None:
-        """Write .npz, .mat or .csv. With `best_input`, or to a .h, write the best input alone."""
-        export(self, Path(path), best_input)
+    def __repr__(self) -> str:
+        best, outputs = self.best_trial, self.experiment.outputs
+        lines = [f"Run({str(self.path)!r}) {overview.title(self)}", *overview.banners(self)]
+        if best is not None:
+            errors = wording.named_amounts(self.metrics(best).output_rms, outputs)
+            lines.append(f"Best, in trial {best}: an RMS error of {errors}.")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        header, rows = overview.table(self)
+        notes = overview.banners(self) + overview.notes(self) + overview.learned(self)
+        return html_table(
+            overview.title(self), rows, header, map(worded, notes + overview.ending(self))
+        )
+
+    def plot(self) -> "Figure":
+        """Draw the error by trial, and the first and the best trial's signals."""
+        from setilc.report import canvas, figures
+
+        return canvas.drawn(figures.summary, self)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        best_input: bool = False,
+        trial: int | None = None,
+        model: bool = False,
+        waveform: Literal["values", "scaled"] | None = None,
+    ) -> str | None:
+        """Write all signals as .npz, .mat or .csv, or one input as .csv or .h, or the model.
+
+        With `waveform` the input is for a waveform generator, and its settings are returned.
+        """
+        path, chosen = Path(path), {"--best-input": best_input, "--trial": trial is not None}
+        if len(both := [flag for flag, on in (chosen | {"--model": model}).items() if on]) > 1:
+            raise InputError(f"{both[0]} and {both[1]} do not go together. Export one at a time.")
+        if model and waveform:
+            raise InputError("--waveform is for an input, and not for --model. Leave one out.")
+        if model:
+            exporting.export_model(self, path)
+        elif both or waveform or path.suffix.lower() == ".h":
+            return exporting.export_input(self, path, trial, waveform)
+        else:
+            exporting.export_data(self, path)
+        return None
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page: the verdict, plots, settings and events."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from drivers.host.awake import KeptAwake
 from drivers.host.connect import connect
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Rig
@@ -22,19 +23,25 @@ def choose_url(experiment: Experiment, rig: object) -> str:
 
 
 def build_rig(
-    experiment: Experiment, url: str, clear_fault: bool = False, given: object = None
+    experiment: Experiment,
+    url: str,
+    clear_fault: bool = False,
+    given: object = None,
+    run: Path | None = None,
 ) -> Rig:
     """Return the rig, not yet opened. `manual` is no rig without a run: see `manual`.
 
     `given` is what `choose_url` was given.
     """
     options = replace(experiment.setup.options, url=url)
-    setup = replace(experiment.setup, options=options, clear_fault=clear_fault)
+    setup = replace(experiment.setup, options=options, clear_fault=clear_fault, run=run)
     if url == OBJECT:
         if given is None:
             raise InputError(
-                "This run's rig was a Python object, which a run file cannot hold. Hand it over "
-                "again with `setilc.resume(run, rig=...)`, or name it with --rig python:FILE:NAME."
+                "This run's rig was a Python object, which a run file cannot hold. Give it again "
+                "with --rig: in Python as the object, and at a terminal as python:FILE:NAME."
             )
-        return PythonRig(setup, given)
-    return EmulatorRig(experiment.machine(), setup) if url == "emulator" else connect(setup)
+        return KeptAwake(PythonRig(setup, given))
+    if url == "emulator":
+        return EmulatorRig(experiment.machine(), setup)
+    return KeptAwake(connect(setup))

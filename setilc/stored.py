@@ -1,25 +1,45 @@
 """What a run file holds, as arrays and figures. Exports, plots and reports are made from it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 from weakref import finalize
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.adapting.learned import LearnedModel
 from controller.events import Event
-from controller.metrics import Trial
+from controller.metrics import Metrics, Trial
 from controller.problem import learned_channels
 from controller.store.reader import RunReader
-from controller.validation.verdict import Verdict
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import from_stored
+from setilc.verdicts import Verdict
+from setilc_core.advice import command
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
+
+REPLAYED = "replayed"
+"""In a run made by `play`, the name of its input among the experiment's arrays."""
+
+
+class Trials(list[Trial]):
+    """A slice of a run. `u`, `r`, `y` and `e` are trials × samples × channels, as for the whole."""
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in ("u", "r", "y", "e"):
+            raise AttributeError(f"A slice of a run has u, r, y and e, and no {name!r}.")
+        return np.array([getattr(trial, name) for trial in self])
+
+    def __repr__(self) -> str:
+        numbers = np.array([trial.number for trial in self], dtype=int)
+        return f"<Trials {np.array2string(numbers, threshold=12, separator=', ')}>"
 
 
 class StoredRun:
@@ -36,13 +56,20 @@ class StoredRun:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __repr__(self) -> str:
-        return f"Run({str(self.path)!r})"
+    def __fspath__(self) -> str:
+        """A run does wherever its path does."""
+        return str(self.path)
 
     def __len__(self) -> int:
         return len(self.reader)
 
-    def __getitem__(self, number: int) -> Trial:
+    @overload
+    def __getitem__(self, number: int) -> Trial: ...
+    @overload
+    def __getitem__(self, number: slice) -> Trials: ...
+    def __getitem__(self, number: int | slice) -> Trial | Trials:
+        if isinstance(number, slice):
+            return Trials(map(self.reader.trial, range(len(self))[number]))
         return self.reader.trial(int(number) + len(self) if number < 0 else int(number))
 
     def __iter__(self) -> Iterator[Trial]:
@@ -54,7 +81,7 @@ class StoredRun:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return self.reader.verdict()
+        return Verdict.of(self.reader.verdict(), self.experiment)
 
     @property
     def status(self) -> str:
@@ -77,14 +104,64 @@ class StoredRun:
 
     @property
     def best_trial(self) -> int | None:
-        """The trial with the lowest RMS error."""
+        """The sound trial with the least scaled error, on hardware if any was."""
         return self.reader.best_trial()
 
     @property
     def best_input(self) -> Signal:
-        if (best := self.best_trial) is None:
-            raise InputError(f"{self.path} has no trials yet. Play some with `setilc resume`.")
-        return self[best].u
+        return self.chosen(None).u
+
+    def chosen(self, number: int | None) -> Trial:
+        """Return the trial that a user names, or else the best."""
+        stored = len(self)
+        if number is None and (number := self.best_trial) is None:
+            lacks = "only trials that were set aside" if stored else "no trials yet"
+            fix = f"Play some with {command('resume', self.path)}."
+            raise InputError(f"{self.path} has {lacks}. {fix}")
+        whole = isinstance(number, Integral) and not isinstance(number, bool)
+        if not (whole and -stored <= number < stored):
+            has = f"Its trials are 0 to {stored - 1}" if stored else "It has none yet"
+            raise InputError(f"{self.path} has no trial {number!r}. {has}.")
+        return self[number]
+
+    def metrics(self, number: int) -> Metrics:
+        return next(self.reader.metrics(number))
+
+    @property
+    def output_rms(self) -> Array:
+        """Trials × outputs, each in its own unit."""
+        figures = [metrics.output_rms for metrics in self.reader.metrics()]
+        return np.array(figures, dtype=float).reshape(-1, len(self.experiment.outputs))
+
+    @property
+    def learned_from(self) -> NDArray[np.bool_]:
+        """By trial: False if it was set aside."""
+        return np.array([metrics.learned_from for metrics in self.reader.metrics()], dtype=bool)
+
+    @property
+    def simulated(self) -> bool:
+        """No trial was played on hardware."""
+        stored = len(self)
+        return (
+            self.reader.simulated_trials() >= stored if stored else self.reader.progress().simulated
+        )
+
+    @property
+    def repeatability(self) -> Array | None:
+        """Of a run made by `play`: each output's standard deviation between motions, as an RMS.
+
+        It takes two. One that was set aside, or simulated beside real ones, is left out.
+        """
+        if not self.reader.progress().replay:
+            return None
+        simulated, mean, squares, count = self.simulated, np.zeros(1), np.zeros(1), 0
+        for metrics, source in zip(self.reader.metrics(), self.reader.sources(), strict=False):
+            if metrics.learned_from and source.simulated == simulated:
+                y, count = self[metrics.trial].believed, count + 1
+                step = y - mean
+                mean = mean + step / count
+                squares = squares + step * (y - mean)
+        return np.sqrt(squares.mean(axis=0) / (count - 1)) if count > 1 else None
 
     @property
     def max_error(self) -> Array:
@@ -125,21 +202,25 @@ class StoredRun:
 
     def summary(self) -> dict[str, Any]:
         """Return what `show --json` prints."""
-        progress, names = self.reader.progress(), ("max_error", "rms_error", "max_input")
-        curves = self.reader.curves()
-        rows = np.where(np.isfinite(curves), curves, None).tolist()  # type: ignore[call-overload]
+        progress, learned, spread = self.reader.progress(), self.learned, self.repeatability
+        trials = zip(self.reader.metrics(), self.reader.sources(), strict=False)
         return {
             "status": progress.state.value,
             "best_trial": self.best_trial,
-            "trials": [
-                {"trial": i, **dict(zip(names, row, strict=True))} for i, row in enumerate(rows)
-            ],
+            "trials": [_figures(metrics) | asdict(source) for metrics, source in trials],
             "name": self.experiment.name,
             "path": str(self.path),
             "rig": progress.rig,
             "planned_trials": progress.trials,
             "verdict": self.verdict.verdict,
             "forced": progress.forced,
+            "simulated": self.simulated,
+            "learned": learned and learned.sentence,
+            "cut_short": [
+                {"trial": each.number, "samples": len(each.y)} for each in self.reader.partials()
+            ],
+            "replay": progress.replay or None,
+            "repeatability": None if spread is None else list(map(_finite, spread)),
             "versions": self.reader.versions(),
             "events": [asdict(event) for event in self.events],
         }
@@ -147,3 +228,19 @@ class StoredRun:
     def _stack(self, name: str, channels: int) -> Array:
         stacked = np.array([getattr(trial, name) for trial in self])
         return stacked.reshape(-1, self.experiment.samples, channels)
+
+
+def _figures(metrics: Metrics) -> dict[str, Any]:
+    names = ("max_error", "rms_error", "max_input")
+    return {
+        "trial": metrics.trial,
+        **{name: _finite(getattr(metrics, name)) for name in names},
+        "output_rms": list(map(_finite, metrics.output_rms)),
+        "learned_from": metrics.learned_from,
+        "remark": metrics.remark,
+    }
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return float(value) if math.isfinite(value) else None

@@ -1,5 +1,6 @@
 """The verbs of the command line, for Python. They take arguments apart; `runner` does the work."""
 
+import contextlib
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,12 +12,14 @@ from controller.events import State
 from controller.metrics import Trial
 from controller.store.writer import RunWriter
 from controller.validation.validate import validate
-from controller.validation.verdict import Verdict
+from setilc.verdicts import Verdict
+from setilc.notebook import Caller
+from setilc_core.advice import command
 from setilc import runner
 from setilc.bare_learner import as_signal
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import as_experiment, from_stored
-from setilc.manual import require_unseen
+from setilc.manual import read_recordings
 from setilc.results import Run
 from setilc.tables import read_signal
 from setilc_core.errors import InputError
@@ -27,7 +30,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def check(experiment: Experiment | PathLike) -> Verdict:
     """Validate and forecast. No rig is touched, and a refusal is returned, not raised."""
-    return validate(as_experiment(experiment).problem).verdict
+    experiment = as_experiment(experiment)
+    return Verdict.of(validate(experiment.problem).verdict, experiment)
 
 
 def run(
@@ -48,8 +52,9 @@ def run(
     """
     experiment = as_experiment(experiment)
     path = runner.fresh_path(experiment.name) if out is None else Path(out)
-    options = runner.Options(rig, trials, force, monitor, publish, _audience(on_trial))
-    runner.start(experiment, path, options)
+    with _audience(on_trial) as audience:
+        options = runner.Options(rig, trials, force, monitor, publish, audience)
+        runner.start(experiment, path, options)
     return Run(path)
 
 
@@ -62,17 +67,44 @@ def resume(
     monitor: bool = False,
     publish: str | None = None,
     on_trial: Callable[[Trial], object] | None = None,
+    adapt: bool = False,
 ) -> Run:
-    """Go on from the last stored trial, up to `trials` in all."""
-    options = runner.Options(rig, trials, force, monitor, publish, _audience(on_trial))
-    runner.resume(Path(run), options)
+    """Go on from the last stored trial, up to `trials` in all. `run` is a path or a `Run`.
+
+    With `adapt`, the law from now on corrects its model, from all the stored trials.
+    """
+    with _audience(on_trial) as audience:
+        options = runner.Options(rig, trials, force, monitor, publish, audience, adapt)
+        runner.resume(Path(run), options)
     return Run(Path(run))
+
+
+def play(
+    run: PathLike,
+    *,
+    trial: int | None = None,
+    times: int = 1,
+    rig: object = None,
+    out: PathLike | None = None,
+    monitor: bool = False,
+    publish: str | None = None,
+    on_trial: Callable[[Trial], object] | None = None,
+) -> Run:
+    """Play the best input, or one trial's, without learning, and return a run of those motions.
+
+    Its `repeatability` says how well they repeat.
+    """
+    with _audience(on_trial) as audience:
+        options = runner.Options(rig, monitor=monitor, publish=publish, audience=audience)
+        path = runner.play(Path(run), trial, times, None if out is None else Path(out), options)
+    return Run(path)
 
 
 def step(
     run: PathLike,
     *recordings: PathLike | ArrayLike,
     columns: Sequence[str | int] | None = None,
+    time: str | int | None = None,
     resample: bool = False,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -80,45 +112,31 @@ def step(
     """Hand a manual run the recording of its latest input: one for each of its `repeats`."""
     path = Path(run)
     with RunWriter(path) as store:
-        experiment = from_stored(store.experiment(), path)
-        _require_waiting(store, experiment, len(recordings))
-        names: list[str] = []
-        signals: list[Signal] = []
-        for recording in recordings:
-            name, values = f"Recording {len(names) + 1}", recording
-            if isinstance(recording, str | os.PathLike):
-                name = os.fspath(recording)
-                values = read_signal(
-                    Path(name),
-                    channels=experiment.outputs,
-                    columns=columns,
-                    sample_time=experiment.sample_time,
-                    resample=resample,
-                    sheet=sheet,
-                    decimal=decimal,
-                )
-            names.append(name)
-            signals.append(as_signal(name, values, experiment.samples, len(experiment.outputs)))  # type: ignore[arg-type]
-        require_unseen(store, names, signals)
-        runner.carry_on(store, runner.Options(), tuple(signals))
+        _require_waiting(store)
+        signals = read_recordings(
+            store,
+            from_stored(store.experiment(), path),
+            recordings,
+            columns=columns,
+            time=time,
+            resample=resample,
+            sheet=sheet,
+            decimal=decimal,
+        )
+        runner.carry_on(store, runner.Options(), signals)
     return Run(path)
 
 
-def _require_waiting(store: RunWriter, experiment: Experiment, recordings: int) -> None:
+def _require_waiting(store: RunWriter) -> None:
     progress = store.progress()
     if progress.rig != "manual":
-        fix = "Use `setilc resume`, with `--rig manual` to go on by hand."
+        fix = f"To go on by hand, use {command('resume', store.path, '--rig', 'manual')}."
         raise InputError(f"{store.path} runs on {progress.rig}, not on a manual rig. {fix}")
     if progress.state is not State.WAITING:
-        more = " --trials N" * (progress.state is State.FINISHED)
-        fix = f"`setilc resume {store.path}{more}` writes its next input."
+        more = ["--trials", "N"] * (progress.state is State.FINISHED)
+        fix = f"{command('resume', store.path, *more)} writes its next input."
         raise InputError(f"{store.path} is {progress.state}, and waits for no recording. {fix}")
-    if recordings != experiment.keys.repeats:
-        repeats = experiment.keys.repeats
-        raise InputError(
-            f"This run has `repeats: {repeats}`. Hand in that many recordings at once."
-        )
 
 
-def _audience(on_trial: Callable[[Trial], object] | None) -> runner.Audience:
-    return runner.Audience() if on_trial is None else runner.EachTrial(on_trial)
+def _audience(on_trial: Callable[[Trial], object] | None) -> contextlib.closing[Caller]:
+    return contextlib.closing(Caller(on_trial))

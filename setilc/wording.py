@@ -1,51 +1,154 @@
-"""An experiment and its verdict in an engineer's words, for the terminal and the report."""
+"""An experiment and its verdict in an engineer's words, for all that shows them."""
 
-from controller.validation.verdict import Verdict
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from controller.problem import learned_channels
+from controller.validation.verdict import Forecast, Margins, Verdict, fold
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.keys import count
-from setilc_core.channels import Channel, shared_unit
+from setilc_core.channels import Channel
+from setilc_core.units import amount
 
 HEADLINES = {"pass": "Passed.", "warn": "Passed, with a warning.", "refuse": "Refused."}
+LABELS = {"info": "Note", "warn": "Warning", "refuse": "Refused"}
+SIMULATED = "SIMULATED: this run drives no hardware."
+MOST_COLUMNS = 4
+
+
+class Column(NamedTuple):
+    """Outputs of one unit, whose errors are shown as one figure."""
+
+    name: str
+    unit: str
+    members: list[int]
+
+    def rms(self, each: Sequence[float]) -> float:
+        return math.hypot(*(each[i] for i in self.members)) / math.sqrt(len(self.members))
+
+
+def by_unit(channels: Sequence[Channel]) -> list[Column]:
+    units = dict.fromkeys(channel.unit for channel in channels)
+    groups = [[i for i, c in enumerate(channels) if c.unit == unit] for unit in units]
+    names = (channels[g[0]].name if len(g) == 1 else f"{len(g)} outputs" for g in groups)
+    return list(map(Column, names, units, groups))
+
+
+def columns(outputs: Sequence[Channel]) -> list[Column]:
+    """Return one for each output, or for each unit if the outputs are many."""
+    if len(outputs) > MOST_COLUMNS:
+        return by_unit(outputs)
+    return [Column(channel.name, channel.unit, [i]) for i, channel in enumerate(outputs)]
+
+
+def one_unit(channels: Sequence[Channel]) -> bool:
+    """Otherwise a figure over them all adds metres to newtons."""
+    return len({channel.unit for channel in channels}) == 1
+
+
+def amounts(rms: Sequence[float], outputs: Sequence[Channel]) -> str:
+    return " and ".join(amount(group.rms(rms), group.unit) for group in by_unit(outputs))
+
+
+def named_amounts(values: Iterable[float], channels: Sequence[Channel]) -> str:
+    named = len(channels) > 1
+    pairs = zip(values, channels, strict=True)
+    return ", ".join(amount(value, c.unit) + f" ({c.name})" * named for value, c in pairs)
+
+
+def headline(verdict: Verdict) -> str:
+    """With no model nothing was tested, so nothing has passed."""
+    if verdict.verdict != "refuse" and any(f.code == "no-model" for f in verdict.findings):
+        return "Not validated: the trials must find the model."
+    return HEADLINES[verdict.verdict]
 
 
 def describe_experiment(experiment: Experiment) -> str:
+    samples = (
+        f"{count(experiment.samples, 'sample')} at {amount(1 / experiment.sample_time, 'Hz', 6)}"
+    )
     return (
         f"{count(len(experiment.inputs), 'input')}, {count(len(experiment.outputs), 'output')}, "
-        f"{count(experiment.samples, 'sample')} at {1 / experiment.sample_time:g} Hz, "
+        f"{'a period of ' * (experiment.setup.periodic is not None)}{samples}, "
         f"{experiment.keys.law.type} law{', under feedback' * (experiment.feedback is not None)}"
     )
 
 
 def describe_verdict(v: Verdict, experiment: Experiment) -> list[tuple[str, str]]:
-    """Return a label and a sentence for each figure that applies."""
+    """Return a label and a sentence for each figure that applies: first what the user will see."""
     rows = []
+    if v.forecast is not None:
+        rows += _forecast(v.forecast, experiment)
+    if v.margins is not None:
+        rows.append(("Margins", _margins(v.margins, bool(experiment.keys.law.adapt))))
+    return [*rows, *_proofs(v)]
+
+
+def _forecast(forecast: Forecast, experiment: Experiment) -> Iterator[tuple[str, str]]:
+    outputs, inputs, curve = (
+        experiment.outputs,
+        learned_channels(experiment.setup),
+        forecast.rms_error,
+    )
+    first, floor = curve[0], forecast.floor_rms
+    second = curve[1] if len(curve) > 1 else floor
+    if one_unit(outputs):
+        sizes = [amount(value, outputs[0].unit) for value in (first, second, floor)]
+        text = "RMS error {} at first, {} after one trial, and {} in the end".format(*sizes)
+    else:
+        text = (
+            f"the error {_change(first, second)} in one trial, and {_change(first, floor)} in all"
+        )
+    yield "Forecast", text
+    peaks = []
+    if one_unit(outputs):
+        peaks.append(
+            f"error {amount(forecast.peak_error, outputs[0].unit)} in trial {forecast.peak_trial}"
+        )
+    if one_unit(inputs):
+        peaks.append(f"input {amount(forecast.peak_input, inputs[0].unit)}")
+    if peaks:
+        yield "Forecast peaks", ", ".join(peaks)
+
+
+def _change(before: float, after: float) -> str:
+    if after == 0 or before == 0:
+        return "vanishes" if after == 0 else "grows"
+    return f"falls {fold(before / after)}" if after <= before else f"grows {fold(after / before)}"
+
+
+def _margins(margins: Margins, adapts: bool) -> str:
+    (low, high), delay = margins.gain, margins.delay
+    late = f"up to {count(delay, 'sample')} of extra delay" if delay else "no extra delay"
+    strong = f"{low:.2g} to {high:.3g}" if low else f"up to {high:.3g}"
+    beyond = "; beyond that it corrects its model" * adapts
+    return f"the law bears {late}, and {strong} times the model's gain{beyond}"
+
+
+def _proofs(v: Verdict) -> Iterator[tuple[str, str]]:
+    if v.contraction is not None:
+        meaning = (
+            "no error grows from trial to trial" if v.monotonic else "the error can rise on the way"
+        )
+        yield "Worst case", f"{meaning} (contraction {v.contraction:.4g})"
     if v.relative_degree is not None:
         when = f"after {count(v.relative_degree, 'sample')}" if v.relative_degree else "at once"
-        rows.append(("Relative degree", f"{v.relative_degree}: the input acts {when}"))
+        yield "Relative degree", f"{v.relative_degree}: the input acts {when}"
     if v.spectral_radius is not None:
-        text = f"{v.spectral_radius:.4f} at worst, at step {v.worst_step}; it must be below 1"
-        rows.append(("Spectral radius", text))
+        where = (
+            "at the worst harmonic" if v.worst_step is None else f"at worst, at step {v.worst_step}"
+        )
+        yield "Spectral radius", f"{v.spectral_radius:.4f} {where}; it must be below 1"
     if v.frozen_inputs:
         text = f"{v.learning_inputs} learning, {v.frozen_inputs} frozen"
         if v.input_spectral_radius is not None:
             text += f"; so an input-side radius of {v.input_spectral_radius:.4g} does no harm"
-        rows.append(("SET channels", text))
+        yield "SET channels", text
     robustness = []
     if v.robust is not None:
         robustness.append(f"{'holds' if v.robust else 'fails'} for the stated uncertainty")
     if v.robust_margin is not None:
         robustness.append(f"the coupling may be off by up to {v.robust_margin:.4g}")
     if robustness:
-        rows.append(("Robustness", "; ".join(robustness)))
-    if v.contraction is not None:
-        meaning = "convergence is monotonic" if v.monotonic else "the error can rise on the way"
-        rows.append(("Contraction", f"{v.contraction:.4g} over the whole trial: {meaning}"))
-    if (f := v.forecast) is not None:
-        error, drive = (
-            Channel("", shared_unit(side)) for side in (experiment.outputs, experiment.inputs)
-        )
-        text = f"RMS error from {f.rms_error[0]:.3g} to {f.floor_rms:.3g} {error.unit}"
-        rows.append(("Forecast", text.rstrip()))
-        text = f"error {error.amount(f.peak_error)} in trial {f.peak_trial}"
-        rows.append(("Forecast peaks", f"{text}, input {drive.amount(f.peak_input)}"))
-    return rows
+        yield "Robustness", "; ".join(robustness)

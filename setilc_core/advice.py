@@ -6,6 +6,7 @@ An error shows it to a Python caller as `setilc.resume("a.ilc", trials=9)`, or `
 
 import contextlib
 import json
+import logging
 import os
 import re
 import shlex
@@ -20,7 +21,7 @@ _CALLS = {verb: f"setilc.{verb}" for verb in ("check", "run", "resume", "play", 
 }
 _SWITCHES = ("force", "monitor", "adapt", "resample", "best-input", "model")
 _VALUED = (
-    *("out", "rig", "trials", "trial", "times", "publish", "columns", "sheet", "decimal"),
+    *("out", "rig", "trials", "trial", "times", "publish", "columns", "time", "waveform", "sheet", "decimal"),
     *("order", "amplitude", "inputs", "outputs", "sample-time"),
 )
 _FLAG = rf"--(?:{'|'.join(_SWITCHES + _VALUED)})(?![\w-])"
@@ -49,6 +50,11 @@ def command(*words: object) -> str:
 def worded(message: str) -> str:
     """Return a message as its reader would type its advice."""
     return _ADVICE.sub(_in_python, message) if _for_python else message
+
+
+def warn(message: str) -> None:
+    """Tell the user something that stops nothing. Python prints it, unless logging is set up."""
+    logging.getLogger("setilc").warning("%s", worded(message))
 
 
 def _quoted(word: str) -> str:

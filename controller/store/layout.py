@@ -47,10 +47,14 @@ INSERT INTO parts (data) VALUES (zeroblob(3000)), (zeroblob(3000));
 ADDED_TABLES = {
     "settings": "simulated INTEGER, adapt INTEGER, replay TEXT, home TEXT",
     "details": "trial INTEGER PRIMARY KEY, figures TEXT, standing INTEGER, rig TEXT, "
-    "simulated INTEGER, first_part INTEGER, last_part INTEGER",
+    "simulated INTEGER",
+    "learned": "id INTEGER PRIMARY KEY, trial INTEGER, first_part INTEGER, last_part INTEGER",
     "partials": "id INTEGER PRIMARY KEY, trial INTEGER, first_part INTEGER, last_part INTEGER",
 }
-"""Of format 2. The parts of a row of `details` hold what was learned, if anything."""
+"""Of format 2."""
+
+WITH_PARTS = ("run", "trials", "learned", "partials")
+"""The tables whose rows end in the first and last part of an archive."""
 
 
 def connect(path: Path, options: str) -> sqlite3.Connection:

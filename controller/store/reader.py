@@ -198,6 +198,10 @@ class RunReader:
         rows = self._rows(f"SELECT rig, simulated FROM {TRIALS} WHERE trial >= ?", start)
         return [Source(rig or "", bool(simulated)) for rig, simulated in rows]
 
+    def flawed_trials(self) -> list[int]:
+        """Return those that were mended or set aside."""
+        return [row[0] for row in self._rows("SELECT trial FROM details WHERE standing")]
+
     def simulated_trials(self) -> int:
         return int(self._rows("SELECT total(simulated) FROM details")[0][0])
 
@@ -230,8 +234,7 @@ class RunReader:
     def learned(self, number: int | None = None) -> dict[str, Any]:
         """Return the latest `Learning.arrays` that were stored, up to that trial."""
         rows = self._rows(
-            "SELECT first_part, last_part FROM details WHERE last_part AND trial <= ? "
-            "ORDER BY trial DESC LIMIT 1",
+            "SELECT first_part, last_part FROM learned WHERE trial <= ? ORDER BY id DESC LIMIT 1",
             len(self) if number is None else number,
         )
         with self._reading():

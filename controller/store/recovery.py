@@ -10,7 +10,7 @@ import time
 import zipfile
 from pathlib import Path
 
-from controller.store.layout import FORMAT_1, connect, read_arrays, write_arrays
+from controller.store.layout import FORMAT_1, WITH_PARTS, connect, read_arrays, write_arrays
 from controller.store.upgrade import format_of, upgrade
 
 DAMAGE = (sqlite3.DatabaseError, zipfile.BadZipFile, ValueError, EOFError, TypeError)
@@ -24,12 +24,11 @@ def is_whole(db: sqlite3.Connection) -> bool:
 
     try:
         db.execute("SELECT max(id) FROM events").fetchone()
-        check = f"{last('parts', 'id')} = max({last('run')}, {last('trials')})"
-        if format_of(db) > 1:
-            check = (
-                f"{last('parts', 'id')} = max({last('run')}, {last('trials')}, {last('partials')})"
-                f" AND {last('trials', 'trial', -1)} = {last('details', 'trial')}"
-            )
+        older = format_of(db) == 1
+        needed = ", ".join(map(last, WITH_PARTS[:2] if older else WITH_PARTS))
+        check = f"{last('parts', 'id')} = max({needed})"
+        if not older:
+            check += f" AND {last('trials', 'trial', -1)} = {last('details', 'trial')}"
         # One statement, so that a live writer cannot come between its parts.
         return bool(db.execute(f"SELECT {check}").fetchone()[0])
     except sqlite3.DatabaseError as error:
@@ -52,9 +51,8 @@ def recover(damaged: Path, target: Path) -> None:
         new.execute("INSERT INTO progress VALUES ('interrupted', ?, ?, ?)", rest)
         detailed = _start_details(old, new)
         count = _copy_rows(old, new, ["details"] * detailed + ["trials"], 0)
-        if detailed:
-            _copy_rows(old, new, ["partials"], 1)
-        _copy_rows(old, new, ["events"], 1)
+        for table in ["learned", "partials"] * detailed + ["events"]:
+            _copy_rows(old, new, [table], 1)
         message = f"The file was cut off in the middle of a write. {count} trials are recovered."
         new.execute(
             "INSERT INTO events VALUES (NULL, 'recovered', ?, ?, ?)", (message, count, time.time())
@@ -93,6 +91,6 @@ def _copy_row(old: sqlite3.Connection, new: sqlite3.Connection, table: str, numb
     row = old.execute(f"SELECT * FROM {table} WHERE rowid = ?", (number,)).fetchone()
     if row is None:
         raise EOFError(f"a row of `{table}` is missing")
-    if table != "events" and row[-1] is not None:
+    if table in WITH_PARTS:
         row = (*row[:-2], *write_arrays(new, read_arrays(old, *row[-2:])))
     new.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)

@@ -8,7 +8,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from controller.store.reader import Progress, RunReader, StoredExperiment, open_
 from controller.store.recovery import is_whole, recover
 from controller.store.upgrade import format_of, upgrade
 from controller.validation.verdict import Verdict
+from setilc_core.advice import command
 from setilc_core.errors import InputError, StorageError
 from setilc_core.signals import Signal
 
@@ -40,8 +41,8 @@ class NewRun:
 def require_new(path: Path) -> None:
     if os.path.lexists(path):
         raise InputError(
-            f"{path} exists, and a run is never overwritten. Go on with `setilc resume {path}`, "
-            "or choose another name with --out."
+            f"{path} exists, and a run is never overwritten. Go on with "
+            f"{command('resume', path)}, or choose another name with --out."
         )
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it, or change --out.")
@@ -132,40 +133,44 @@ class RunWriter(RunReader):
         if free < 3 * trial_bytes + SPARE_BYTES:
             raise self._cannot_write(f"the disk is full, with {free // 1024} kB left")
 
-    def append(
-        self,
-        trial: Trial,
-        metrics: Metrics,
-        events: Sequence[Event],
-        learned: Mapping[str, Any] | None = None,
-    ) -> None:
-        """`learned` is `Learning.arrays` after this trial."""
+    def append(self, trial: Trial, metrics: Metrics, events: Sequence[Event]) -> None:
         signals = {k: v for k, v in vars(trial).items() if isinstance(v, np.ndarray)}
         figures = asdict(metrics)
         columns = [figures.pop(name) for name in layout.METRICS]
-        standing = layout.MENDED if figures.get("remark") else layout.SOUND
-        if not figures.get("learned_from", True):
-            standing = layout.SET_ASIDE
         text = json.dumps(figures, default=lambda value: value.tolist(), separators=(",", ":"))
+        standing = (
+            layout.MENDED * bool(metrics.mended) if metrics.learned_from else layout.SET_ASIDE
+        )
         try:
             with self._transaction():
-                parts = layout.write_arrays(self._db, learned) if learned else (None, None)
-                self._db.execute(
-                    "INSERT INTO details SELECT ?, ?, ?, rig, simulated, ?, ? "
-                    "FROM progress, settings",
-                    (metrics.trial, text, standing, *parts),
-                )
                 row = (*columns, time.time(), *layout.write_arrays(self._db, signals))
                 self._db.execute(f"INSERT INTO trials VALUES ({', '.join('?' * len(row))})", row)
+                self._db.execute(
+                    "INSERT INTO details SELECT ?, ?, ?, rig, simulated FROM progress, settings",
+                    (metrics.trial, text, standing),
+                )
                 self._insert(events)
         except StorageError as error:
             raise StorageError(f"{error} {_rescue(trial.number, signals)}") from None
 
+    def append_learned(
+        self, number: int, arrays: Mapping[str, Any], events: Sequence[Event]
+    ) -> None:
+        """Keep `Learning.arrays` as they are after a stored trial. With none, keep the events."""
+        if arrays:
+            return self._append_arrays("learned", number, arrays, events)
+        return self.log(events)
+
     def append_partial(self, number: int, u: Signal, y: Signal, events: Sequence[Event]) -> None:
         """Keep a motion that a limit cut short. It is no trial, and `number` is played again."""
+        self._append_arrays("partials", number, {"u": u, "y": y}, events)
+
+    def _append_arrays(
+        self, table: str, number: int, arrays: Mapping[str, Any], events: Sequence[Event]
+    ) -> None:
         with self._transaction():
-            parts = layout.write_arrays(self._db, {"u": u, "y": y})
-            self._db.execute("INSERT INTO partials VALUES (NULL, ?, ?, ?)", (number, *parts))
+            parts = layout.write_arrays(self._db, arrays)
+            self._db.execute(f"INSERT INTO {table} VALUES (NULL, ?, ?, ?)", (number, *parts))
             self._insert(events)
 
     def log(self, events: Sequence[Event], state: State | None = None) -> None:
@@ -175,13 +180,9 @@ class RunWriter(RunReader):
                 self._db.execute("UPDATE progress SET state = coalesce(?, state)", (state,))
 
     def aim(self, progress: Progress) -> None:
-        """Keep what a `resume` changes, for the next one. The state is the manager's to set."""
+        """Keep what a `resume` changes, but for the state. Later trials record this rig."""
         with self._transaction():
             _set_progress(self._db, progress)
-
-    def on_rig(self, url: str, simulated: bool) -> None:
-        """Each later trial records this as its rig."""
-        self.aim(replace(self.progress(), rig=url, simulated=simulated))
 
     def _insert(self, events: Sequence[Event]) -> None:
         self._db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", map(astuple, events))
@@ -207,7 +208,7 @@ class RunWriter(RunReader):
     def _cannot_write(self, cause: str) -> StorageError:
         fix = "Check that the disk is not full and that the folder can be written"
         if self.path.exists():
-            fix = f"The stored trials are intact. {fix}, then use `setilc resume {self.path}`"
+            fix = f"The stored trials are intact. {fix}, then use {command('resume', self.path)}"
         return StorageError(f"Cannot write {self.path}: {cause}. {fix}.")
 
 

@@ -1,7 +1,8 @@
 """The command line. Each command is a module here, and imports what it needs only when it runs."""
 
+import contextlib
 import importlib
-import io
+import logging
 import os
 import sys
 from typing import Annotated
@@ -9,6 +10,8 @@ from typing import Annotated
 import typer
 
 import setilc
+from setilc.cli import printing, pulse
+from setilc_core import advice
 from setilc_core.errors import SetilcError
 
 COMMANDS = [
@@ -17,6 +20,7 @@ COMMANDS = [
     "check",
     "run",
     "resume",
+    "play",
     "step",
     "show",
     "export",
@@ -26,6 +30,8 @@ COMMANDS = [
     "emulate",
     "probe",
 ]
+SERVERS = {"emulate", "monitor"}
+"""These wait for others, and need give no sign of life."""
 
 
 def _version(wanted: bool) -> None:
@@ -57,25 +63,36 @@ def build_app() -> typer.Typer:
     return app
 
 
+class _Notices(logging.Handler):
+    """Shows what the library logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "progress", False):
+            return pulse.show(record.getMessage())
+        # A closed terminal must not end a trial.
+        with contextlib.suppress(OSError):
+            printing.say(record.getMessage(), printing.messages(), printing.STYLES["warn"])
+        return None
+
+
 def main() -> None:
-    # A Windows console or a pipe may not have every character.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        build_app()(prog_name="setilc")
-    except SetilcError as error:
-        _fail(str(error), error.exit_code)
-    except MemoryError:
-        _fail("This computer ran out of memory. Use fewer samples, channels or states.", 1)
-    except BrokenPipeError:
-        os._exit(1)
+    printing.spell_out_what_streams_lack()
+    with advice.for_command_line(), contextlib.ExitStack() as stack:
+        logger, notices = logging.getLogger("setilc"), _Notices()
+        logger.addHandler(notices)
+        stack.callback(logger.removeHandler, notices)
+        if not SERVERS.intersection(sys.argv[1:2]):
+            stack.enter_context(pulse.beating())
+        try:
+            build_app()(prog_name="setilc")
+        except SetilcError as error:
+            _fail(str(error), error.exit_code)
+        except MemoryError:
+            _fail("This computer ran out of memory. Use fewer samples, channels or states.", 1)
+        except BrokenPipeError:
+            os._exit(1)
 
 
 def _fail(message: str, status: int) -> None:
-    # A message may quote a file, whose escape codes are not for the terminal to obey.
-    print(
-        "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message),
-        file=sys.stderr,
-    )
+    print(printing.wrapped(message), file=sys.stderr)
     sys.exit(status)

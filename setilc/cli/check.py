@@ -9,14 +9,15 @@ def check(experiment: ExperimentName, as_json: AsJson = False) -> None:
     """Validate and forecast; touch no rig."""
     from controller.validation.verdict import Refused
     from setilc import verbs
-    from setilc.cli import printing
+    from setilc.cli import printing, pulse, summaries
     from setilc.experiment.loading import load
 
     loaded = load(experiment)
-    verdict = verbs.check(loaded)
+    with pulse.working("Validating"):
+        verdict = verbs.check(loaded)
     if as_json:
         printing.print_json(verdict.summary())
     else:
-        printing.print_verdict(printing.results(), loaded, verdict)
+        summaries.print_verdict(printing.results(), loaded, verdict)
     if verdict.verdict == "refuse":
         raise typer.Exit(Refused.exit_code)

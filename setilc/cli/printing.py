@@ -1,101 +1,99 @@
-"""Verdicts and runs, for a terminal."""
+"""Text for a person at a terminal: wrapped at words, in characters that it can show."""
 
+import codecs
 import json
-from pathlib import Path
-from typing import Any
+import os
+import re
+import shutil
+import sys
+import unicodedata
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+if TYPE_CHECKING:
+    from rich.console import Console
 
-from controller.events import State
-from controller.validation.verdict import Verdict
-from setilc.experiment.experiment import Experiment
-from setilc.results import Run, open_run
-from setilc.wording import HEADLINES, describe_experiment, describe_verdict
-from setilc_core.channels import with_unit
-
-ROWS = 10
+WIDTH = 80
 STYLES = {"pass": "bold green", "info": "", "warn": "bold yellow", "refuse": "bold red"}
-LABELS = {"info": "Note", "warn": "Warning", "refuse": "Refused"}
+
+_LIKE = {"−": "-", "–": "-", "—": "-", "×": "x", "·": "*", "≈": "~", "≤": "<=", "≥": ">="}
+_LIKE |= {"≠": "!=", "→": "->", "±": "+/-", "µ": "u", "μ": "u", "Ω": "Ohm", "°": "deg "}
+_LIKE |= {"‖": "||", "√": "sqrt", "∞": "inf", "’": "'", "‘": "'", "“": '"', "”": '"'}
+_BARE = re.compile(r"(^ *|: )`([^`]+)`$")
+"""A command that ends its line needs no backticks, and is easier to copy without."""
+_WORD = re.compile(r"( *)((?:`[^`]*`|[^ ])+)")
 
 
-def results() -> Console:
+def results() -> "Console":
+    return _console(stderr=False)
+
+
+def messages() -> "Console":
+    return _console(stderr=True)
+
+
+def _console(stderr: bool) -> "Console":
+    from rich.console import Console
+
     # Without markup, brackets in a user's names stay brackets.
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def messages() -> Console:
-    return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+def say(
+    text: str, console: "Console | None" = None, style: str | None = None, indent: int | None = None
+) -> None:
+    """Print to `results()`, or to another console. See `wrapped` for `indent`."""
+    (console or results()).print(wrapped(text, indent), style=style)
 
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
-def print_verdict(
-    console: Console, experiment: Experiment, verdict: Verdict, reasons: bool = True
-) -> None:
-    """Without `reasons`, a refusal's findings are left to the error that follows."""
-    console.print(f"{experiment.name}: {describe_experiment(experiment)}", style="bold")
-    for label, text in describe_verdict(verdict, experiment):
-        console.print(f"  {label:<18}{text}")
-    for finding in verdict.findings:
-        if reasons or (finding.severity != "refuse" and finding.code != "proposal"):
-            tag = Text(f"{LABELS[finding.severity]}: ", STYLES[finding.severity])
-            console.print(Text.assemble(tag, finding.message))
-    if verdict.verdict != "refuse":
-        console.print(HEADLINES[verdict.verdict], style=STYLES[verdict.verdict])
+def printable(text: str) -> str:
+    """A message may quote a file, whose escape codes are not for the terminal to obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def print_run(path: Path, as_json: bool, reason: bool = True) -> None:
-    """Without `reason`, why the run ended is left to the error that follows."""
-    with open_run(path) as run:
-        if as_json:
-            return print_json(run.summary())
-        console, progress = results(), run.reader.progress()
-        forced = ", forced" * progress.forced
-        console.print(
-            f"{run.experiment.name}: {progress.state}, {len(run)} of {progress.trials} trials, "
-            f"on {printable(progress.rig)} (verdict: {run.verdict.verdict}{forced})",
-            style="bold",
-        )
-        if len(run):
-            console.print(_trials(run))
-        for line in _notes(run, progress.state, reason):
-            console.print(printable(line))
-    return None
+def width() -> int:
+    """COLUMNS overrides the 80, as it does for other programs."""
+    columns = shutil.get_terminal_size().columns
+    return columns if "COLUMNS" in os.environ else min(columns, WIDTH)
 
 
-def _trials(run: Run) -> Table:
-    curves, best = run.reader.curves(), run.best_trial
-    table = Table(box=None)
-    errors = (with_unit(text, run.experiment.outputs) for text in ("RMS error", "largest error"))
-    for heading in ("trial", *errors, with_unit("largest input", run.inputs), ""):
-        table.add_column(Text(printable(heading)), justify="right")
-    # Most happens early, so the rows thin out.
-    spaced = np.geomspace(1, len(curves), ROWS).round().astype(int) - 1
-    for number in sorted({*(spaced if len(curves) > ROWS else range(len(curves))), best or 0}):
-        largest, rms, largest_input = curves[number]
-        figures = (f"{value:.4g}" for value in (rms, largest, largest_input))
-        table.add_row(str(number), *figures, "best" * int(number == best))
-    return table
+def wrapped(text: str, indent: int | None = None) -> str:
+    """Break lines between words, and never within backticks, so that a command can be copied.
+
+    A line goes on at `indent`, or else as far in as it began.
+    """
+    lines, most = [], width()
+    for given in text.split("\n"):
+        line, margin = "", len(given) - len(given.lstrip(" ")) if indent is None else indent
+        for gap, word in _WORD.findall(printable(given)):
+            if line.strip() and len(line + gap + word) > most:
+                lines.append(line)
+                line, gap = "", " " * margin
+            line += gap + word
+        lines.append(_BARE.sub(r"\1\2", line))
+    return "\n".join(lines)
 
 
-def _notes(run: Run, state: State, reason: bool) -> list[str]:
-    events = run.events
-    notes = [e.message for e in events if e.kind in ("recovered", "frozen-channels")]
-    if failures := sum(event.kind == "trial-failed" for event in events):
-        notes.append(f"Failed motions, not learned from: {failures}.")
-    if reason and events and events[-1].kind == state and not state.live:
-        notes.append(events[-1].message)
-    if state in (State.STOPPED, State.ABORTED, State.INTERRUPTED, State.FAILED):
-        notes.append(f"Go on with: setilc resume {run.path}")
-    elif state in (State.FINISHED, State.DIVERGED) and len(run):
-        notes.append(f"Take the best input with: setilc export {run.path} best.csv --best-input")
-    return notes
+def spell_out_what_streams_lack() -> None:
+    """A Windows pipe, for one, has no minus sign and no Greek."""
+    codecs.register_error("setilc", _spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="setilc")
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+    if character in _LIKE:
+        text = _LIKE[character]
+    elif greek:
+        text = greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+    else:
+        parts = unicodedata.normalize("NFKD", character)
+        text = "".join(_LIKE.get(c, c) for c in parts if c in _LIKE or c.isascii()) or "?"
+    return text, error.start + 1

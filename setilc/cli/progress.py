@@ -5,84 +5,79 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+import typer
 
 from controller.events import Event, State
 from controller.guard import Diverged
-from controller.metrics import Metrics, Trial
 from controller.validation.validate import Plan
 from controller.validation.verdict import Refused
-from setilc.cli import printing
+from setilc import wording
+from setilc.audience import WARNINGS, Follower
+from setilc.cli import printing, pulse, summaries
 from setilc.experiment.experiment import Experiment
-from setilc.runner import Audience
 from setilc_core.errors import InputError, SetilcError
 
 SHOWN = (
-    "control",
-    "experiment",
-    "forced",
-    "frozen-channels",
-    "clipped",
-    "rig",
-    "watchers",
-    State.PAUSED,
+    *("control", "forced", "frozen-channels", "clipped", "rig", "learned", "bridged", "start"),
+    *("note", State.PAUSED, *WARNINGS),
 )
+BAR = 10
 
 
-class Terminal(Audience):
-    def __init__(self, console: Console) -> None:
+class Terminal(Follower):
+    def __init__(self) -> None:
+        super().__init__()
         self.path: Path | None = None
-        self._console = console
-        self.bar = Progress(
-            TextColumn("Trials"),
-            BarColumn(),
-            MofNCompleteColumn(),
-            TextColumn("{task.description}"),
-            TimeRemainingColumn(),
-            console=console,
-            redirect_stdout=False,
-        )
+        self.said: set[str] = set()
+        self._console = printing.messages()
 
-    def validated(self, experiment: Experiment, plan: Plan) -> None:
-        printing.print_verdict(self._console, experiment, plan.verdict, reasons=False)
+    def consents(self, question: str) -> bool:
+        if sys.stdin is None or not sys.stdin.isatty():
+            return True
+        return typer.confirm(printing.wrapped(question), err=True)
 
-    def opened(self, path: Path, done: int, wanted: int) -> None:
+    def validated(self, experiment: Experiment, plan: Plan, learning: bool) -> None:
+        super().validated(experiment, plan, learning)
+        if learning:
+            summaries.print_verdict(self._console, experiment, plan.verdict, reasons=False)
+        pulse.show("Connecting")
+
+    def opened(self, path: Path, done: int, wanted: int, simulated: bool) -> None:
         self.path = path
-        self._console.print(f"Storing every trial in {path}")
-        self._task = self.bar.add_task("", total=wanted, completed=done)
-        self.bar.start()
+        if simulated:
+            printing.say(wording.SIMULATED, self._console, summaries.BANNER)
+        printing.say(f"Storing every trial in {path}", self._console)
+        super().opened(path, done, wanted, simulated)
 
-    def stored(self, trial: Trial, metrics: Metrics) -> None:
-        description = f"RMS error {metrics.rms_error:.4g}"
-        self.bar.update(self._task, completed=trial.number + 1, description=description)
+    def show(self, words: str) -> None:
+        filled = min(BAR * self.done // self.wanted, BAR)
+        pulse.show(f"[{'#' * filled:<{BAR}}] {words}")
 
     def event(self, event: Event) -> None:
         if event.kind in SHOWN:
+            self.said.add(event.message)
+            style = printing.STYLES["warn"] if event.kind in WARNINGS else None
             # A closed terminal must not end a trial.
             with contextlib.suppress(OSError):
-                self._console.print(printing.printable(event.message))
+                printing.say(event.message, self._console, style)
 
 
 @contextlib.contextmanager
 def reported(as_json: bool, path: Path | None = None) -> Iterator[Terminal]:
     """Show progress, and then the summary of whatever was stored, however the run ends."""
-    terminal = Terminal(printing.messages())
+    terminal = Terminal()
     try:
         # What a user's own rig code prints is no result.
-        with contextlib.redirect_stdout(sys.stderr):
-            try:
-                yield terminal
-            finally:
-                if terminal.path is not None:
-                    terminal.bar.stop()
+        with contextlib.redirect_stdout(sys.stderr), pulse.working("Validating"):
+            yield terminal
     except (SetilcError, KeyboardInterrupt) as error:
         if isinstance(error, Refused) and as_json:
             printing.print_json(error.verdict.summary())
         stored = terminal.path or (path if isinstance(error, Diverged) else None)
         if stored is not None:
             with contextlib.suppress(InputError):
-                printing.print_run(stored, as_json, reason=False)
+                summaries.print_run(stored, as_json, reason=False, said=terminal.said)
         raise
     if (stored := terminal.path or path) is not None:
-        printing.print_run(stored, as_json)
+        with pulse.working("Summing up"):
+            summaries.print_run(stored, as_json, said=terminal.said)

@@ -16,6 +16,9 @@ def resume(
     force: Annotated[
         bool, typer.Option("--force", help="Go on although the guard or validation objects.")
     ] = False,
+    adapt: Annotated[
+        bool, typer.Option("--adapt", help="From now on, correct the model from every trial.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Go on from the last stored trial.
@@ -26,4 +29,5 @@ def resume(
     from setilc.cli.progress import reported
 
     with reported(as_json, run) as audience:
-        runner.resume(run, runner.Options(rig, trials, force, monitor, publish, audience))
+        options = runner.Options(rig, trials, force, monitor, publish, audience, adapt)
+        runner.resume(run, options)

@@ -118,7 +118,7 @@ def test_no_motion_starts_that_the_disk_has_no_room_for(here, monkeypatch):
     def fill(trial):
         monkeypatch.setattr(shutil, "disk_usage", lambda _: type("Usage", (), {"free": 10}))
 
-    with pytest.raises(setilc.StorageError, match=r"disk is full.*setilc resume"):
+    with pytest.raises(setilc.StorageError, match=r"disk is full.*setilc\.resume\("):
         setilc.run(small(), "run.ilc", on_trial=fill)
     assert len(setilc.open_run("run.ilc")) == 1
 

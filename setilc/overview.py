@@ -1,0 +1,141 @@
+"""A run in a few lines and a table, for the terminal, a notebook and the report."""
+
+import numpy as np
+
+from controller.events import State
+from controller.metrics import Metrics
+from controller.store.reader import Partial
+from setilc import wording
+from setilc.experiment.keys import count
+from setilc.provenance import describe_twin
+from setilc.stored import StoredRun
+from setilc_core.advice import command
+from setilc_core.channels import describe_breach, first_breach
+from setilc_core.units import amount
+
+ROWS = 10
+MOST_REMARKS = 5
+NOTED = ("recovered", "frozen-channels", "warning", "rig-changed", "note")
+
+
+def title(run: StoredRun) -> str:
+    progress = run.reader.progress()
+    head = f"{run.experiment.name}: {progress.state}, {len(run)} of {progress.trials}"
+    if progress.replay:
+        return f"{head} motions of {progress.replay}, on {progress.rig}"
+    verdict = run.verdict.verdict if run.experiment.keys.model else "no model"
+    return f"{head} trials, on {progress.rig} (verdict: {verdict}{', forced' * progress.forced})"
+
+
+def banners(run: StoredRun) -> list[str]:
+    """Return what nobody may miss."""
+    if run.simulated:
+        return [*filter(None, [wording.SIMULATED, describe_twin(run.reader)])]
+    if simulated := run.reader.simulated_trials():
+        mixed = f"PARTLY SIMULATED: {simulated} of these {len(run)} trials drove no hardware."
+        return [f"{mixed} The best trial is chosen from the others."]
+    return []
+
+
+def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
+    """Return the header and some rows. A figure over channels of different units is left out."""
+    stored, best, outputs = len(run), run.best_trial, run.experiment.outputs
+    groups = wording.columns(outputs)
+    largest = [
+        (heading, name, channels[0].unit)
+        for heading, name, channels in (
+            ("largest error", "max_error", outputs),
+            ("largest input", "max_input", run.inputs),
+        )
+        if wording.one_unit(channels)
+    ]
+    # Most happens early, so the rows thin out.
+    spaced = (
+        np.geomspace(1, stored, ROWS).round().astype(int) - 1 if stored > ROWS else range(stored)
+    )
+    shown = {*map(int, spaced), *run.reader.flawed_trials()[-MOST_REMARKS:], best} - {None}
+    sources = [] if run.simulated or not run.reader.simulated_trials() else run.reader.sources()
+    best = None if run.reader.progress().replay else best
+    rows = []
+    for metrics in map(run.metrics, sorted(n for n in shown if n is not None)):
+        cells = [amount(g.rms(metrics.output_rms), g.unit) for g in groups]
+        cells += [amount(getattr(metrics, name), unit) for _, name, unit in largest]
+        marks = ["best"] * (metrics.trial == best) + [flaw(metrics)] * bool(flaw(metrics))
+        marks += ["simulated"] * bool(sources and sources[metrics.trial].simulated)
+        rows.append([str(metrics.trial), *cells, ", ".join(marks)])
+    errors = [f"RMS {g.name}" for g in groups] if len(outputs) > 1 else ["RMS error"]
+    return ["trial", *errors, *(heading for heading, _, _ in largest), ""], rows
+
+
+def flaw(metrics: Metrics) -> str:
+    return "mended" * metrics.mended if metrics.learned_from else "set aside"
+
+
+def notes(run: StoredRun) -> list[str]:
+    """Return what happened on the way, and what came of it."""
+    events, flawed = run.events, run.reader.flawed_trials()
+    noted = dict.fromkeys(event.message for event in events if event.kind in NOTED)
+    lines = list(noted)[-MOST_REMARKS:]
+    if len(flawed) > MOST_REMARKS:
+        lines.append(f"{len(flawed)} recordings were mended or set aside. The last of them:")
+    for metrics in map(run.metrics, flawed[-MOST_REMARKS:]):
+        lines.append(f"Trial {metrics.trial} was {flaw(metrics)}: {metrics.remark}")
+    if failures := sum(event.kind == "trial-failed" for event in events):
+        lines.append(f"Failed motions, not learned from: {failures}.")
+    lines += [describe_partial(run, partial) for partial in run.reader.partials()[-1:]]
+    outputs, best = run.experiment.outputs, run.best_trial
+    if best is not None and len(wording.columns(outputs)) < len(outputs):
+        errors = wording.named_amounts(run.metrics(best).output_rms, outputs)
+        lines.append(f"RMS errors of trial {best}: {errors}.")
+    return lines + repeatability(run)
+
+
+def repeatability(run: StoredRun) -> list[str]:
+    if not (run.reader.progress().replay and len(run)):
+        return []
+    if (spread := run.repeatability) is None:
+        return ["To see how well the motion repeats, play it several times: `--times 5`."]
+    size = wording.named_amounts(spread, run.experiment.outputs)
+    return [f"The motion repeats to {size} RMS. No learning gets below that."]
+
+
+def learned(run: StoredRun) -> list[str]:
+    if (model := run.learned) is None:
+        return []
+    outputs, ahead = run.experiment.outputs, len(model.forecast)
+    lines = [f"Learned: {model.sentence}"]
+    lines.append(f"Noise, which does not repeat: {wording.named_amounts(model.noise, outputs)}.")
+    if ahead and wording.one_unit(outputs):
+        first, last = (amount(model.forecast[i], outputs[0].unit) for i in (0, -1))
+        later = f", and {last} after {count(ahead, 'trial')}" * (last != first)
+        lines.append(f"Renewed forecast: an RMS error of {first} in the next trial{later}.")
+    return lines
+
+
+def describe_partial(run: StoredRun, partial: Partial) -> str:
+    outputs, sample_time = run.experiment.outputs, run.experiment.sample_time
+    sample, cause = max(len(partial.y) - 1, 0), ""
+    if breach := first_breach(partial.y, outputs):
+        sample, cause = (
+            breach[0],
+            f": {describe_breach(outputs[breach[1]], partial.y[breach], breach[0])}",
+        )
+    when = amount(sample * sample_time, "s")
+    return f"A motion for trial {partial.number} was cut short after {when}{cause}."
+
+
+def ending(run: StoredRun) -> list[str]:
+    """Return why the run has ended, if it has."""
+    state = run.reader.progress().state
+    last = next((e for e in reversed(run.events) if e.kind in set(State)), None)
+    return [last.message] if last and last.kind == state and not state.live else []
+
+
+def next_steps(run: StoredRun) -> list[str]:
+    progress = run.reader.progress()
+    if progress.state in (State.STOPPED, State.ABORTED, State.INTERRUPTED, State.FAILED):
+        return [f"Go on with: {command('resume', run.path)}"]
+    ended = progress.state in (State.FINISHED, State.DIVERGED)
+    if not ended or progress.replay or run.best_trial is None:
+        return []
+    return [f"Take the best input with: {command('export', run.path, 'best.csv', '--best-input')}"]
