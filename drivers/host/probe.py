@@ -4,19 +4,15 @@ import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from drivers.host.dispatch import Pump
 from drivers.protocol import explain, fit, procedures
 from drivers.protocol import messages as m
 from drivers.protocol.conversation import Conversation, Procedure
-from drivers.protocol.host import BOOT_TIME, Host
+from drivers.protocol.host import BOOT_TIME
 from drivers.protocol.samples import Scaling
-from drivers.rig import Motion, Watcher
 from drivers.wire.frames import Link
 from setilc_core.channels import Channel
 from setilc_core.errors import RigError
-from setilc_core.setup import RigOptions, Setup
 
 ENCODINGS = {1: "int16", 2: "float32", 3: "float64"}
 WATCHDOG = 0.5
@@ -32,7 +28,7 @@ class Result:
 
 
 class Probe:
-    """Call `describe` first, and `close` last. Only `move` starts a motion."""
+    """Call `describe` first, and `close` last. It starts no motion."""
 
     def __init__(self, url: str, link: Link) -> None:
         self._link, self._talk = link, Conversation(url, WATCHDOG, BOOT_TIME)
@@ -43,13 +39,15 @@ class Probe:
         self._profile = profile = self._pump.run(procedures.introduce(self._talk))
         greeting = profile.greeting
         yield Result("device", profile.identity + " (emulated)" * bool(greeting.flags & m.EMULATED))
-        yield Result("protocol", f"version {greeting.version}, {ENCODINGS[greeting.encoding]}")
+        version = self._pump.run(procedures.newest_version(self._talk))
+        yield Result("protocol", f"version {version}, {ENCODINGS[greeting.encoding]}")
+        yield Result("stops", "jump, ramp or hold" if version >= m.NEWEST else "jump only")
         yield Result("sample time", fit.sample_times(greeting))
         sizes = f"{greeting.buffer} samples, window {greeting.window}, frame {greeting.frame} bytes"
         yield Result("buffer", sizes)
-        for channel in _channels(profile.inputs, "input"):
+        for channel in channels_of(profile.inputs, "input"):
             yield Result(channel.name, f"{channel.min:g} to {channel.max:g}, safe {channel.safe:g}")
-        for channel in _channels(profile.outputs, "output"):
+        for channel in channels_of(profile.outputs, "output"):
             yield Result(channel.name, f"{channel.min:g} to {channel.max:g}")
 
     def claim(self, clear: bool) -> Iterator[Result]:
@@ -102,40 +100,6 @@ class Probe:
         lapsed = self._pump.run(self._see(lambda now: now.token == m.after(m.after(token))))
         yield Result("silent host", "loses its claim", lapsed and talk.status.session == 0)
 
-    def move(self, sample_time: float | None) -> Iterator[Result]:
-        """Home the rig, hold its safe inputs for a second, and try the watchdog."""
-        talk, run, profile = self._talk, self._pump.run, self._profile
-        greeting = profile.greeting
-        if sample_time is None:
-            ticks = min(
-                max(1_000_000 // greeting.tick_ns, greeting.min_period), greeting.max_period
-            )
-            sample_time = ticks * greeting.tick_ns * 1e-9
-        samples = min(max(2, round(1 / sample_time)), 1_000_000)
-        inputs, outputs = _channels(profile.inputs, "input"), _channels(profile.outputs, "output")
-        options = RigOptions(talk.url, watchdog=WATCHDOG)
-        host = Host(Setup(sample_time, samples, inputs, outputs, options), talk, Watcher())
-        run(host.connect())
-        u = np.tile([channel.safe for channel in inputs], (samples, 1))
-        began = talk.now
-        y = run(host.play(Motion(0, 0, u))).y
-        took = f"{samples} samples of {sample_time:g} s took {talk.now - began:.3g} s, with homing"
-        yield Result("motion", took, True)
-        for channel, column in zip(outputs, y.T, strict=True):
-            yield Result(channel.name, f"mean {column.mean():.4g}, deviation {column.std():.3g}")
-        run(procedures.command(talk, m.Start(0, samples, 0, 0, 0)))
-        session = talk.withdraw()
-        try:
-            tripped = run(self._see(lambda now: now.fault == m.Fault.WATCHDOG and not now.state))
-        finally:
-            self._after(m.Stop(session))
-        yield Result("watchdog", "ends the motion of a silent host", tripped)
-        if tripped:
-            run(procedures.claim(talk, greeting.min_period))
-            yield Result("latch", "outlasts a new claim", talk.status.fault == m.Fault.WATCHDOG)
-            if talk.status.fault == m.Fault.WATCHDOG:
-                run(procedures.clear(talk))
-
     def close(self) -> None:
         try:
             self._pump.stop()
@@ -169,7 +133,7 @@ class Probe:
         return wanted(self._talk.status)
 
 
-def _channels(scaling: Scaling, side: str) -> tuple[Channel, ...]:
+def channels_of(scaling: Scaling, side: str) -> tuple[Channel, ...]:
     lows, highs, rests = map(scaling.to_units, (scaling.low, scaling.high, scaling.safe))
     return tuple(
         Channel(f"{side} {i}", min=low, max=high, safe=safe)

@@ -5,17 +5,18 @@ from typing import Annotated
 
 import typer
 
-from setilc_core.errors import InputError
+from setilc_core.errors import InputError, StorageError
 
 SCHEMA_FILE = "setilc.schema.json"
+FIRMWARE = "firmware"
 
 
 def init(
     example: Annotated[
-        str | None, typer.Argument(metavar="[EXAMPLE]", help="The example to copy.")
+        str | None, typer.Argument(metavar="[EXAMPLE]", help="The example to copy, or `firmware`.")
     ] = None,
 ) -> None:
-    """List the bundled examples, or copy one here."""
+    """List the bundled examples, or copy one here, or the Arduino library and sketches."""
     from setilc.experiment.examples import examples, find_example
     from setilc.experiment.keys import suggest
 
@@ -23,10 +24,37 @@ def init(
         for name, path in examples().items():
             print(f"{name:<18} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
         print("\nCopy one with `setilc init NAME`, or try it at once with `setilc run NAME`.")
+        print(f"`setilc init {FIRMWARE}` copies the Arduino library and its sketches.")
+    elif example == FIRMWARE:
+        _copy_firmware()
     elif (source := find_example(example)) is None:
-        raise InputError(f"There is no example `{example}`. {suggest(example, examples())}")
+        advice = suggest(example, [*examples(), FIRMWARE])
+        raise InputError(f"There is no example `{example}`. {advice}")
     else:
         _copy(source)
+
+
+def _copy_firmware() -> None:
+    import shutil
+
+    # The wheel carries it inside the package; a checkout has it beside.
+    package, target = Path(__file__).parents[1], Path(FIRMWARE)
+    source = package / FIRMWARE if (package / FIRMWARE).is_dir() else package.parent / FIRMWARE
+    if target.exists():
+        raise InputError(f"{target} exists here already. Rename it first, or use another folder.")
+    try:
+        target.mkdir()
+        # File by file, so that a read-only installation gives copies that can be edited.
+        for file in (source / "Makefile", *(source / "setilc").rglob("*")):
+            if file.is_file():
+                copy = target / file.relative_to(source)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, copy)
+    except OSError as error:
+        fix = "Check the free space, or use another folder."
+        raise StorageError(f"Cannot write {target}: {error.strerror}. {fix}") from None
+    print(f"Wrote {target}. Copy {target / 'setilc'} into your Arduino sketchbook's `libraries`.")
+    print("Then open File > Examples > setilc: UnoRC for an Uno R3, PortableRC for other boards.")
 
 
 def _copy(source: Path) -> None:

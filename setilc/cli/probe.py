@@ -21,7 +21,7 @@ def probe(
     move: Annotated[
         bool,
         typer.Option(
-            "--move", help="Also home the rig, play its safe inputs, and try its watchdog."
+            "--move", help="Also home the rig, and try its limits and watchdog at the safe input."
         ),
     ] = False,
     sample_time: Annotated[
@@ -51,7 +51,7 @@ def _list_ports() -> None:
 
 def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
     from drivers.host.plain.probe import listen
-    from drivers.host.probe import Probe
+    from drivers.host.probe_moving import MovingProbe
     from drivers.wire.address import parse_address
     from drivers.wire.frames import Link, host_connection
 
@@ -68,7 +68,7 @@ def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
             print(line, flush=True)
         return
     failed = []
-    with contextlib.closing(Probe(url, Link(host_connection(address)))) as device:
+    with contextlib.closing(MovingProbe(url, Link(host_connection(address)))) as device:
         for result in itertools.chain(
             device.describe(),
             device.claim(clear),

@@ -3,6 +3,7 @@
 import zlib
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from drivers.device.emulated import Mishaps
@@ -22,13 +23,15 @@ def test_a_sound_device_passes_without_moving(capsys):
     assert all(words in shown for words in ("tripler", "round trip", "throughput", "passes"))
 
 
-def test_move_plays_only_the_safe_input_and_leaves_no_fault():
+def test_move_plays_only_the_safe_input_and_leaves_no_fault(capsys):
     with tripler() as device:
         advance, played = device.advance, set()
         device.advance = lambda u: played.update(u.flat) or advance(u)
         probe(device.url, move=True)
         assert played == {0.5}
         assert device.log[-2:] == ["safe: watchdog", "cleared"]
+        assert device.log.count("safe: input limit") == 2
+    assert "not tested" in capsys.readouterr().out
 
 
 def test_a_fault_is_shown_and_cleared_only_when_asked(capsys):
@@ -66,6 +69,16 @@ def has_no_watchdog(device, frame):
     return frame
 
 
+def has_no_max(device, frame):
+    device._player.high[:] = np.inf
+    return frame
+
+
+def has_no_limits(device, frame):
+    device._player.low[:] = -np.inf
+    return has_no_max(device, frame)
+
+
 @pytest.mark.parametrize(
     ("flaw", "test"),
     [
@@ -74,6 +87,8 @@ def has_no_watchdog(device, frame):
         (obeys_any_stop, "second host"),
         (is_one_byte_short, "longest frame"),
         (has_no_watchdog, "watchdog"),
+        (has_no_max, "input 0 max. "),
+        (has_no_limits, "input 0 min, input 0 max. "),
     ],
 )
 def test_a_faulty_device_fails(monkeypatch, flaw, test):

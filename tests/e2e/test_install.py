@@ -24,3 +24,6 @@ def test_the_wheel_holds_all_that_a_run_and_its_report_need(tmp_path):
     run = setilc_json("run", "double_mass.yaml", "--trials", 2, "--out", "run.ilc", **elsewhere)
     assert run["status"] == "finished"
     setilc("report", "run.ilc", "run.html", **elsewhere)
+    setilc("init", "firmware", **elsewhere)
+    for file in (ROOT / "firmware/Makefile", *(ROOT / "firmware/setilc").rglob("*.*")):
+        assert (tmp_path / file.relative_to(ROOT)).read_bytes() == file.read_bytes()

@@ -22,6 +22,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 SKETCH = ROOT / "firmware/setilc/examples/UnoRC/UnoRC.ino"
+PORTABLE = ROOT / "firmware/setilc/examples/PortableRC/PortableRC.ino"
 RAM_START, RAM_SIZE = 0x100, 2048
 PAINT = b"\xa5"
 TIME_CONSTANT = 0.113
