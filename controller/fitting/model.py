@@ -47,6 +47,11 @@ class Identified:
     spectrum: Spectrum
     warnings: tuple[str, ...] = ()
 
+    def variables(self) -> dict[str, Array]:
+        """Return what its model file holds."""
+        names = ("A", "B", "C", "D", "u0", "y0", "noise", "gain_error")
+        return {name: getattr(self, name) for name in names} | {"Ts": np.array(self.sample_time)}
+
     @property
     def order(self) -> int:
         """The number of states, apart from those of dead time."""

@@ -18,6 +18,7 @@ Extent = tuple[int | None, str]
 """A required length, or None for any, and the name of what it counts."""
 
 ONE: Extent = (1, "")
+ANY: Extent = (None, "")
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """Checks plain values against the schema, and puts pydantic's complaints in plain words."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -31,6 +33,13 @@ def check_keys(data: Any) -> ExperimentKeys:
         return ExperimentKeys.model_validate(data)
     except ValidationError as error:
         raise _translate(error.errors()[0]) from None
+
+
+def check_sample_time(data: Mapping[str, Any]) -> float:
+    """Return the sample time alone, for what is checked against it before the other keys are."""
+    value = data.get("sample_time")
+    value = value.item() if isinstance(value, np.generic) else value
+    return check_keys({"sample_time": value}).sample_time
 
 
 def _translate(error: ErrorDetails) -> BadKey:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from setilc.experiment.arrays import Clock
+from setilc.experiment.arrays import ANY, Clock
 from setilc.experiment.keys import BadKey, count
 from setilc.experiment.schema import FeedbackKeys
-from setilc.experiment.systems import ANY, build_system, make_discrete
+from setilc.experiment.systems import build_system, make_discrete
 from setilc_core.feedback import Feedback
 from setilc_core.signals import Array
 
@@ -16,14 +16,14 @@ PID = ("kp", "ki", "kd")
 
 def build_feedback(keys: FeedbackKeys, inputs: int, outputs: int, clock: Clock) -> Feedback:
     is_pid = any(getattr(keys, name) is not None for name in PID)
-    if is_pid == any(getattr(keys, name) is not None for name in (*"ABCD", "num", "den")):
+    if is_pid == any(getattr(keys, name) is not None for name in (*"ABCD", "num", "den", "sos")):
         raise BadKey(
             KEY, "needs either kp, ki and kd, or a system (A, B, C and D, or num and den)."
         )
     if is_pid:
         kp, ki, kd = (_gain(keys, name, inputs, outputs, clock) for name in PID)
         return _pid(keys, kp, ki, kd, clock.sample_time)
-    system = build_system(KEY, keys, clock)
+    system = build_system(KEY, keys, clock).conditioned()
     if (system.inputs, system.outputs) != (outputs, inputs):
         raise BadKey(
             KEY,

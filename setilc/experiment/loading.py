@@ -43,8 +43,7 @@ def load_text(text: str, path: Path, /, **changes: Any) -> Experiment:
         lines = {key: line for key, line in source.lines.items() if not changes.keys() & key[:1]}
         source = Source(source.name, lines)
         with source.blamed():
-            sample_time = changes.get("sample_time", data.get("sample_time"))
-            data = {"name": path.stem} | data | plain(changes, sample_time)
+            data = {"name": path.stem} | data | plain(changes, data | changes)
     return _from_values(data, source, path.parent, path)
 
 
@@ -54,7 +53,7 @@ def build(**keys: Any) -> Experiment:
     Matrices and signals may be arrays, and a model may be a scipy.signal or python-control system.
     """
     with Source().blamed():
-        data = plain(keys, keys.get("sample_time"))
+        data = plain(keys, keys)
     return _from_values(data, Source(), Path())
 
 
@@ -72,6 +71,7 @@ def to_stored(experiment: Experiment) -> StoredExperiment:
     keys = experiment.keys.model_dump(exclude_none=True)
     keys["rig"]["url"] = experiment.setup.options.url
     keys["$origins"] = dict(experiment.origins)
+    keys["$conditioned"] = True
     return StoredExperiment(json.dumps(keys, default=name_array), arrays)
 
 
@@ -83,6 +83,10 @@ def from_stored(stored: StoredExperiment, run: Path) -> Experiment:
     origins = keys.pop("$origins", {})
     if keys["law"]["type"] == "optimal":
         keys["law"].setdefault("adapt", False)  # Release 1.0 stored none, and did not adapt.
+    if not keys.pop("$conditioned", False):  # Release 1.0 kept every companion form.
+        for system in (keys.get("model"), keys["emulator"].get("plant"), keys.get("feedback")):
+            if system and ("A" in system or "den" in system):
+                system["companion"] = True
     return replace(_from_values(keys, Source(str(run)), run.parent), origins=origins)
 
 

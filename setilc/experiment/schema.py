@@ -132,11 +132,13 @@ class SystemKeys(Section):
     D: Entries = None
     num: Entries = key("Numerator, in descending powers of z, or of s if continuous.")
     den: Entries = key("Denominator, in descending powers.")
+    sos: Entries = key("Second-order sections, as rows of [b0, b1, b2, a0, a1, a2].")
     continuous: bool = key("Discretise with a zero-order hold.", False)
+    companion: bool | None = key("Keep a companion form's states, however ill-conditioned.")
 
 
 class ModelKeys(SystemKeys):
-    file: str | None = key("A .mat or .npz file that holds these keys, and Ts.")
+    file: str | None = key("A .mat or .npz file that holds these keys and Ts, or an earlier run.")
     delay: Whole = key("Whole samples of delay at the input.", 0)
     w: Entries = key("Load disturbance, per state.")
     v: Entries = key("Measurement disturbance, per output.")
@@ -266,6 +268,9 @@ class RigKeys(Section):
     max_late: Annotated[NotNegative, Field(le=1)] = key("Share of deadlines to miss.", 0.01)
     max_missing: Annotated[NotNegative, Field(le=0.5)] = key("Share of NaN samples to bridge.", 0.0)
     patience: Positive = key("Seconds to wait for the outputs' `start`, at most.", 600.0)
+    waveform: Literal["values", "scaled"] | None = key(
+        "A manual rig also writes each input for a waveform generator."
+    )
     text: TextKeys = TextKeys()
 
 

@@ -10,7 +10,9 @@ from setilc.experiment.arrays import Clock
 from setilc.experiment.files import read_table
 from setilc.experiment.keys import BadKey, Key, count
 from setilc.experiment.schema import SignalKeys
+from setilc.tables.frames import is_frame, match_columns
 from setilc_core.channels import Channel
+from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
 
 TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npy", ".npz", ".lvm", ".ilc")
@@ -22,6 +24,11 @@ def resolve_signal(
     """Return the numbers of a file, and any other form as it is."""
     if isinstance(form, str) and form.lower().endswith(TABLES):
         raise BadKey(key, f"looks like a file's name. Write it as {{file: {form}}}.")
+    if is_frame(form):
+        try:
+            return np.array(match_columns("the data frame", form, channels, sample_time))
+        except InputError as error:
+            raise BadKey(key, f"cannot be used: {error}") from None
     if not isinstance(form, SignalKeys):
         return form
     if (form.file is None) == (form.waypoints is None):

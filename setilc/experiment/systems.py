@@ -1,33 +1,69 @@
 """The `model`, `emulator.plant` and `uncertainty` sections."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
 
 from plant_sim.matrices import apply, zeros
 from plant_sim.model import Model
+from plant_sim.orthonormal import Realisation
 from plant_sim.plant import Plant, at_rest
-from plant_sim.realisation import discretise, realise
+from plant_sim.realisation import companion_form, conditioned_form, discretise, recondition
 from plant_sim.uncertainty import Entrywise, Perturbation, Structured, Term
-from setilc.experiment.arrays import ONE, Clock, Extent, split_matlab
+from setilc.experiment.arrays import ANY, ONE, Clock, split_matlab
 from setilc.experiment.keys import BadKey, Key
 from setilc.experiment.schema import ModelKeys, StructuredKeys, SystemKeys, UncertaintyKeys
 from setilc.experiment.sizes import MAX_CHANNELS, MAX_STATES, require_at_most, require_memory
-from setilc_core.signals import Array
+from setilc.experiment.transfer import is_table, read_ratios
+from setilc_core.signals import Array, Signal
 
-ANY: Extent = (None, "")
+STATE_BOUNDS = ("A", "B", "C", "w", "x0")
 
 
-def build_system(key: Key, keys: SystemKeys, clock: Clock) -> Plant:
-    """Return the system at rest, still continuous if it is given so."""
-    has_matrices = any(getattr(keys, name) is not None for name in "ABCD")
-    if keys.num is None and keys.den is None:
-        return _state_space(key, keys, clock)
-    if has_matrices:
-        raise BadKey(key, "has both matrices and num or den. Keep one form.")
-    A, B, C, D = realise(_fractions(key, keys, clock))
-    return at_rest(clock.samples, A[None], B[None], C[None], D[None])
+@dataclass(frozen=True, eq=False)
+class System:
+    """A system at rest, still continuous if it is given so."""
+
+    stated: Plant
+    """With the states that `x0`, `w` and `uncertainty` speak of."""
+    better: Realisation | None
+    """The same system in other states, where those are ill-conditioned."""
+
+    @property
+    def inputs(self) -> int:
+        return self.stated.inputs
+
+    @property
+    def outputs(self) -> int:
+        return self.stated.outputs
+
+    def conditioned(self, w: Signal | None = None, x0: Array | None = None) -> Plant:
+        """Return it in the states to compute with, given `w` and `x0` in the stated ones."""
+        w, x0 = self.stated.w if w is None else w, self.stated.x0 if x0 is None else x0
+        if self.better is None:
+            return replace(self.stated, w=w, x0=x0)
+        basis = self.better.basis
+        return replace(_at_rest(self.stated.samples, self.better), w=w @ basis.T, x0=basis @ x0)
+
+
+def build_system(key: Key, keys: SystemKeys, clock: Clock) -> System:
+    forms = {"matrices": "ABCD", "num or den": ("num", "den"), "sos": ("sos",)}
+    given = [f for f, names in forms.items() if any(getattr(keys, n) is not None for n in names)]
+    if len(given) > 1:
+        raise BadKey(key, f"has both {given[0]} and {given[1]}. Keep one form.")
+    continuous_at = clock.sample_time if keys.continuous else None
+    if given in ([], ["matrices"]):
+        plant = _state_space(key, keys, clock)
+        return System(plant, None if keys.companion else recondition(plant, continuous_at))
+    ratios = read_ratios(key, keys, clock)
+    plant = _at_rest(clock.samples, companion_form(ratios))
+    better = None if keys.companion else conditioned_form(ratios, continuous_at)
+    return System(plant, None if better and np.array_equal(better.A, plant.A[0]) else better)
+
+
+def _at_rest(samples: int, form: Realisation) -> Plant:
+    return at_rest(samples, form.A[None], form.B[None], form.C[None], form.D[None])
 
 
 def _state_space(key: Key, keys: SystemKeys, clock: Clock) -> Plant:
@@ -54,7 +90,7 @@ def _state_space(key: Key, keys: SystemKeys, clock: Clock) -> Plant:
 def count_outputs(keys: SystemKeys) -> int:
     """Return the number of outputs from the shapes alone, before the trial's length is known."""
     if keys.C is None:
-        return len(keys.num) if _is_table(keys.num) else 1
+        return len(keys.num) if is_table(keys.num) else 1
     states, outputs = _rows(keys.A), _rows(keys.C)
     flat = keys.C.ndim < 2 if isinstance(keys.C, np.ndarray) else not _is_nested(keys.C)
     return 1 if flat and states > 1 else outputs
@@ -72,55 +108,10 @@ def _is_nested(value: Any) -> bool:
     return any(isinstance(row, list) for row in split_matlab(value))
 
 
-def _is_table(value: Any) -> bool:
-    rows = value if isinstance(value, list) else []
-    return bool(rows) and all(
-        isinstance(row, list) and row and isinstance(row[0], list) for row in rows
-    )
-
-
 def _absent(value: Any) -> bool:
     """A lone 0 stands for zeros of any shape, as in MATLAB."""
     lone = isinstance(value, int | float) or (isinstance(value, np.ndarray) and value.size == 1)
     return value is None or bool(lone and value == 0)
-
-
-def _fractions(key: Key, keys: SystemKeys, clock: Clock) -> list[list[tuple[Array, Array]]]:
-    nums, dens = (_polynomials((*key, n), getattr(keys, n), clock) for n in ("num", "den"))
-    if len(dens) == len(dens[0]) == 1:
-        dens = [dens[0] * len(nums[0])] * len(nums)
-    if {len(row) for row in nums + dens} != {len(nums[0])} or len(nums) != len(dens):
-        raise BadKey(key, "needs num and den for each pair of output and input, or a single den.")
-    require_at_most((*key, "num"), max(len(nums), len(nums[0])), MAX_CHANNELS, "channels")
-    states = sum(max(len(den) - 1, 1) for row in dens for den in row)
-    require_at_most((*key, "den"), states, MAX_STATES, "states")
-    entries = [list(zip(*rows, strict=True)) for rows in zip(nums, dens, strict=True)]
-    for num, den in (entry for row in entries for entry in row):
-        if not len(den):
-            raise BadKey((*key, "den"), "is all zeros. Give the denominator's coefficients.")
-        if len(num) > len(den):
-            raise BadKey(
-                (*key, "num"),
-                "has a higher degree than den, so the output would come before its cause. "
-                "Both are in descending powers; for powers of 1/z, pad den with zeros at its end.",
-            )
-    return entries
-
-
-def _polynomials(key: Key, value: Any, clock: Clock) -> list[list[Array]]:
-    """Return one polynomial, or the [output][input] table of them."""
-    if value is None:
-        raise BadKey(key, "is missing. A transfer function needs both num and den.")
-
-    def one(place: Key, entries: Any) -> Array:
-        matrix = clock.constant(place, clock.matrix(place, entries, ANY, ANY))
-        if 1 not in matrix.shape:
-            raise BadKey(place, "must be one list of coefficients, or one per [output][input].")
-        return np.trim_zeros(matrix.ravel(), "f")
-
-    if not _is_table(value):
-        return [[one(key, value)]]
-    return [[one((*key, i, j), x) for j, x in enumerate(row)] for i, row in enumerate(value)]
 
 
 def make_discrete(key: Key, plant: Plant, sample_time: float) -> Plant:
@@ -135,13 +126,13 @@ def make_discrete(key: Key, plant: Plant, sample_time: float) -> Plant:
 def build_model(
     key: Key,
     keys: ModelKeys,
-    system: Plant,
+    system: System,
     uncertainty: UncertaintyKeys,
     clock: Clock,
     safe: Array,
 ) -> Model:
     """Add to `system` its disturbances, operating point, delay and uncertainty."""
-    n, m, p = system.states, system.inputs, system.outputs
+    n, m, p = system.stated.states, system.inputs, system.outputs
 
     def vector(name: str, length: int, noun: str) -> Array:
         value = getattr(keys, name)
@@ -150,7 +141,10 @@ def build_model(
         return clock.vector((*key, name), value, length, noun)
 
     w, v = vector("w", n, "state"), vector("v", p, "output")
-    plant = replace(system, w=w, v=v, x0=clock.constant((*key, "x0"), vector("x0", n, "state")))
+    if any(not _absent(getattr(uncertainty, name)) for name in STATE_BOUNDS):
+        system = replace(system, better=None)  # A bound on each entry has no other form.
+    x0 = clock.constant((*key, "x0"), vector("x0", n, "state"))
+    plant = replace(system.conditioned(w, x0), v=v)
     if keys.continuous:
         plant = make_discrete(key, plant, clock.sample_time)
     u0, y0 = vector("u0", m, "input"), vector("y0", p, "output")

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -55,8 +56,7 @@ class ModelFiles:
 
         from setilc.identification.plot import draw
 
-        names = ("A", "B", "C", "D", "u0", "y0", "noise", "gain_error")
-        arrays = {name: getattr(model, name) for name in names} | {"Ts": model.sample_time}
+        arrays: dict[str, Any] = model.variables()
         with replacing(self.model) as draft, draft.open("wb") as file:
             if self.model.suffix.lower() == ".mat":
                 savemat(file, arrays, oned_as="column")
