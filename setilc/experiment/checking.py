@@ -7,25 +7,18 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from setilc.experiment.hints import missing_space, right_form, unknown_key
 from setilc.experiment.keys import BadKey, brief
 from setilc.experiment.schema import ExperimentKeys
 
 MAY_BE_EMPTY = ("uncertainty", "emulator", "rig", "stop")
 """Sections whose lines may all be commented out."""
 
-EXAMPLES = {
-    "rig": '{url: "serial:COM3"}',
-    "law": "{type: optimal}",
-    "inputs": "[{name: drive, min: -10, max: 10}]",
-    "outputs": "[{name: position}]",
-    "model": "{num: [1], den: [1, -0.5]}",
-    "filter": "{cutoff: 50}",
-}
-
 
 def check_keys(data: Any) -> ExperimentKeys:
     if not isinstance(data, dict):
-        raise BadKey((), "must be a set of `key: value` lines. `setilc init` lists examples.")
+        fix = missing_space(data) or "`setilc init` lists examples."
+        raise BadKey((), f"must be a set of `key: value` lines. {fix}")
     data = {
         k: v for k, v in data.items() if not (k in MAY_BE_EMPTY and isinstance(v, str) and not v)
     }
@@ -47,15 +40,15 @@ def _translate(error: ErrorDetails) -> BadKey:
     context, kind, value = error.get("ctx", {}), error["type"], brief(error["input"])
     if kind == "key":
         return BadKey((*key, context["key"]), context["complaint"])
+    if kind == "unknown":
+        return BadKey((*key, context["key"]), unknown_key(key, context["key"], context["known"]))
     if kind == "missing":
-        return BadKey(key, "is missing. Add it.")
+        choices = ": `optimal`, `gradient` or `gain`" * (key == ("law", "type"))
+        return BadKey(key, f"is missing. Add it{choices}.")
     if kind == "value_error":
         return BadKey(key, str(context["error"]))
     if kind in ("model_type", "list_type"):
-        name = next((part for part in reversed(key) if isinstance(part, str)), "")
-        example = f", as in `{name}: {EXAMPLES[name]}`" if name in EXAMPLES else ""
-        form = "a list" if kind == "list_type" else "keys and values"
-        return BadKey(key, f"is {value}. Give {form}{example}.")
+        return BadKey(key, f"is {value}. {right_form(key, error['input'], kind == 'list_type')}")
     if isinstance(error["input"], float):
         value = f"{error['input']:g}"
     wanted = error["msg"].replace("Input should", "It must").replace("String should", "It must")

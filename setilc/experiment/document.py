@@ -11,13 +11,12 @@ from typing import Any
 import yaml
 
 from setilc.experiment.keys import Key, Source, spell
+from setilc.experiment.syntax import MAX_DEPTH, TOO_DEEP, syntax_error
 from setilc_core.errors import InputError
 
-MAX_DEPTH = 16
 MAX_VALUES = 5_000_000
 MAX_ALIASED = 200_000
 LINES_DEPTH = 4
-TOO_DEEP = f"This is nested more than {MAX_DEPTH} deep. Remove brackets."
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 INTEGER = re.compile(r"[-+]?\d{1,30}", re.ASCII)
@@ -30,7 +29,7 @@ def parse_document(text: str, name: str) -> tuple[Any, Source]:
     try:
         return builder.document(), Source(name, builder.lines)
     except yaml.MarkedYAMLError as error:
-        raise _syntax_error(error, text, name) from None
+        raise syntax_error(error, text, name) from None
     except yaml.YAMLError:
         found = re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text)
         line = text.count("\n", 0, found.start()) + 1 if found else 1
@@ -157,27 +156,3 @@ def _plain(text: str) -> Any:
     if INTEGER.fullmatch(text):
         return int(text)
     return float(text) if NUMBER.fullmatch(text) else WORDS.get(text.lower(), text)
-
-
-def _syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputError:
-    mark = error.problem_mark or error.context_mark
-    number = mark.line if mark else 0
-    lines = text.split("\n")
-    line = lines[min(number, len(lines) - 1)]
-    if re.match(r" *\t", line) or "tab character" in (error.problem or ""):
-        return InputError(f"{name}:{number + 1}: This line is indented with a tab. Use spaces.")
-    for at in range(max(number - 1, 0), min(number + 1, len(lines))):
-        if "\xa0" in lines[at]:
-            return InputError(
-                f"{name}:{at + 1}: This line has a no-break space. Retype its spaces."
-            )
-    if line.startswith("```"):
-        return InputError(f"{name}:{number + 1}: This is a Markdown fence. Delete the line.")
-    if "nesting depth" in (error.problem or ""):
-        return InputError(f"{name}:{number + 1}: {TOO_DEEP}")
-    fix = "Check the indentation, and that brackets and quotes are closed"
-    if error.context_mark and error.context_mark.line != number:
-        fix += f", from line {error.context_mark.line + 1} on"
-    if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
-        fix = "Write a Windows path in 'single quotes', or with / for \\"
-    return InputError(f"{name}:{number + 1}: This is not valid YAML: {error.problem}. {fix}.")

@@ -18,7 +18,7 @@ from pydantic_core import PydanticCustomError
 
 from setilc.experiment.arrays import finite_number
 from setilc.experiment.expressions import evaluate
-from setilc.experiment.keys import brief, suggest
+from setilc.experiment.keys import brief
 
 CONTROLS = ("Cc", "Cs", "Zl", "Zp")
 
@@ -87,7 +87,8 @@ class Section(BaseModel):
             return data
         for name, value in data.items():
             if name not in cls.model_fields:
-                raise _about(name, _unknown(str(name), list(cls.model_fields)))
+                context = {"key": str(name), "known": list(cls.model_fields)}
+                raise PydanticCustomError("unknown", "is not a known key", context)
             if isinstance(value, str) and not value and name not in ("unit", "newline"):
                 raise _about(name, "has no value. Give it one, or remove the key.")
         return {name: value for name, value in data.items() if value is not None}
@@ -95,14 +96,6 @@ class Section(BaseModel):
 
 def _about(name: object, complaint: str) -> PydanticCustomError:
     return PydanticCustomError("key", "{complaint}", {"key": str(name), "complaint": complaint})
-
-
-def _unknown(name: str, known: list[str]) -> str:
-    if name[:1].isdigit():
-        return "looks like the tail of a number with a decimal comma. Write a point in its place."
-    if ":" in name:
-        return "is not a known key. Put a space after its colon."
-    return f"is not a known key. {suggest(name, known)}"
 
 
 class ChannelKeys(Section):
@@ -230,6 +223,14 @@ class LawKeys(Section):
     adapt: Annotated[Literal[True, False, "auto"], BeforeValidator(_switch)] | None = key(
         "Correct the model from the trials; with auto, once they contradict it."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _typed(cls, data: Any) -> Any:
+        """Only the optimal law adapts, so `adapt` says the type as well."""
+        if isinstance(data, dict) and "adapt" in data:
+            return {"type": "optimal"} | data
+        return data
 
 
 class FeedbackKeys(SystemKeys):

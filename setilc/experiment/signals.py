@@ -15,7 +15,7 @@ from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
 
-TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npy", ".npz", ".lvm", ".ilc")
+TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npy", ".npz", ".lvm", ".tdms", ".ilc")
 
 
 def resolve_signal(

@@ -1,0 +1,105 @@
+"""What was probably meant by a key in the wrong place, or by a value of the wrong form."""
+
+import re
+from collections.abc import Collection, Iterator
+from typing import Any, get_args
+
+import numpy as np
+
+from setilc.experiment.keys import Key, suggest
+from setilc.experiment.schema import ExperimentKeys, LawKeys, PlantKeys, Section
+
+OTHER_NAMES = {
+    "ts": "sample_time",
+    "dt": "sample_time",
+    "iterations": "trials",
+    "inputdelay": "delay",
+    "input_delay": "delay",
+    "port": "url",
+}
+EXAMPLES = {
+    "rig": '{url: "serial:COM3"}',
+    "law": "{type: optimal}",
+    "inputs": "[{name: drive, min: -10, max: 10}]",
+    "outputs": "[{name: position}]",
+    "model": "{num: [1], den: [1, -0.5]}",
+    "plant": "{num: [1], den: [1, -0.5]}",
+    "feedback": "{kp: 2, ki: 10}",
+    "filter": "{cutoff: 50}",
+    "weights": "{change: 1e-3}",
+    "uncertainty": "{v: 1e-3}",
+    "start": "[20, 25]",
+}
+
+
+def unknown_key(section: Key, name: str, known: Collection[str]) -> str:
+    if name[:1].isdigit():
+        return "looks like the tail of a number with a decimal comma. Write a point in its place."
+    if ":" in name:
+        return "is not a known key. Put a space after its colon."
+    meant = OTHER_NAMES.get(name.lower(), name)
+    here = tuple(part for part in section if isinstance(part, str))
+    homes = [path[:-1] for path in _paths(ExperimentKeys) if path[-1] == meant]
+    if not homes or meant.lower() in map(str.lower, known):
+        return f"is not a known key. {suggest(meant, known)}"
+    # A line that is indented one step too little or too much is the likeliest slip.
+    near = [home for home in homes if here and (home[:-1] == here or home == here[:-1])]
+    places = [
+        f"under `{'.'.join(home)}`" if home else "at the top level, with no indentation"
+        for home in near or [home for home in homes if len(home) == min(map(len, homes))]
+    ]
+    renamed = f", as `{meant}`" * (meant != name)
+    return f"is not a known key here. It belongs {' or '.join(places)}{renamed}. Move it there."
+
+
+def right_form(key: Key, value: Any, listed: bool) -> str:
+    """Say how to write a section, or a list, for which a bare value was given."""
+    if fix := missing_space(value):
+        return fix
+    name = next((part for part in reversed(key) if isinstance(part, str)), "")
+    meant = _meant(name, value) or EXAMPLES.get(name)
+    example = f", as in `{name}: {meant}`" if meant else ""
+    return f"Give {'a list' if listed else 'keys and values'}{example}."
+
+
+def missing_space(value: Any) -> str | None:
+    """YAML reads `type:gain` as one word."""
+    found = re.match(r"(\w{2,}):\S", value) if isinstance(value, str) else None
+    if found and any(path[-1] == found[1] for path in _paths(ExperimentKeys)):
+        return f"Put a space after the colon of `{found[1]}:`."
+    return None
+
+
+def _meant(name: str, value: Any) -> str | None:
+    if isinstance(value, np.ndarray) and value.shape[1:] == (6,):
+        return "{sos: ...}"
+    if not isinstance(value, str | int | float) or len(str(value)) > 150:
+        return None
+    if isinstance(value, str):
+        word = value if re.fullmatch(r"[\w./-]+", value) else "'" + value.replace("'", "''") + "'"
+        is_file = value.lower().endswith((".mat", ".npz", ".ilc"))
+        builtin = value in get_args(get_args(PlantKeys.model_fields["builtin"].annotation)[0])
+        plant = f"{{file: {word}}}" if is_file else f"{{builtin: {word}}}" if builtin else None
+        is_law = value in get_args(LawKeys.model_fields["type"].annotation)
+        return {
+            "model": plant if is_file else None,
+            "plant": plant,
+            "emulator": plant and f"{{plant: {plant}}}",
+            "law": f"{{type: {word}}}" if is_law else None,
+            "rig": f"{{url: {word}}}",
+            "inputs": f"[{{name: {word}}}]",
+            "outputs": f"[{{name: {word}}}]",
+        }.get(name)
+    inner = {"filter": "cutoff", "stop": "rms_below", "feedback": "kp"}.get(name)
+    return f"{{{inner}: {value}}}" if inner and not isinstance(value, bool) else None
+
+
+def _paths(annotation: Any, above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Yield every key of the schema, with the sections that lead to it."""
+    if parts := get_args(annotation):
+        for part in parts:
+            yield from _paths(part, above)
+    elif isinstance(annotation, type) and issubclass(annotation, Section):
+        for name, field in annotation.model_fields.items():
+            yield (*above, name)
+            yield from _paths(field.annotation, (*above, name))
