@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Literal, TypeAlias
 
+from setilc_core import interrupts
 from setilc_core.errors import Aborted
+from setilc_core.windows import before_the_end
 
 Action: TypeAlias = Literal["pause", "continue", "stop", "abort"]
 
@@ -55,13 +57,13 @@ class Control:
 
 
 class Signals:
-    """Turns Ctrl-C and SIGTERM into exceptions, but never in the middle of saving or going safe."""
+    """Turns whatever would end or suspend the process into an exception, so that rigs go safe."""
 
-    NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK", "SIGQUIT", "SIGTSTP")
+    held = staticmethod(interrupts.held)
 
     def __init__(self) -> None:
-        self._holds = 0
-        self._pending: int | None = None
+        self._reason: str | None = None
 
     @contextlib.contextmanager
     def handled(self) -> Iterator[None]:
@@ -69,27 +71,24 @@ class Signals:
         main = threading.current_thread() is threading.main_thread()
         numbers = [getattr(signal, name) for name in self.NAMES if main and hasattr(signal, name)]
         numbers = [n for n in numbers if signal.getsignal(n) not in (signal.SIG_IGN, None)]
-        before = {number: signal.signal(number, self._handle) for number in numbers}
-        try:
+        with contextlib.ExitStack() as stack:
+            stack.callback(interrupts.forget)
+            for number in numbers:
+                stack.callback(signal.signal, number, signal.signal(number, self._handle))
+            if numbers:
+                # SIGINT comes first, and is the one that wakes `time.sleep`.
+                stack.enter_context(before_the_end(lambda why: self._end(numbers[0], why)))
             yield
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
 
-    @contextlib.contextmanager
-    def held(self) -> Iterator[None]:
-        self._holds += 1
-        try:
-            yield
-        finally:
-            self._holds -= 1
-        if self._pending is not None:
-            self._handle(self._pending, None)
+    def _end(self, number: int, reason: str) -> None:
+        self._reason = reason
+        signal.raise_signal(number)
 
     def _handle(self, number: int, _: FrameType | None) -> None:
-        self._pending = number if self._holds else None
-        if self._holds:
-            return
-        if number == signal.SIGINT:
-            raise KeyboardInterrupt
-        raise Aborted(f"The process received {signal.Signals(number).name}.")
+        if number == signal.SIGINT and self._reason is None:
+            return interrupts.interrupt(KeyboardInterrupt())
+        name = signal.Signals(number).name
+        reason = f"The process received {name}."
+        if name == "SIGTSTP":
+            reason = "Ctrl-Z aborted the run, because a suspended one would leave the rig driven."
+        return interrupts.interrupt(Aborted(self._reason or reason))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
 
 
@@ -16,6 +17,9 @@ class Motion:
     """Of any length: a periodic motion holds several periods."""
     reference: Signal | None = None
     """What `feedback` tracks, where that is not the setup's reference."""
+
+    def tracked(self, setup: Setup) -> Signal | None:
+        return setup.reference if self.reference is None else self.reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +70,7 @@ class Rig(Protocol):
         """Connect without moving anything. Raise InputError if the rig does not fit the setup."""
 
     def play(self, motion: Motion) -> Recording:
-        """Home, settle, play the whole motion, and end at the safe output.
+        """Home, settle, play the whole motion, and end as each input's `stop` says.
 
         Every way out leaves the rig safe, KeyboardInterrupt included. Raises TrialFailed,
         LimitTripped, Aborted or RigError in place of a partial recording. A call after

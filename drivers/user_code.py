@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from setilc_core.errors import Aborted, InputError, LimitTripped, RigError, TrialFailed
+from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
 
 
@@ -44,19 +45,45 @@ def _place(error: BaseException) -> str:
 class UserCode:
     """An object with `play(u)` or `step(u)`, and `safe`; or a function that plays a whole trial.
 
-    `home()`, `close()` and `emergency_stop()` are optional.
+    `home()`, `close()`, `emergency_stop()` and `applied()` are optional. For a periodic motion,
+    `loop(period)` and `capture()` may stand in for `play`.
     """
 
     def __init__(self, target: object, name: str) -> None:
         self.name, self._target = name, target
-        methods = (getattr(target, method, None) for method in ("play", "step"))
+        methods = (getattr(target, method, None) for method in ("play", "step", "capture"))
         self._is_function = callable(target) and not any(map(callable, methods))
 
     def has(self, method: str) -> bool:
         return self._method(method) is not None
 
-    def require_methods(self) -> None:
-        if not (self.has("play") or self.has("step")):
+    @property
+    def safe_takes_inputs(self) -> bool:
+        function = self._method("safe")
+        return function is not None and takes(function, 1)
+
+    def choose_method(self, setup: Setup) -> str:
+        """Return which of `loop`, `play` and `step` plays this experiment's motions."""
+        loops = self.has("loop") and self.has("capture")
+        if setup.periodic is not None and setup.feedback is None and loops:
+            self.require_methods({"loop": [1], "capture": [0]})
+            return "loop"
+        if loops and not (self.has("play") or self.has("step")):
+            raise InputError(
+                f"{self.name} can only loop, which needs `periodic` and no `feedback`. For other "
+                "motions, give it play(u) or step(u) too."
+            )
+        self.require_methods()
+        if setup.feedback is not None and not self.has("step"):
+            raise InputError(
+                f"{self.name} plays a whole trial at once, so the host cannot close a "
+                "`feedback` loop around it. Give an object with step(u) and safe()."
+            )
+        return "play" if setup.feedback is None and self.has("play") else "step"
+
+    def require_methods(self, instead: dict[str, list[int]] | None = None) -> None:
+        """`instead` gives the numbers of arguments of methods that stand in for `play`."""
+        if not (instead or self.has("play") or self.has("step")):
             raise InputError(
                 f"{self.name} is no rig. Give a function from a trial's inputs to its outputs, or "
                 "an object or class with safe() and either play(u) or step(u)."
@@ -67,60 +94,67 @@ class UserCode:
                 "called however a trial ends."
             )
         counts = {"play": [1], "step": [1], "safe": [1, 0], "home": [0], "close": [0]}
-        for method, allowed in (counts | {"emergency_stop": [0]}).items():
+        for method, allowed in (counts | {"emergency_stop": [0]} | (instead or {})).items():
             function = self._method(method)
             if function and not any(takes(function, count) for count in allowed):
                 wanted = "one argument, u" if allowed[0] else "no argument"
-                raise InputError(f"{self._label(method)} must take {wanted}.")
+                raise InputError(f"{self.label(method)} must take {wanted}.")
 
-    def play(self, u: Signal, outputs: int) -> Signal:
-        y, wanted = self._numbers("play", u), (len(u), outputs)
-        if y.shape != wanted and not (outputs == 1 and y.shape == wanted[:1]):
-            fix = " Transpose it." if y.shape == wanted[::-1] else ""
-            raise RigError(
-                f"{self._label('play')} returned shape {y.shape}, but it must return {wanted}: "
-                f"a row for each sample and a column for each output.{fix}"
-            )
-        return y.reshape(wanted)
+    def as_recording(self, method: str, y: Array, wanted: tuple[int, int]) -> Signal:
+        """Check what a method returned. A capture of the wrong length may work next time."""
+        rows = y.reshape(-1, 1) if y.ndim == 1 and wanted[1] == 1 else y
+        if rows.shape == wanted:
+            return rows
+        fix = " Transpose it." if y.shape == wanted[::-1] else ""
+        cut = not fix and (rows.shape[1:] == wanted[1:] or not y.size)
+        raise (TrialFailed if cut else RigError)(
+            f"{self.label(method)} returned shape {y.shape}, but it must return {wanted}: "
+            f"a row for each sample and a column for each output.{fix}"
+        )
 
     def step(self, u: Array, outputs: int) -> Array:
-        y = self._numbers("step", u)
-        if y.size != outputs or y.squeeze().ndim > 1:
+        return self.vector("step", outputs, "output", u)
+
+    def vector(self, method: str, size: int, channel: str, *u: Array) -> Array:
+        y = self.numbers(method, *u)
+        if y.size != size or y.squeeze().ndim > 1:
             raise RigError(
-                f"{self._label('step')} returned shape {y.shape}, but it must return "
-                f"({outputs},): one number for each output."
+                f"{self.label(method)} returned shape {y.shape}, but it must return "
+                f"({size},): one number for each {channel}."
             )
-        return y.reshape(outputs)
+        return y.reshape(size)
 
     def safe(self, u: Array) -> None:
-        if function := self._method("safe"):
-            call(self._label("safe"), function, *([u.copy()] if takes(function, 1) else []))
+        if self.has("safe"):
+            self.invoke("safe", *([u.copy()] if self.safe_takes_inputs else []))
 
     def optional(self, method: str) -> object:
         """Call a method that takes nothing, if there is one."""
+        return self.has(method) and self.invoke(method)
+
+    def invoke(self, method: str, *arguments: object) -> Any:
         function = self._method(method)
-        return function and call(self._label(method), function)
+        assert function is not None
+        return call(self.label(method), function, *arguments)
 
     def _method(self, method: str) -> Callable[..., Any] | None:
         whole = method == "play" and self._is_function
         function = self._target if whole else getattr(self._target, method, None)
         return function if callable(function) else None
 
-    def _label(self, method: str) -> str:
+    def label(self, method: str) -> str:
         return self.name if method == "play" and self._is_function else f"{self.name}.{method}"
 
-    def _numbers(self, method: str, u: Array) -> Array:
-        function = self._method(method)
-        assert function is not None
-        answer = call(self._label(method), function, u.copy())
+    def numbers(self, method: str, *u: Array) -> Array:
+        answer = self.invoke(method, *(each.copy() for each in u))
         try:
             y = np.asanyarray(answer)
         except (TypeError, ValueError, RuntimeError):
             y = np.array(None)
         if y.dtype.kind not in "biuf":
             raise RigError(
-                f"{self._label(method)} returned {reprlib.repr(answer)}. It must return the "
-                "outputs, as an array or a list of real numbers."
+                f"{self.label(method)} returned {reprlib.repr(answer)}. It must return "
+                "an array or a list of real numbers."
             )
         numbers = np.array(y, np.float64)
         if isinstance(y, np.ma.MaskedArray):

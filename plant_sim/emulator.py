@@ -59,7 +59,10 @@ class EmulatedMachine:
 
 
 class EmulatorRig:
-    """Plays a machine in this process, as fast as it goes, within the same limits as a device."""
+    """Plays a machine in this process, as fast as it goes, within the same limits as a device.
+
+    The machine stands still between motions and starts each afresh, so a stop has nothing to move.
+    """
 
     def __init__(self, machine: Machine, setup: Setup) -> None:
         self._machine, self._setup = machine, setup
@@ -72,15 +75,16 @@ class EmulatorRig:
 
     def play(self, motion: Motion) -> Recording:
         setup = self._setup
-        y = np.empty((setup.samples, len(setup.outputs)))
+        y = self._y = np.empty((len(motion.u), len(setup.outputs)))
         try:
             self._machine.home(motion.trial, motion.repeat)
             if setup.feedback is not None:
                 loop = FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
-                return Recording(motion.u, *self._play_closed(loop, motion.u))
-            for start in range(0, setup.samples, SAMPLES_PER_CALL):
-                steps = slice(start, start + SAMPLES_PER_CALL)
-                y[steps] = self._advance(start, motion.u[steps])
+                reference = motion.tracked(setup)
+                assert reference is not None
+                return Recording(motion.u, *loop.play(motion.u, reference, self._advance))
+            for start in range(0, len(y), SAMPLES_PER_CALL):
+                self._advance(start, motion.u[start : start + SAMPLES_PER_CALL])
             return Recording(motion.u, y)
         finally:
             self.close()
@@ -91,18 +95,16 @@ class EmulatorRig:
     def close(self) -> None:
         self._machine.safe(values(self._setup.inputs, "safe"))
 
-    def _play_closed(self, loop: FeedbackLoop, u: Signal) -> tuple[Signal, Signal]:
-        reference = self._setup.reference
-        assert reference is not None
-        return loop.play(u, reference, self._advance)
-
     def _advance(self, start: int, u: Signal) -> Signal:
         if self._aborted.is_set():
             raise Aborted("The operator aborted the motion.")
-        y = self._machine.advance(u)
+        y = self._y[start : start + len(u)] = self._machine.advance(u)
         if (breach := first_breach(y, self._setup.outputs)) is not None:
             sample, channel = breach
             what = describe_breach(self._setup.outputs[channel], y[breach], start + sample)
-            raise LimitTripped(f"The emulator went safe: {what}.")
+            error = LimitTripped(f"The emulator went safe: {what}.")
+            if np.isfinite(y[sample]).all():
+                error.measured = self._y[: start + sample + 1].copy()
+            raise error
         self._watcher.samples(start, y)
         return y

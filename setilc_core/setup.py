@@ -77,4 +77,7 @@ class Setup:
     clear_fault: bool = False
     """The operator has deliberately asked to clear a fault that the device has latched."""
     run: Path | None = None
-    """The run file. Beside it, a rig that cannot be asked notes where its inputs were left."""
+    """The run file. Beside it, a rig that cannot be asked notes where its inputs were left.
+
+    If the file is there when the rig opens, the rig goes on from that note.
+    """

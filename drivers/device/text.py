@@ -19,6 +19,7 @@ class TextDevice:
     """Each sample's line advances the machine by one sample, whenever it comes.
 
     It homes at the `home` line. Without one, it homes when a pause follows the safe inputs.
+    With `stream` it prints its latest reply again several times a sample.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class TextDevice:
         self._resting_since: float | None = None
         self._just_homed = False
         self._motions = self._played = 0
-        self._y = np.zeros(len(setup.outputs))
+        self._latest: list[str] = []
         self._home()
 
     def answer(self, line: str, now: float) -> list[str]:
@@ -42,7 +43,8 @@ class TextDevice:
         recent = list(self._recent)
         if sample := dialect.send.read(recent[-dialect.send.height :]):
             self._recent.clear()
-            return dialect.reply.write(self._sample(sample[0], now), int(sample[1] or 0))
+            self._latest = dialect.reply.write(self._sample(sample[0], now), int(sample[1] or 0))
+            return self._latest
         if dialect.home and recent[-len(dialect.home) :] == dialect.home:
             self._home()
             self._just_homed = True
@@ -57,16 +59,15 @@ class TextDevice:
         if rested and not self._dialect.home:
             self._home()
         self._resting_since = now if np.array_equal(u, self._rest) else None
-        if self._played < self._setup.samples:
-            self._y = self._machine.advance(u[None])[0]
-            self._played += 1
+        y: Array = self._machine.advance(u[None])[0]
+        self._played += 1
         if self._just_homed:  # That was the host asking whether homing is over.
             self._just_homed = False
             self._home()
-        return self._y
+        return y
 
     def _home(self) -> None:
-        if self._played == self._setup.samples:
+        if self._played >= self._setup.samples:
             self._log(f"played trial {self._motions // self._repeats}")
             self._motions += 1
         self._played = 0
@@ -78,7 +79,11 @@ class TextDevice:
         lines = Lines(end.connection, self._dialect.newline)
         with contextlib.closing(end.connection), terminating(lambda: stopped.append(True)):
             end.connection.open()
-            ready(end.url)
+            ready(end.url if "emulated=" in end.url else f"{end.url}&emulated=1")
+            streams = self._setup.options.text.stream
+            wait = min(self._setup.sample_time / 8, 0.1) if streams else 0.1
             while not stopped:
-                if (line := lines.receive(0.1)) is not None:
+                if (line := lines.receive(wait)) is not None:
                     lines.send(self.answer(line, time.perf_counter()))
+                elif streams:
+                    lines.send(self._latest)

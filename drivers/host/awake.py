@@ -45,11 +45,12 @@ class KeptAwake:
         self._rig, self._awake = rig, contextlib.ExitStack()
 
     def open(self, watcher: Watcher) -> RigInfo:
-        from wakepy import keep
-
         info = self._rig.open(watcher)
         # A server or a container has no way to ask, and seldom sleeps.
-        self._awake.enter_context(keep.running(on_fail="pass"))
+        with contextlib.suppress(ImportError, OSError, RuntimeError):
+            from wakepy import keep
+
+            self._awake.enter_context(keep.running(on_fail="pass"))
         return info
 
     def play(self, motion: Motion) -> Recording:

@@ -29,7 +29,7 @@ def connect(setup: "Setup") -> "Rig":
         from drivers.host.plain.direct import text_connection
         from drivers.host.plain.text import TextRig
 
-        return TextRig(setup, text_connection(address))
+        return TextRig(setup, text_connection(address), address.emulated)
     from drivers.host.framed import FramedRig
     from drivers.wire.frames import Link, host_connection
 

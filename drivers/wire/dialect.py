@@ -29,6 +29,9 @@ class Dialect:
         self.reply = _template("reply", text.reply, setup.outputs, [COUNTER, SKIPPED])
         if _has(self.reply, COUNTER) and not _has(self.send, COUNTER):
             raise BadTemplate("reply", "has {#}, but `send` has none. Put it in both, or neither.")
+        if setup.options.max_missing:
+            self.reply = self.reply.with_nan()
+        _check_framing(text, self.reply, len(setup.outputs))
         self.rest = values(setup.inputs, "safe")
         self.safe = self._command("safe", text.safe, setup.inputs)
         self.home = self._command("home", text.home, setup.inputs)
@@ -52,6 +55,22 @@ _ENDINGS = "".join(map(chr, range(32))) + ";!#$*>|~"
 
 def _has(template: Template, source: int | str) -> int:
     return sum(field.source == source for field in template.fields)
+
+
+def _check_framing(text: TextFormat, reply: Template, outputs: int) -> None:
+    example = reply.write(np.full(outputs, 1.5), 1)
+    for start in text.ignore:
+        if any(line.startswith(start.strip(" \t")) for line in example):
+            raise BadTemplate(
+                "ignore", f"has {start!r}, with which a reply starts too. Give more of the line."
+            )
+    turns = (example[k:] + example[:k] for k in range(1, len(example)))
+    if text.stream and any(reply.read(lines) is not None for lines in turns):
+        raise BadTemplate(
+            "reply",
+            "has lines that look alike, so in a stream nothing shows which comes first. "
+            "Print a label on each, or all the outputs on one line.",
+        )
 
 
 def _template(

@@ -8,25 +8,32 @@ from collections.abc import Sequence
 from drivers.wire.transport import Connection
 
 LONGEST_LINE = 8192
+SHORT_READ = 512
+"""A read of fewer bytes has emptied the queue."""
 
 
 class Lines:
     """Any usual ending closes a line, and so does the end of an MQTT message.
 
-    Blank lines are dropped, as are blanks around a line.
+    Blanks around a line are dropped, as are blank lines and those that start as `ignore` says.
     """
 
-    def __init__(self, connection: Connection, newline: str) -> None:
+    def __init__(self, connection: Connection, newline: str, ignore: Sequence[str] = ()) -> None:
         self.connection, self._newline = connection, newline
+        self._ignore = tuple(start.lstrip(" \t") for start in ignore)
         own = [re.escape(mark.encode())] if (mark := newline.strip("\r\n")) else []
         self._ending = re.compile(b"|".join([*own, rb"[\r\n]"]))
         self._whole: deque[str] = deque()
         self._tail = b""
+        self._headless = False
+        """The start of the next line to end was skipped."""
 
     @property
     def unfinished(self) -> str:
-        """The start of a line whose end has not come."""
-        return _decode(self._tail)
+        """The start of a line whose end has not come, unless it may be one to ignore."""
+        text = self._tail.decode(errors="ignore").lstrip(" \t")
+        ignored = any(start[: len(text)] == text[: len(start)] for start in self._ignore)
+        return "" if ignored else _decode(self._tail)
 
     def send(self, lines: Sequence[str]) -> None:
         self.connection.send([(line + self._newline).encode() for line in lines])
@@ -43,10 +50,33 @@ class Lines:
                 break
         return self._whole.popleft() if self._whole else None
 
+    def skip(self, most: int) -> None:
+        """Drop all that has come, unread, and the rest of a line that has begun.
+
+        Once `most` bytes are gone, so is what had come at the call, however fast more follows.
+        """
+        self._whole.clear()
+        end, timeout = self._tail, 0.0
+        while packets := self.connection.receive(timeout):
+            size = sum(map(len, packets))
+            end, most = (end + packets[-1])[-8:], most - size
+            if size < SHORT_READ or most < 0:
+                break
+            # A terminal takes a moment to refill from the rest of its queue.
+            timeout = 0.001
+        if end and self.connection.stream:
+            self._tail, self._headless = b"", bool(self._ending.split(end)[-1])
+
     def _split(self, packet: bytes) -> None:
         *lines, tail = self._ending.split(self._tail + packet)
+        if lines and self._headless:
+            lines[0], self._headless = b"", False
         self._tail = _cut(tail)
-        self._whole.extend(filter(None, (_decode(_cut(line)) for line in lines)))
+        kept = (line for line in lines if not self._ignored(line))
+        self._whole.extend(filter(None, (_decode(_cut(line)) for line in kept)))
+
+    def _ignored(self, line: bytes) -> bool:
+        return line.decode(errors="replace").lstrip(" \t").startswith(self._ignore)
 
 
 def _cut(line: bytes) -> bytes:

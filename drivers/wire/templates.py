@@ -22,6 +22,7 @@ DIGITS = 9
 _TOKEN = re.compile(r"\{\{|\}\}|\{[^{}]*\}|[^{}]+|.")
 _FORMAT = re.compile(r"\+?[0-9]{0,2}(d|(\.[0-9]{1,2})?[feEgG])")
 _NUMBER = r"([-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)"
+_NUMBER_OR_NAN = _NUMBER[:-1] + r"|[-+]?(?i:nan))"
 _BLANKS = r"[ \t]*"
 
 
@@ -59,13 +60,17 @@ Part: TypeAlias = str | Field
 class Template:
     """It may hold several lines, with a line feed between them."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[Part], number: str = _NUMBER) -> None:
         self._parts = parts
         self.fields = [part for part in parts if isinstance(part, Field)]
         self.height = 1 + sum(part.count("\n") for part in parts if isinstance(part, str))
         self._read = [field.source for field in self.fields if field.source != SKIPPED]
         self._channels = len({source for source in self._read if isinstance(source, int)})
-        self._pattern = re.compile("".join(_patterns(parts)))
+        self._pattern = re.compile("".join(_patterns(parts, number)))
+
+    def with_nan(self) -> "Template":
+        """Return one that also reads `nan`, which is what a board prints for a failed reading."""
+        return Template(self._parts, _NUMBER_OR_NAN)
 
     @classmethod
     def commas(cls, channels: int) -> "Template":
@@ -132,14 +137,14 @@ def _part(key: str, token: str, names: Sequence[str], extra: Sequence[str]) -> P
     return Field(names.index(name) if name in names else name, form)
 
 
-def _patterns(parts: Sequence[Part]) -> Iterable[str]:
+def _patterns(parts: Sequence[Part], number: str) -> Iterable[str]:
     """Blanks are optional, except where nothing else separates two fields."""
     for part, following in zip(parts, [*parts[1:], "\n"], strict=True):
         if isinstance(part, str):
             words = re.findall(r"[^ \t]+", part)
             yield _BLANKS + "".join(re.escape(w) + _BLANKS for w in words) if words else r"[ \t]+"
         elif part.source != SKIPPED:
-            yield _BLANKS + _NUMBER
+            yield _BLANKS + number
         else:
             # It stops at its separator, so a line with a field too many does not fit.
             end = str(following)[0]

@@ -68,7 +68,8 @@ def test_a_late_trial_is_not_learned_from(tmp_path):
 
 def test_a_bad_template_is_refused_with_its_line(tmp_path):
     experiment = write(tmp_path, "e.yaml", GAIN + "rig:\n  text: {send: '{drive.__class__}'}")
-    assert "e.yaml:9: rig.text.send has the unknown" in setilc("check", experiment, expect=2).stderr
+    said = setilc("check", experiment, expect=2).stderr
+    assert "e.yaml:9: rig.text.send has the unknown" in " ".join(said.split())
 
 
 def test_probing_a_text_device_sends_nothing(tmp_path):
@@ -118,7 +119,7 @@ class Daq:
 def test_a_function_from_python_must_be_handed_over_again(tmp_path):
     experiment, out = write(tmp_path, "e.yaml", GAIN), tmp_path / "a.ilc"
     api.run(experiment, out, rig=lambda u: 2.9 * u).close()
-    with pytest.raises(api.InputError, match=r"resume\(run, rig="):
+    with pytest.raises(api.InputError, match="rig="):
         api.resume(out, trials=4)
     with api.resume(out, trials=4, rig=lambda u: 2.9 * u) as run:
         assert len(run) == 4

@@ -7,9 +7,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from drivers.host.awake import Vigil
+from drivers.host.plain.readings import Readings
 from drivers.rig import Recording, Watcher
-from setilc_core.channels import Channel, describe_breach
-from setilc_core.errors import Aborted, LimitTripped, RigError, TrialFailed
+from setilc_core import interrupts
+from setilc_core.errors import Aborted, LimitTripped, TrialFailed
 from setilc_core.feedback import FeedbackLoop
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
@@ -29,6 +31,7 @@ class Halt:
         self.requested = False
 
     def check(self) -> None:
+        interrupts.raise_pending()
         if self.requested:
             raise Aborted("The operator aborted the motion.")
 
@@ -48,28 +51,31 @@ def sleep_until(deadline: float, check: Callable[[], None]) -> None:
 class Deadlines:
     """Sample k is due at start + k T. It is missed if it has not left when the next one is due."""
 
-    def __init__(self, setup: Setup, check: Callable[[], None]) -> None:
-        self._setup, self._check = setup, check
-        self._allowed = int(setup.options.max_late * setup.samples + 1e-9)
+    def __init__(self, setup: Setup, samples: int, check: Callable[[], None]) -> None:
+        self._setup, self._samples, self._check = setup, samples, check
+        self._vigil = Vigil()
+        self._allowed = int(setup.options.max_late * samples + 1e-9)
         self._missed = 0
         self._start = time.perf_counter()
 
     def wait(self, k: int) -> float:
         """Return how late sample k is. For k = samples, wait for the end of the last one."""
-        setup = self._setup
+        setup, samples = self._setup, self._samples
         due = self._start + k * setup.sample_time
         sleep_until(due, self._check)
+        self._vigil.check()
         late = time.perf_counter() - due
         if late >= setup.sample_time:
             # Stop before a burst of overdue samples, if those alone will fail the trial.
-            overdue = min(int(late / setup.sample_time), max(setup.samples - k, 1))
-            missed = min(self._missed + overdue, setup.samples)
+            overdue = min(int(late / setup.sample_time), max(samples - k, 1))
+            missed = min(self._missed + overdue, samples)
             if missed > self._allowed:
+                faster = "how often it prints" if setup.options.text.stream else "the baud rate"
                 raise TrialFailed(
-                    f"The trial missed {missed} of its {setup.samples} deadlines, and "
+                    f"The trial missed {missed} of its {samples} deadlines, and "
                     f"`rig.max_late` allows {self._allowed}: at sample {k} it was "
                     f"{1e3 * late:.3g} ms late. If the rig is slow to answer, raise `sample_time` "
-                    "or the baud rate. If this computer is busy, close other programs, or set "
+                    f"or {faster}. If this computer is busy, close other programs, or set "
                     "`rig.replays`."
                 )
             self._missed += 1
@@ -77,37 +83,38 @@ class Deadlines:
 
 
 def play_samples(
-    setup: Setup, u: Signal, exchange: Exchange, check: Callable[[], None], watcher: Watcher
+    setup: Setup,
+    u: Signal,
+    exchange: Exchange,
+    check: Callable[[], None],
+    watcher: Watcher,
+    reference: Signal | None = None,
 ) -> Recording:
     """Play `u` through `feedback`, if there is any. Going safe afterwards is the caller's job."""
-    drive = np.empty((setup.samples, len(setup.inputs)))
-    y = np.empty((setup.samples, len(setup.outputs)))
-    lateness = np.empty(setup.samples)
+    samples, reference = len(u), setup.reference if reference is None else reference
+    drive, lateness = np.empty((samples, len(setup.inputs))), np.empty(samples)
+    readings, error = Readings(setup, samples, reference), np.zeros(len(setup.outputs))
     loop = setup.feedback and FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
     batch, shown = max(1, round(SHOW_PERIOD / setup.sample_time)), 0
-    deadlines = Deadlines(setup, check)
-    for k in range(setup.samples):
+    deadlines = Deadlines(setup, samples, check)
+    for k in range(samples):
         wanted = loop.drive(u[k]) if loop else u[k]
-        # On a few numbers, plain floats are several times faster than numpy.
         if not all(map(math.isfinite, wanted.tolist())):
             raise LimitTripped(f"The drive is not a finite number at sample {k}.")
         lateness[k] = deadlines.wait(k)
-        drive[k], y[k] = exchange(wanted)
-        for channel, value in zip(setup.outputs, y[k].tolist(), strict=True):
-            if not (channel.min <= value <= channel.max and math.isfinite(value)):
-                raise _breach(channel, value, k)
+        drive[k], read = exchange(wanted)
+        taken = readings.take(k, read)
         if loop:
-            assert setup.reference is not None
-            loop.measure(setup.reference[k], y[k])
-        if k + 1 in (shown + batch, setup.samples):
-            watcher.samples(shown, y[shown : k + 1])
+            assert reference is not None
+            y = np.array(taken)
+            if any(map(math.isnan, taken)):
+                # The loop sees its last error again, which gives no derivative a kick.
+                y = np.where(np.isnan(y), reference[k] - error, y)
+            error = reference[k] - y
+            loop.measure(reference[k], y)
+        if k + 1 in (shown + batch, samples):
+            watcher.samples(shown, readings.y[shown : k + 1])
             shown = k + 1
-    deadlines.wait(setup.samples)
+    deadlines.wait(samples)
+    y = readings.y
     return Recording(u, y, drive, lateness) if loop else Recording(drive, y, None, lateness)
-
-
-def _breach(channel: Channel, value: float, k: int) -> RigError:
-    what = describe_breach(channel, value, k)
-    if math.isfinite(value):
-        return LimitTripped(f"The trial was stopped: {what}.")
-    return RigError(f"The trial was stopped: {what}. Check that sensor.")

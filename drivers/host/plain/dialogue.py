@@ -6,43 +6,22 @@ silent, and from then on any text that was not asked for fails it.
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
-
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 from drivers.host.plain.clock import NAP
-from drivers.wire.dialect import Dialect
-from drivers.wire.lines import Lines, quiet_time, quoted
+from drivers.host.plain.talk import COUNTER_WRAP, Talk, Unanswered
+from drivers.wire.lines import quoted
 from setilc_core.errors import TrialFailed
-from setilc_core.setup import Setup
 from setilc_core.signals import Array
 
-COUNTER_WRAP = 10_000
 KEPT_LINES = 256
+UNASKED = (
+    "If it prints measurements by itself, set `rig.text.stream`. List other lines, such as a "
+    "heartbeat, in `rig.text.ignore`."
+)
 
 
-class Unanswered(TrialFailed):
-    """The link or the device is down, so it may not get the safe line either."""
-
-
-class Dialogue:
-    """`check` is called during every wait, and may raise."""
-
-    def __init__(
-        self, setup: Setup, dialect: Dialect, lines: Lines, check: Callable[[], None]
-    ) -> None:
-        self._dialect, self._lines, self._check = dialect, lines, check
-        self._setup, self._url = setup, setup.options.url
-        self.quiet = quiet_time(setup.sample_time)
-        self.patience = max(setup.options.watchdog, setup.sample_time)
-        self.round_trip: float | None = None
-        self._counter = self._sample = 0
-        self._owed = 0
-        """Sample lines that have had no answer yet."""
-        self._echoes = False
-        self._unechoed: list[str] = []
-        self._said: list[str] = []
-
+class Dialogue(Talk):
     def meet(self) -> None:
         """Wait for a device that may be starting up, and find out whether it echoes."""
         self.synchronise()
@@ -55,13 +34,13 @@ class Dialogue:
         self._echoes = len(rest) + len(self._said) == len(heard) and self._answers(rest) > 0
 
     def synchronise(self, repeat: bool = True) -> list[str]:
-        """Send the safe inputs until the device answers and falls silent. Return what it said."""
+        """Go on until the device answers and falls silent. Return what it said."""
         timeout = max(self._setup.options.retry, self.patience)
         limit, interval = time.perf_counter() + timeout, self.patience
         heard = self._listen(0.0, limit)
         while True:
             if self._lines.connection.problem is None:
-                self._say_sample(self._dialect.rest)
+                self.say_sample(self.applied.standing)
                 fresh = self._listen(interval if repeat else timeout, limit)
                 if self._answers(fresh) and not self._lines.unfinished:
                     self._owed = self._sample = 0
@@ -74,22 +53,10 @@ class Dialogue:
             if time.perf_counter() >= limit:
                 raise Unanswered(self._why_unanswered(heard, timeout))
 
-    def say(self, lines: Sequence[str]) -> None:
-        self._said = [line.strip() for line in lines]
-        self._unechoed += self._said * self._echoes
-        self._lines.send(lines)
-
-    def say_safe(self) -> None:
-        if self._dialect.safe:
-            self.say(self._dialect.safe)
-        else:
-            self._say_sample(self._dialect.rest)
-
     def exchange(self, u: Array) -> tuple[Array, Array]:
         self.require_silence()
-        u = self._dialect.rounded(u)
         sent = time.perf_counter()
-        self._say_sample(u)
+        u = self.say_sample(u)
         heard: list[str] = []
         while len(heard) < self._dialect.reply.height:
             line = self._next(sent + self.patience)
@@ -109,43 +76,42 @@ class Dialogue:
         if surplus:
             raise self._out_of_step(f"sent {quoted([surplus])} unasked")
 
-    def conclude(self) -> bool:
-        """Listen after a whole trial's safe line, and say whether that seems to have arrived.
+    def heard_back(self, seconds: float) -> bool:
+        """A sample's line is owed its reply. Any text will do for another line."""
+        heard: deque[str] = deque(maxlen=KEPT_LINES)
+        until = time.perf_counter() + seconds
+        while (line := self._next(until)) is not None:
+            heard.append(line)
+            if answers := self._answers(heard):
+                self._owed = max(0, self._owed - answers)
+                heard.clear()
+            if not self._owed and seconds:
+                return True
+            if time.perf_counter() > until + self.quiet:
+                break
+        # One that is lost must not hold up every line after it.
+        self._owed = 0 if seconds else self._owed
+        return False
 
-        A second answer shows that the replies were a sample behind.
-        """
+    def conclude(self) -> bool:
+        """A second answer shows that the replies were a sample behind."""
         limit = time.perf_counter() + self.patience
         heard = self._listen(self.quiet, limit)
         if self._answers(heard) > 1:
             raise self._out_of_step(f"still had {quoted(heard)} to send")
         return not self._owed and self._lines.connection.problem is None
 
-    def _say_sample(self, u: Array) -> None:
-        self._counter += 1
-        self._owed += 1
-        self.say(self._dialect.send.write(u, self._counter % COUNTER_WRAP))
-
     def _measurement(self, heard: list[str]) -> Array:
         answer = self._dialect.reply.read(heard)
         if answer is None:
             raise TrialFailed(
                 f"{self._url} answered sample {self._sample} with {quoted(heard)}, which is not "
-                f"like {self._example()}. It may have restarted; check the cable and its supply."
+                f"like {self._example()}. It may have restarted; check the cable and its supply. "
+                "If such lines are usual, list them in `rig.text.ignore`."
             )
         if self._unechoed or answer[1] not in (None, self._counter % COUNTER_WRAP):
             raise self._out_of_step(f"answered {quoted(self._said)} with {quoted(heard)}")
         return answer[0]
-
-    def _next(self, until: float) -> str | None:
-        """Return the next line that is no echo, or None at that time or with the link down."""
-        while True:
-            left = until - time.perf_counter()
-            line = self._lines.receive(min(left, NAP))
-            self._check()
-            if line in self._unechoed:
-                self._unechoed.remove(line)
-            elif line is not None or left <= 0 or self._lines.connection.problem:
-                return line
 
     def _listen(self, seconds: float, limit: float) -> list[str]:
         """Collect lines for `seconds`, or once there is an answer, until there is silence."""
@@ -156,8 +122,7 @@ class Dialogue:
             heard.append(line)
             if time.perf_counter() > limit + 2 * self.patience:
                 raise TrialFailed(
-                    f"{self._url} keeps sending lines unasked, such as {quoted([line])}. "
-                    "Make it send one reply for each line that it gets, and nothing else."
+                    f"{self._url} keeps sending lines unasked, such as {quoted([line])}. {UNASKED}"
                 )
             if answers := self._answers(heard):
                 # This may be an old answer, with the one that is wanted as far behind it.
@@ -180,13 +145,10 @@ class Dialogue:
 
         return count(lines) or count(_without(lines, self._said))
 
-    def _example(self) -> str:
-        return quoted(self._dialect.reply.write(np.full(len(self._setup.outputs), 1.5), 1))
-
     def _out_of_step(self, what: str) -> TrialFailed:
         return TrialFailed(
             f"At sample {self._sample}, {self._url} {what}, so its replies cannot be matched to "
-            "samples. It must send one reply for each line that it gets, and nothing else."
+            f"samples. It must send one reply for each line that it gets. {UNASKED}"
         )
 
     def _why_no_reply(self, heard: list[str]) -> str:

@@ -8,9 +8,10 @@ import time
 from collections.abc import Sequence
 
 from drivers.host.plain.clock import NAP
-from drivers.wire.address import MqttAddress, SerialAddress
+from drivers.wire.address import DEFAULT_BAUD, MqttAddress, SerialAddress
 from drivers.wire.frames import host_connection
-from drivers.wire.serial.port import PortLost, SerialPort
+from drivers.wire.serial.port import PortLost
+from drivers.wire.serial.remote import port_at
 from drivers.wire.transport import RECONNECT_DELAY, Connection
 
 
@@ -26,7 +27,8 @@ class DirectSerial(Connection):
 
     def __init__(self, address: SerialAddress) -> None:
         super().__init__()
-        self._port = SerialPort(address, read_timeout=NAP)
+        self._port = port_at(address, read_timeout=NAP)
+        self.byte_rate = (address.baud or DEFAULT_BAUD) // 10
 
     def open(self) -> None:
         self._port.open()

@@ -1,28 +1,37 @@
-"""A rig that answers a line of numbers with a line of numbers. It has no watchdog."""
+"""A rig that takes a line of numbers and gives a line of numbers. It has no watchdog."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 
+from drivers.host.plain.applied import SLACK
 from drivers.host.plain.clock import Halt, play_samples, sleep_until
-from drivers.host.plain.dialogue import Dialogue, Unanswered
+from drivers.host.plain.dialogue import Dialogue
+from drivers.host.plain.pulse import HEALTH_PERIOD
+from drivers.host.plain.stream import Stream
+from drivers.host.plain.talk import Talk, Unanswered
 from drivers.rig import Health, Motion, Recording, RigInfo, Watcher
 from drivers.wire.dialect import Dialect
 from drivers.wire.lines import Lines
 from drivers.wire.transport import Connection
-from setilc_core.errors import RigError
+from setilc_core import interrupts
+from setilc_core.errors import Aborted, RigError
 from setilc_core.setup import Setup
+from setilc_core.signals import Array
 
-HEALTH_PERIOD = 0.25
 UNSAFE = "The device has no watchdog and may still hold its last input: make it safe by hand."
 
 
 class TextRig:
-    def __init__(self, setup: Setup, connection: Connection) -> None:
-        self._setup, self._connection = setup, connection
-        self._dialect = Dialect(setup)
-        lines = Lines(connection, self._dialect.newline)
-        self._talk = Dialogue(setup, self._dialect, lines, self._check)
+    def __init__(self, setup: Setup, connection: Connection, emulated: bool = False) -> None:
+        self._setup, self._connection, self._emulated = setup, connection, emulated
+        self._dialect, text = Dialect(setup), setup.options.text
+        lines = Lines(connection, self._dialect.newline, text.ignore)
+        kind: type[Talk] = Stream if text.stream else Dialogue
+        self._talk = kind(setup, self._dialect, lines, self._check)
+        self._applied = self._talk.applied
         self._halt, self._watcher = Halt(), Watcher()
-        self._connected = self._answering = False
+        self._connected = self._answering = self._homed = self._stopping = False
         self._reported = 0.0
 
     def open(self, watcher: Watcher) -> RigInfo:
@@ -30,42 +39,35 @@ class TextRig:
         try:
             self._connection.open()
             self._connected = True
+            self._applied.open(watcher)
+            if self._applied.away:
+                watcher.notice(f"The rig is taken to have {self._applied.describe()}.")
             self._talk.meet()
             self._talk.say_safe()
         except BaseException:
             self.close()
             raise
         self._report(answering=True)
-        return RigInfo(f"a text device at {self._setup.options.url}, which has no watchdog")
+        identity = f"a text device at {self._setup.options.url}, which has no watchdog"
+        return RigInfo(identity, self._emulated)
 
     def play(self, motion: Motion) -> Recording:
-        self._halt.check()
-        if not self._connected:
-            raise RigError(f"{self._setup.options.url} is not open.")
-        started = False
-        try:
-            try:
-                self._prepare()
-                started = True
-                recording = play_samples(
-                    self._setup, motion.u, self._talk.exchange, self._check, self._watcher
-                )
-                self._talk.require_silence()
-            finally:
-                self._talk.say_safe()
-        except Unanswered as error:
-            if started and self._regain():
-                raise
-            self._report(answering=False)
-            raise Unanswered(f"{error} {UNSAFE}") from None
-        except BaseException:
-            if self._connection.problem:
-                self._watcher.notice(f"{self._connection.problem} {UNSAFE}")
-            raise
-        if not (self._talk.conclude() or self._regain()):
-            self._watcher.notice(f"The safe line was not answered. {UNSAFE}")
+        setup, talk = self._setup, self._talk
+        with self._moving():
+            recording = play_samples(
+                setup, motion.u, talk.exchange, self._check, self._watcher, motion.tracked(setup)
+            )
+            talk.require_silence()
+        # The trial is whole, so an abort ends only what comes after it.
+        with interrupts.put_off(SLACK), contextlib.suppress(Aborted):
+            if not ((self._stop() and talk.conclude()) or self._regain()):
+                self._watcher.notice(f"The safe line was not answered. {UNSAFE}")
         self._report(answering=self._answering)
         return recording
+
+    def look(self) -> Array:
+        with self._moving():
+            return self._talk.exchange(self._applied.safe)[1]
 
     def abort(self) -> None:
         self._halt.requested = True
@@ -74,39 +76,105 @@ class TextRig:
         try:
             if self._connected:
                 self._connected = False
-                self._talk.say_safe()
+                with self._unabortable():
+                    # What is still to be read would pass for the answer to the last line.
+                    self._talk.heard_back(0.0)
+                    if not (self._answering and self._stop()):
+                        self._stop(blind=True)
+                    # Some systems drop what has not left when the port closes.
+                    self._talk.heard_back(min(self._talk.patience, SLACK))
         finally:
+            self._applied.close(self._watcher)
             self._connection.close()
+
+    @contextlib.contextmanager
+    def _moving(self) -> Iterator[None]:
+        """Get the device ready for a sample. Any failure stops the rig."""
+        self._halt.check()
+        if not self._connected:
+            raise RigError(f"{self._setup.options.url} is not open.")
+        started = False
+        try:
+            self._prepare()
+            started = True
+            yield
+        except Unanswered as error:
+            # A ramp waits for the device: one that missed its start would jump.
+            self._homed = False
+            self._talk.say_safe()
+            if started and self._regain():
+                raise
+            self._report(answering=False)
+            raise Unanswered(f"{error} {UNSAFE}") from None
+        except BaseException:
+            if not self._stop():
+                with contextlib.suppress(Aborted):
+                    self._regain()
+            elif self._connection.problem:
+                self._watcher.notice(f"{self._connection.problem} {UNSAFE}")
+            raise
 
     def _prepare(self) -> None:
         talk, settle = self._talk, self._setup.options.settle
-        if self._dialect.home:
+        if self._applied.away:
+            talk.synchronise()
+            if not self._applied.move(self._applied.safe, self._tell, self._check):
+                raise Unanswered(f"{self._setup.options.url} fell silent on its way to `safe`.")
+        homes = bool(self._dialect.home) and not self._homed
+        if homes:
             talk.synchronise()
             talk.say(self._dialect.home)
             settle = max(settle, talk.quiet)
-        sleep_until(time.perf_counter() + settle, self._check)
+        if not self._homed:
+            sleep_until(time.perf_counter() + settle, self._check)
         # A device that is homing answers when it is done, and must not be flooded meanwhile.
-        talk.synchronise(repeat=not self._dialect.home)
+        talk.synchronise(repeat=not homes)
+        self._homed = True
         self._report(answering=True)
 
+    def _stop(self, blind: bool = False) -> bool:
+        """Ramp or hold, and send the safe line. Return False if the ramp went unanswered."""
+        self._homed = False
+        with self._unabortable():
+            whole = self._applied.stop(lambda row: self._tell(row, blind))
+            self._talk.say_safe()
+        return whole
+
+    def _tell(self, row: Array, blind: bool = False) -> bool:
+        """Waiting for each answer keeps a slow device's buffer from overflowing."""
+        self._talk.say_sample(row)
+        answered = self._talk.heard_back(0.0 if blind else self._talk.patience)
+        return answered or (blind and self._connection.problem is None)
+
     def _regain(self) -> bool:
-        """The safe line may have been lost. Try until the device has answered the safe inputs."""
+        """The safe line may have been lost. Try until the device answers, and then stop it."""
         self._report(answering=False)
         try:
             self._talk.synchronise()
+            self._report(answering=True)
         except RigError:
             return False
         except BaseException:
             self._watcher.notice(UNSAFE)
             raise
         finally:
-            self._talk.say_safe()
-        self._report(answering=True)
+            # A device that cannot answer may still hear.
+            if not (self._answering and self._stop()):
+                self._stop(blind=True)
         self._watcher.notice("The device answers again, and has been sent its safe line.")
         return True
 
+    @contextlib.contextmanager
+    def _unabortable(self) -> Iterator[None]:
+        before, self._stopping = self._stopping, True
+        try:
+            yield
+        finally:
+            self._stopping = before
+
     def _check(self) -> None:
-        self._halt.check()
+        if not self._stopping:
+            self._halt.check()
         if self._answering and time.perf_counter() - self._reported > HEALTH_PERIOD:
             self._report(answering=True)
 

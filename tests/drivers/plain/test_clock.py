@@ -75,7 +75,7 @@ def test_every_deadline_may_be_waived(bench):
     assert bench.play(stalls={0: 5.0}, max_late=1).lateness[1:].min() > 3
 
 
-@pytest.mark.parametrize(("value", "error"), [(100.5, LimitTripped), (np.inf, RigError)])
+@pytest.mark.parametrize(("value", "error"), [(100.5, LimitTripped), (np.inf, TrialFailed)])
 def test_outputs_are_checked_at_every_sample(bench, value, error):
     with pytest.raises(RigError, match=r"position .* at sample 500") as caught:
         bench.play(answer=lambda u: np.where(u > 0.5, value, 0))
