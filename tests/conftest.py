@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Messages wrap at the terminal's width, and the tests look for whole phrases.
+os.environ["COLUMNS"] = "1000"
 # The tests already run in parallel.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
