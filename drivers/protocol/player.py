@@ -160,6 +160,7 @@ class Player:
             if ring.played == ring.received:
                 full = ring.played - ring.acked == ring.size
                 raise Trip(Fault.OVERRUN if full else Fault.UNDERRUN)
+            self.due = now + self._period  # After a trip, a ramp begins at the next tick.
             self._play(ring, end if emulated else ring.played + 1, now)
             if not emulated:
                 break  # A real step takes time, so the clock is read again before the next.

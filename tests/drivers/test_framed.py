@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -102,6 +103,65 @@ def test_closing_mid_trial_makes_the_rig_safe():
         assert isinstance(playing.exception(30), Aborted)
         with pytest.raises(RigError, match="not open"):
             rig.play(LONG)
+
+
+def press_abort(rig):
+    rig.abort()
+
+
+def press_ctrl_c(rig):
+    signal.raise_signal(signal.SIGINT)
+
+
+def close_it(rig):
+    """As the runner does on any exception."""
+    rig.close()
+
+
+@pytest.mark.parametrize("stop", ["ramp", "hold"])
+@pytest.mark.parametrize("way_out", [press_abort, press_ctrl_c, close_it])
+def test_a_gentle_stop_is_over_before_the_port_closes(way_out, stop):
+    with tripler(fast=False) as device, ThreadPoolExecutor() as pool:
+        with opened(device.url, stop=stop) as rig, pytest.raises((Aborted, KeyboardInterrupt)):
+            pool.submit(lambda: wait_until(lambda: device.played) and way_out(rig))
+            rig.play(Motion(0, 0, np.full((60_000, 1), 2.0)))
+        if stop == "hold":
+            assert (device.drive, device.stops) == (2, [SAFE])
+        else:
+            assert device.stops[1:151] == pytest.approx(np.linspace(1.99, SAFE, 150))
+            assert device.drive == SAFE
+
+
+def test_an_abort_during_the_last_ramp_loses_no_trial(link):
+    u = np.full((5, 1), 5.0)
+    with (
+        tripler(link, fast=False) as device,
+        ThreadPoolExecutor() as pool,
+        opened(device.url, stop="ramp") as rig,
+    ):
+        playing = pool.submit(rig.play, Motion(0, 0, u))
+        wait_until(lambda: len(device.stops) > 200)
+        rig.abort()
+        assert np.array_equal(playing.result(30).y, 3 * u)
+        assert device.drive == SAFE
+
+
+def test_a_look_reads_the_outputs_at_the_safe_input_and_shows_no_samples():
+    watcher = Recorder()
+    with tripler() as device, opened(device.url, watcher=watcher) as rig:
+        device.advance = lambda u: 3 * u
+        assert (rig.look().tolist(), watcher.pieces) == ([3 * SAFE], [])
+
+
+def test_the_last_bytes_leave_before_a_port_closes():
+    port = SerialPort(parse_address("serial:absent"))
+    port._serial = driver = Mock()
+    waiting = iter([9, 5, 1])
+    type(driver).out_waiting = property(lambda _: next(waiting, 0))
+    driver.close.side_effect = lambda: left.extend(waiting)
+    left = []
+    port.close()
+    assert (driver.close.called, left, driver.reset_output_buffer.called) == (True, [], False)
 
 
 def test_an_idle_rig_reports_its_health_and_then_a_dead_device(link):

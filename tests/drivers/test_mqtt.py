@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import ssl
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -23,7 +24,7 @@ U = random_input(1000)
 
 @pytest.fixture
 def use(monkeypatch):
-    for name in ("USERNAME", "PASSWORD", "CA", "CERT", "KEY"):
+    for name in ("USERNAME", "PASSWORD", "CA", "CERT", "KEY", "CLIENT_ID"):
         monkeypatch.delenv(f"SETILC_MQTT_{name}", raising=False)
     return lambda env: [monkeypatch.setenv(name, str(value)) for name, value in env.items()]
 
@@ -79,6 +80,43 @@ def test_an_unknown_certificate_is_refused(tmp_path, use):
         assert "SETILC_MQTT_CA" in refusal(broker.url())
         use({"SETILC_MQTT_CA": tmp_path / "absent.crt"})
         assert "absent.crt" in refusal(broker.url(), InputError)
+
+
+def test_a_labs_own_authority_is_accepted_where_python_is_strict(tmp_path, use, monkeypatch):
+    def as_in_python_3_13(**arguments):
+        context = create(**arguments)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    create = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    with Broker(tmp_path, tls=True) as broker:
+        use(broker.env)
+        assert run_a_trial(broker.url())
+        strict = ssl.create_default_context(cafile=broker.env["SETILC_MQTT_CA"])
+        with (
+            socket.create_connection(("127.0.0.1", broker.port)) as link,
+            pytest.raises(ssl.SSLCertVerificationError, match="key usage"),
+        ):
+            strict.wrap_socket(link, server_hostname="127.0.0.1")
+
+
+def test_a_broker_that_wants_a_certain_client_id(tmp_path, use):
+    with Broker(tmp_path, extra=["clientid_prefixes bench-"]) as broker:
+        refusal(broker.url())
+        use({"SETILC_MQTT_CLIENT_ID": "bench-7"})
+        with listening(broker.url()):
+            assert " as bench-7 " in (tmp_path / "mosquitto.log").read_text()
+
+
+def test_a_login_that_is_refused_later_is_tried_ever_more_seldom(tmp_path, use):
+    with Broker(tmp_path, password=True) as broker:
+        use(broker.env)
+        with listening(broker.url()):
+            (tmp_path / "passwords").write_text("")
+            broker.restart()
+            time.sleep(2)
+    assert 1 <= (tmp_path / "mosquitto.log").read_text().count("New connection") <= 6
 
 
 def test_a_certificate_for_another_host_is_refused(tmp_path, use):

@@ -17,6 +17,7 @@ from setilc_core.errors import InputError, LimitTripped, RigError, TrialFailed
 from tests.support.link_sim import (
     CHANNELS,
     SCALE,
+    STOPS,
     Bench,
     PythonDevice,
     make_input,
@@ -43,7 +44,8 @@ def mid_trial(bench, u=STEADY):
 def test_a_thousand_faults_change_no_bit_and_start_nothing_twice():
     struck = Counter()
     for seed in range(20):
-        struck += soak(PythonDevice(token=2**32 - seed - 1), seed, rate=0.02)
+        device = PythonDevice(token=2**32 - seed - 1)
+        struck += soak(device, seed, rate=0.02, stop=STOPS[seed % 3])
     assert sum(struck[kind] for kind in KINDS) >= 1000
     assert min(struck[kind] for kind in KINDS) >= 100
 

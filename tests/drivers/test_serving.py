@@ -136,6 +136,26 @@ def test_a_server_that_is_told_to_end_goes_safe(stage, name):
     assert device.calls()[-2:] == ["step", "safe 0.5"]
 
 
+@pytest.mark.parametrize("stop", ["ramp", "hold"])
+def test_a_server_that_ends_stops_gently_through_step(stage, stop):
+    device = stage(step="note(round(u[0], 4)) or 0")
+    with ThreadPoolExecutor() as pool, opened(device.url, stop=stop) as rig:
+        pool.submit(rig.play, LONG)
+        wait_until(lambda: "1.0" in device.calls())
+        device.send_signal(signal.SIGTSTP)
+        assert device.wait(30) == 0
+    calls = [call for call in device.calls()[3:] if call not in ("step", "1.0")]
+    ramp = [f"{value / 100:g}" for value in range(99, 50, -1)]
+    assert calls == ([*ramp, "safe 0.5"] if stop == "ramp" else [])
+
+
+def test_a_step_that_keeps_failing_cannot_ramp_so_the_rig_is_made_safe(stage):
+    device = stage(step="1 / 0")
+    with opened(device.url, stop="ramp") as rig, pytest.raises(RigError, match="hardware failed"):
+        rig.play(LONG)
+    assert device.calls()[3:] == ["step", "step", "safe 0.5"]
+
+
 class Idle:
     step = safe = print
 
@@ -148,7 +168,9 @@ class Idle:
         ({"inputs": ["drive"]}, "Channel"),
         ({"outputs": []}, "Channel"),
         ({"inputs": [Channel("drive", min=1, max=2)]}, "safe value of drive"),
+        ({"inputs": [Channel("drive", stop="ramp")]}, "with a max_rate"),
         ({"link": "pty"}, "not the URL"),
+        ({"link": "socket://127.0.0.1:1"}, "for a host to connect to"),
     ],
 )
 def test_bad_arguments(change, words):

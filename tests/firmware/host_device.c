@@ -2,7 +2,7 @@
  * j mod inputs. The arguments are those of `read_arguments`.
  *
  *   feed HEX     bytes arrive
- *   advance US   time passes; prints: starts, drive, period, emergencies, the bytes sent
+ *   advance US   time passes; prints: starts, period, emergencies, each input, the bytes sent
  *   trip FAULT   setilc_trip
  *   ambush N     an emergency stop interrupts at the Nth chance from now
  *   hang 0       the main loop stops for good
@@ -109,7 +109,9 @@ static void advance(uint64_t us)
     now_us = end;
     if (!hung) setilc_poll(&device);
     assert(interrupts_on);
-    printf("%u %d %u %u %.*s\n", starts, drive[0], period, emergencies, (int)sent_length, sent);
+    printf("%u %u %u ", starts, period, emergencies);
+    for (int i = 0; i < board.inputs; i++) printf("%d ", drive[i]);
+    printf("%.*s\n", (int)sent_length, sent);
     fflush(stdout);
     sent_length = 0;
 }

@@ -17,6 +17,8 @@ from setilc_core.errors import LimitTripped, RigError, TrialFailed
 from tests.support.c_device import DEAD_SENSOR, HOMING_DRIVE, c_device
 from tests.support.link_sim import (
     SCALE,
+    STOPS,
+    VECTORS_2,
     Bench,
     PythonDevice,
     check_vectors,
@@ -55,11 +57,16 @@ def test_vectors_wherever_the_milliseconds_wrap(first_millis):
         check_vectors(device)
 
 
+def test_the_vectors_of_protocol_2():
+    with c_device() as device:
+        check_vectors(device, VECTORS_2)
+
+
 def test_seeded_link_faults_while_the_token_and_the_milliseconds_wrap():
     struck = Counter()
     for seed in range(20):
         with c_device(first_millis=2**32 - 100 * seed - 1, token=2**32 - seed - 1) as device:
-            struck += soak(device, seed, rate=0.02)
+            struck += soak(device, seed, rate=0.02, stop=STOPS[seed % 3])
     assert sum(struck[kind] for kind in KINDS) >= 1000
     assert min(struck[kind] for kind in KINDS) >= 100
 
@@ -120,6 +127,10 @@ def random_frame(chance, now):
         m.Describe(3, pick([0, 1, 2, 255])),
         m.Echo(4, rows),
         m.Hello(5),
+        m.Newest(6),
+        m.Ramp(token, pick([0, 0, 1]), pick([0, 1]), pick([2e6, 2e6, 3e38, 0, -1, np.inf, np.nan])),
+        m.Tolerate(token, 3),
+        m.Fetch(7, pick([0, 1, now.played, 2**32 - 1])),
     ]
     body = m.encode(pick(messages))[:-4]
     body = pick([body] * 12 + [body[:-1], body + b"\0", chance.randbytes(chance.randrange(70))])
@@ -128,7 +139,7 @@ def random_frame(chance, now):
 
 def test_any_frames_leave_it_in_the_same_state_as_the_python_device():
     seen = set()
-    for seed in range(3):
+    for seed in range(10):
         chance, oracle = random.Random(seed), PythonDevice(buffer=8, window=8)
         with c_device(buffer=8, window=8) as device:
             for step in range(400):

@@ -52,7 +52,8 @@ class CDevice:
         self._process.stdin.flush()
         *numbers, sent = self._process.stdout.readline().split(" ")
         assert numbers, "the device died; see its standard error"
-        self.starts, self.drive, self.period, self.emergencies = map(int, numbers)
+        self.starts, self.period, self.emergencies, *self.drives = map(int, numbers)
+        self.drive = self.drives[0]
         self._sent += bytes.fromhex(sent)
 
     def drain(self):

@@ -3,6 +3,7 @@
 import contextlib
 import queue
 import threading
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Tripler:
     """A machine with y = 3 u + trial, which remembers what was done to it."""
 
     def __init__(self):
-        self.homed, self.drive, self.played = [], None, 0
+        self.homed, self.drive, self.played, self.stops = [], None, 0, []
 
     def home(self, trial, repeat):
         self.homed.append((trial, repeat))
@@ -36,6 +37,7 @@ class Tripler:
 
     def safe(self, u):
         self.drive = u[0]
+        self.stops.append(u[0])
 
 
 @contextlib.contextmanager
@@ -79,10 +81,11 @@ class Recorder(Watcher):
 
 
 @contextlib.contextmanager
-def opened(url, samples=1000, watcher=None, clear=False, sample_time=0.001, **options):
+def opened(url, samples=1000, watcher=None, clear=False, sample_time=0.001, stop="jump", **options):
     """Give an open rig for a Tripler. The long watchdog keeps a loaded machine from tripping it."""
     rig_options = RigOptions(url, **({"watchdog": 3.0} | options))
-    rig = connect(Setup(sample_time, samples, INPUTS, OUTPUTS, rig_options, clear_fault=clear))
+    inputs = (replace(INPUTS[0], stop=stop, max_rate=10),)
+    rig = connect(Setup(sample_time, samples, inputs, OUTPUTS, rig_options, clear_fault=clear))
     with contextlib.closing(rig):
         rig.open(watcher or Watcher())
         yield rig

@@ -22,6 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.protocol import messages as m
+from drivers.protocol import procedures
 from drivers.protocol.conversation import Conversation
 from drivers.protocol.device import Device
 from drivers.protocol.framing import Splitter, stuff
@@ -34,6 +35,9 @@ from setilc_core.errors import TrialFailed
 from setilc_core.setup import RigOptions, Setup
 
 VECTORS = Path(__file__).parents[1] / "promises" / "protocol_1.txt"
+VECTORS_2 = VECTORS.with_name("protocol_2.txt")
+ADDED_IN_2 = m.Newest, m.Fetch, m.Ramp, m.Tolerate
+STOPS = "jump", "ramp", "hold"
 STEP = 0.001
 SCALE = 2**-7
 GREETING = m.Greeting(0, 1, 0, 1, 1, 1, 64, 256, 128, 11520, 1000, 500, 1_000_000, b"vector")
@@ -46,17 +50,23 @@ CHANNELS = [
 class PythonDevice:
     """The Python state machine as a device under test."""
 
-    def __init__(self, token=0x1000, channels=CHANNELS, **greeting):
-        self.starts, self.drive, self.now, self.log = 0, None, 0.0, []
-        self.applied = []
+    def __init__(self, token=0x1000, channels=None, version_1=False, stops=(), **greeting):
+        self.starts, self.drives, self.now, self.log = 0, None, 0.0, []
+        self.applied, self._version_1 = [], version_1
+        channels = channels or CHANNELS[:1] * greeting.get("inputs", 1) + CHANNELS[1:]
         plant = _Doubler(self)
-        hardware = Hardware(replace(GREETING, **greeting), channels, plant)
+        hardware = Hardware(replace(GREETING, **greeting), channels, plant, stops=stops)
         self.device = Device(hardware, token, self.log.append)
         self._splitter, self._sent = Splitter(), b""
 
+    @property
+    def drive(self):
+        return self.drives[0]
+
     def feed(self, data):
         for frame in self._splitter.split(data):
-            self.device.receive(frame, self.now)
+            if not (self._version_1 and isinstance(m.decode(frame), ADDED_IN_2)):
+                self.device.receive(frame, self.now)
             self._poll()
 
     def advance(self, seconds):
@@ -79,18 +89,18 @@ class _Doubler:
         self.owner.starts += 1
 
     def advance(self, u):
-        self.owner.drive = u[-1, 0] / SCALE
+        self.owner.drives = list(u[-1] / SCALE)
         self.owner.applied += [(self.owner.now, row[0]) for row in u]
-        return 2 * u
+        return 2 * u[:, :1]
 
     def safe(self, u):
-        self.owner.drive = u[0] / SCALE
+        self.owner.drives = list(u / SCALE)
 
 
-def check_vectors(device):
-    """Play the conversation of docs/protocol.md, and require exactly its answers."""
+def check_vectors(device, vectors=VECTORS):
+    """Play a pinned conversation, and require exactly its answers."""
     steps = []
-    for line in VECTORS.read_text().splitlines():
+    for line in vectors.read_text().splitlines():
         if line.startswith("<"):
             steps[-1][1].append(bytes.fromhex(line[2:]))
         elif line and not line.startswith("#"):
@@ -203,13 +213,14 @@ class Bench:
         return self.run(self.host.play(Motion(trial, 0, u)), until)
 
 
-def soak(device, seed, rate=0.01, trials=3, samples=600):
+def soak(device, seed, rate=0.01, trials=3, samples=600, stop="jump"):
     """Play trials under every kind of fault, and return how many of each kind struck.
 
     Every recording must be exact, and the device must start once for each call of `play`.
     A trial that the faults cut short is played again; those are counted as "replay".
     """
-    bench = Bench(device, make_setup(samples), rates=dict.fromkeys(KINDS, rate), seed=seed)
+    setup = make_setup(samples, inputs=(Channel("drive", "V", -7, 7, 100, stop=stop),))
+    bench = Bench(device, setup, rates=dict.fromkeys(KINDS, rate), seed=seed)
     bench.connect()
     plays, starts = 0, device.starts
     for trial in range(trials):
@@ -219,8 +230,10 @@ def soak(device, seed, rate=0.01, trials=3, samples=600):
             assert plays <= 5 * trials, f"seed {seed}: too many replays"
             with contextlib.suppress(TrialFailed):
                 recording = bench.play(u, trial)
+            bench.run(procedures.come_to_rest(bench.talk))
             assert device.starts - starts == plays, f"seed {seed}: a motion started twice"
-            assert device.drive == 0, f"seed {seed}: the device is not safe"
+            assert device.drive == 0 or stop == "hold", f"seed {seed}: the device is not safe"
+        assert device.drive == (u[-1, 0] / SCALE if stop == "hold" else 0), f"seed {seed}"
         assert recording.u.tobytes() == u.tobytes(), f"seed {seed}"
         assert recording.y.tobytes() == (2 * u).tobytes(), f"seed {seed}"
     bench.idle(0.3)

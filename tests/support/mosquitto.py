@@ -22,12 +22,13 @@ def _run(folder, command, *more):
     subprocess.run([*command.split(), *more], cwd=folder, check=True, capture_output=True)
 
 
-def make_certificate(folder, name, host="127.0.0.1"):
-    """Write a self-signed NAME.crt and NAME.key, and return the certificate's path."""
+def make_certificate(folder, name, host="127.0.0.1", signer=None):
+    """Write NAME.crt and NAME.key, self-signed by default, and return the certificate's path."""
     _run(
         folder,
         "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
         f"-subj /CN={name} -addext subjectAltName=IP:{host} -keyout {name}.key -out {name}.crt",
+        *(["-CA", f"{signer}.crt", "-CAkey", f"{signer}.key"] if signer else []),
     )
     return folder / f"{name}.crt"
 
@@ -42,9 +43,9 @@ class Broker:
         lines = [f"user {getpass.getuser()}", f"listener {self.port} 127.0.0.1"]
         lines += [f"allow_anonymous {str(not password).lower()}", *extra]
         if tls:
-            certificate = make_certificate(folder, "broker", certified)
+            self.env["SETILC_MQTT_CA"] = str(make_certificate(folder, "lab"))
+            certificate = make_certificate(folder, "broker", certified, signer="lab")
             lines += [f"certfile {certificate}", f"keyfile {folder / 'broker.key'}"]
-            self.env["SETILC_MQTT_CA"] = str(certificate)
         if password:
             _run(folder, "mosquitto_passwd -b -c passwords", USERNAME, PASSWORD)
             lines.append(f"password_file {folder / 'passwords'}")

@@ -74,7 +74,7 @@ class Gauges(ctypes.Structure):
 
 class Uno:
     def __init__(self, time_constant=TIME_CONSTANT, elf=None):
-        self.elf, self._c = elf or build_sketch(), _simulator()
+        self.elf, self._c = elf or build_sketch(SKETCH), _simulator()
         self._uno = self._c.uno_open(bytes(self.elf.with_suffix(".hex")))
         self.gauges, self.memory = self._uno.contents, self._c.uno_memory(self._uno).contents
         self.gauges.time_constant = time_constant
