@@ -76,6 +76,8 @@ def notes(run: StoredRun) -> list[str]:
     events, flawed = run.events, run.reader.flawed_trials()
     noted = dict.fromkeys(event.message for event in events if event.kind in NOTED)
     lines = list(noted)[-MOST_REMARKS:]
+    if run.reader.ignores_log:
+        lines.append(f"{run.path}-wal was left by another copy of this run, and is ignored.")
     if len(flawed) > MOST_REMARKS:
         lines.append(f"{len(flawed)} recordings were mended or set aside. The last of them:")
     for metrics in map(run.metrics, flawed[-MOST_REMARKS:]):

@@ -2,6 +2,7 @@
 
 import io
 import sqlite3
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -108,5 +109,21 @@ def has_writer(path: Path) -> bool:
     except Timeout:
         return True
     except OSError:
-        # Another user's lock cannot be tried. The log exists for as long as they write.
-        return beside(path, "-wal").exists()
+        return _is_held(beside(path, ".lock"))
+
+
+def _is_held(lock: Path) -> bool:
+    """Try a lock that may only be read: another user's, or one in a read-only folder."""
+    try:
+        with lock.open("rb") as file:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, FileNotFoundError)
+    return False

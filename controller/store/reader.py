@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import sqlite3
-import tempfile
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
@@ -17,7 +16,8 @@ import numpy as np
 from controller.events import Event, State
 from controller.metrics import Metrics, Trial
 from controller.store import layout
-from controller.store.recovery import DAMAGE, is_whole, recover
+from controller.store.opening import stamp, view
+from controller.store.recovery import DAMAGE
 from controller.store.upgrade import forget_upgrade, format_of, upgrade
 from controller.validation.verdict import Verdict
 from setilc_core.errors import InputError
@@ -72,42 +72,6 @@ class Source:
     simulated: bool
 
 
-def open_database(path: Path, options: str) -> sqlite3.Connection:
-    """Open a run file of a format that this release knows."""
-    if not path.is_file():
-        what = "is a folder" if path.is_dir() else "does not exist"
-        raise InputError(f"{path} {what}. Give the path of a run file, as `setilc run` prints it.")
-    db = None
-    try:
-        db = layout.connect(path, options)
-        db.execute("PRAGMA writable_schema = ON")
-        kind = db.execute("PRAGMA application_id").fetchone()[0]
-        version = db.execute("PRAGMA user_version").fetchone()[0]
-        db.execute("PRAGMA writable_schema = OFF")
-    except sqlite3.DatabaseError as error:
-        if db is not None:
-            db.close()
-        if not isinstance(error, sqlite3.OperationalError):
-            raise _not_a_run(path) from None
-        if options == "mode=ro" and not layout.beside(path, "-wal").exists():
-            # In a read-only folder SQLite cannot make its helper files, and needs none.
-            return open_database(path, "immutable=1")
-        raise InputError(f"{path} cannot be opened: {error}. Check its permissions.") from None
-    if kind == layout.APPLICATION_ID and version <= layout.FORMAT:
-        return db
-    db.close()
-    if kind != layout.APPLICATION_ID:
-        raise _not_a_run(path)
-    raise InputError(
-        f"{path} has run format {version}, and this setilc reads up to format {layout.FORMAT}. "
-        "Upgrade setilc to open it."
-    )
-
-
-def _not_a_run(path: Path) -> InputError:
-    return InputError(f"{path} is not a setilc run. Give a .ilc file that `setilc run` wrote.")
-
-
 def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
@@ -120,26 +84,31 @@ class RunReader:
         self._lock = threading.RLock()
         self._resources = contextlib.ExitStack()
         self._older = False
+        self._stamp: object = None
+        """Of the files, when a view that does not follow them was taken."""
+        self.ignores_log = False
+        self._attach()
+
+    def _attach(self) -> None:
         try:
             self._db = self._open()
-            with self._reading():
-                if format_of(self._db) < layout.FORMAT:
+            with self._blaming_damage():
+                self._older = format_of(self._db) < layout.FORMAT
+                if self._older:
                     upgrade(self._db, "temp")
-                    self._older = True
         except BaseException:
             self._resources.close()
             raise
 
     def _open(self) -> sqlite3.Connection:
-        db = self._resources.enter_context(contextlib.closing(open_database(self.path, "mode=ro")))
-        with self._reading():
-            if is_whole(db):
-                return db
-            copy = Path(self._resources.enter_context(tempfile.TemporaryDirectory())) / "run.ilc"
-            recover(self.path, copy)
-        return self._resources.enter_context(contextlib.closing(open_database(copy, "mode=ro")))
+        before = stamp(self.path)
+        with self._blaming_damage():
+            db, follows, self.ignores_log = view(self.path, self._resources)
+        self._stamp = None if follows else before
+        return db
 
     def close(self) -> None:
+        self._stamp = None
         self._resources.close()
 
     def __enter__(self) -> Self:
@@ -263,12 +232,21 @@ class RunReader:
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
+        with self._lock, self._blaming_damage():
+            if self._stamp and (now := stamp(self.path)) and now != self._stamp:
+                self.close()
+                self._attach()
+            elif self._older and format_of(self._db) == layout.FORMAT:
+                self._older = False
+                forget_upgrade(self._db)
+            yield
+
+    @contextlib.contextmanager
+    def _blaming_damage(self) -> Iterator[None]:
         try:
-            with self._lock:
-                if self._older and format_of(self._db) == layout.FORMAT:
-                    self._older = False
-                    forget_upgrade(self._db)
-                yield
+            yield
+        except InputError:
+            raise
         except DAMAGE as error:
             raise InputError(
                 f"{self.path} is damaged ({error}). If it is a copy, copy it again, together "

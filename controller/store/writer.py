@@ -18,8 +18,9 @@ from filelock import Timeout
 from controller.events import Event, State
 from controller.metrics import Metrics, Trial
 from controller.store import layout
-from controller.store.reader import Progress, RunReader, StoredExperiment, open_database
-from controller.store.recovery import is_whole, recover
+from controller.store.opening import open_database
+from controller.store.reader import Progress, RunReader, StoredExperiment
+from controller.store.repair import draft, repair
 from controller.store.upgrade import format_of, upgrade
 from controller.validation.verdict import Verdict
 from setilc_core.advice import command
@@ -52,28 +53,33 @@ class RunWriter(RunReader):
     """The one writer of a run. With `new` it creates the file, whole or not at all."""
 
     def __init__(self, path: Path, new: NewRun | None = None) -> None:
-        self._new = new
+        self._new, self._real = new, path.resolve()
         super().__init__(path)
 
     def _open(self) -> sqlite3.Connection:
         if self._new is None:
-            open_database(self.path, "mode=ro").close()
+            RunReader(self.path).close()
         with self._writing():
             self._take_lock()
             if self._new is not None:
                 self._create(self._new)
-            self._repair()
+            with self._blaming_damage():
+                repairs = repair(self.path)
             db = open_database(self.path, "mode=rw")
             self._resources.callback(_close, db)
+            # With this in between, a kill cannot leave a `-journal` file to go stale.
+            if db.execute("PRAGMA journal_mode").fetchone() != ("wal",):
+                db.execute("PRAGMA journal_mode = MEMORY")
             # In WAL mode no reader can delay a commit.
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")
             # On macOS a plain sync stops at the drive's cache. A checkpoint follows each commit.
             db.execute("PRAGMA checkpoint_fullfsync = ON")
+            self._db, self._identity = db, self.path.stat()
             if format_of(db) < layout.FORMAT:
-                self._db = db
                 with self._transaction():
                     upgrade(db, "main")
+            self.log([Event("recovered", message, len(self)) for message in repairs])
         return db
 
     def _take_lock(self) -> None:
@@ -94,7 +100,7 @@ class RunWriter(RunReader):
 
     def _create(self, new: NewRun) -> None:
         require_new(self.path)
-        with self._draft() as draft, contextlib.closing(layout.connect(draft, "mode=rwc")) as db:
+        with draft(self.path) as file, contextlib.closing(layout.connect(file, "mode=rwc")) as db:
             db.executescript("PRAGMA journal_mode = MEMORY; BEGIN;" + layout.FORMAT_1)
             texts = new.experiment.text, new.verdict.dumps(), json.dumps(dict(new.versions))
             parts = layout.write_arrays(db, new.experiment.arrays)
@@ -104,31 +110,14 @@ class RunWriter(RunReader):
             _set_progress(db, new.progress)
             db.execute("COMMIT")
 
-    def _repair(self) -> None:
-        with contextlib.closing(open_database(self.path, "mode=rw")) as db:
-            if is_whole(db):
-                return
-        shutil.copyfile(self.path, layout.beside(self.path, ".damaged"))
-        with self._draft() as draft, self._reading():
-            recover(self.path, draft)
-
-    @contextlib.contextmanager
-    def _draft(self) -> Iterator[Path]:
-        """Yield a scratch file, which then takes the run's place in one step."""
-        draft = layout.beside(self.path, ".new")
-        draft.unlink(missing_ok=True)
-        try:
-            yield draft
-            # A log left by a deleted run of the same name would be played into this one.
-            for suffix in ("-wal", "-shm", "-journal"):
-                layout.beside(self.path, suffix).unlink(missing_ok=True)
-            draft.replace(self.path.resolve())
-        finally:
-            draft.unlink(missing_ok=True)
-
     def require_space(self, trial_bytes: int) -> None:
         """Stop before a motion whose recording could not be kept."""
-        free = shutil.disk_usage(self.path.resolve().parent).free
+        if not (self._real.exists() and os.path.samestat(self._real.stat(), self._identity)):
+            raise StorageError(
+                f"{self.path} was moved, replaced or deleted during the run, so no more trials can "
+                "be kept in it. Resume it wherever it is now."
+            )
+        free = shutil.disk_usage(self._real.parent).free
         # A trial goes into the log and then into the file.
         if free < 3 * trial_bytes + SPARE_BYTES:
             raise self._cannot_write(f"the disk is full, with {free // 1024} kB left")
@@ -222,7 +211,7 @@ def _close(db: sqlite3.Connection) -> None:
     # Leaving WAL mode makes the run one plain file. With a reader attached it stays as it is.
     with contextlib.suppress(sqlite3.DatabaseError):
         db.execute("PRAGMA busy_timeout = 0")
-        db.execute("PRAGMA journal_mode = DELETE")
+        db.execute("PRAGMA journal_mode = MEMORY")
     db.close()
 
 
