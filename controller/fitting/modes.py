@@ -1,16 +1,22 @@
-"""A model as a sum of first-order modes, each of which one compiled filter can simulate."""
+"""A model as a sum of first-order modes, each of which can be simulated by itself."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 from setilc_core.signals import Array, Signal
 
 Complex: TypeAlias = NDArray[np.complex128]
+
+_BLOCK = 32
+"""A simulation takes this many samples in one step, which turns it into a few matrix products."""
+_NEGLIGIBLE = 1e-100
+"""Smaller powers count as zero, which keeps their products out of the slow subnormal numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +30,7 @@ class Poles:
     values: Complex
     paired: NDArray[np.bool_]
 
-    @property
+    @cached_property
     def order(self) -> int:
         return len(self.values) + int(self.paired.sum())
 
@@ -37,27 +43,25 @@ class Poles:
 
     def multiplier(self, factors: Complex) -> Array:
         """Return the real matrix that multiplies each mode's state by its factor."""
-        turn = np.diag(factors.imag)[:, self.paired]
-        matrix: Array = block_diag(np.diag(factors.real), np.diag(factors.real[self.paired]))
-        matrix[: len(factors), len(factors) :] = -turn
-        matrix[len(factors) :, : len(factors)] = turn.T
+        real, imaginary = np.flatnonzero(self.paired), np.arange(len(factors), self.order)
+        matrix = np.diag(np.append(factors.real, factors.real[real]))
+        matrix[real, imaginary], matrix[imaginary, real] = -factors.imag[real], factors.imag[real]
         return matrix
 
-    def respond(self, drive: Complex | Array, start: Complex | None = None) -> Array:
+    def respond(self, drive: Complex | Array) -> Array:
         """Return x(k+1) = λ x(k) + drive(k) as (states, samples), for a drive a mode, or one."""
-        count, samples = len(self.values), drive.shape[-1]
-        states = np.empty((self.order, samples))
+        count = len(self.values)
+        states = np.empty((self.order, drive.shape[-1]))
         imaginary = count
-        # The tiny constant keeps a dying state out of the slow subnormal numbers.
-        drives = np.broadcast_to(drive + 1e-100, (count, samples))
+        drives = drive + _NEGLIGIBLE  # So that no state dies away altogether.
         for k, pole in enumerate(self.values):
-            first = 0j if start is None else start[k]
+            own = drives[k] if drives.ndim > 1 else drives
             if self.paired[k]:
-                x = lfilter([0, 1], [1, -pole], drives[k], zi=[first])[0]
+                x = lfilter([0, 1], [1, -pole], own)
                 states[k], states[imaginary] = x.real, x.imag
                 imaginary += 1
             else:
-                states[k] = lfilter([0, 1], [1, -pole.real], drives[k].real, zi=[first.real])[0]
+                states[k] = lfilter([0, 1], [1, -pole.real], own.real)
         return states
 
     def resolve(self, angles: Array, drive: Complex | Array) -> Complex:
@@ -91,14 +95,43 @@ class Modes:
     def A(self) -> Array:
         return self.poles.multiplier(self.poles.values)
 
-    def states(self, u: Signal, record: int) -> Array:
-        poles = self.poles
-        return poles.respond(poles.unpack(self.B @ u.T), poles.unpack(self.starts[record]))
-
     def simulate(self, u: Signal, record: int) -> Signal:
-        return np.asarray((self.C @ self.states(u, record)).T + u @ self.D.T + self.offsets[record])
+        reach, leap, sight, direct = self._lifted
+        blocks = np.zeros((-(-len(u) // _BLOCK), len(reach)))
+        blocks.reshape(-1, u.shape[1])[: len(u)] = u
+        x = np.vstack([self.poles.unpack(self.starts[record]), (blocks[:-1] @ reach).view(complex)])
+        for doublings in range(len(x).bit_length()):
+            x[2**doublings :] += leap * x[: -(2**doublings)]
+            leap = np.where(np.abs(leap) > _NEGLIGIBLE, leap**2, 0)
+        y = x.view(float) @ sight + blocks @ direct
+        return np.asarray(y.reshape(-1, len(self.C))[: len(u)] + self.offsets[record])
+
+    @cached_property
+    def _lifted(self) -> tuple[Array, Complex, Array, Array]:
+        """The B, A, C and D of a whole block, for rows of inputs and of complex states."""
+        poles, (p, m) = self.poles, self.D.shape
+        steps = _first_powers(poles.values, _BLOCK + 1)
+        B, C = poles.unpack(self.B).T, poles.unpack(self.C.T).T.conj()
+        reach = np.ascontiguousarray((steps[-2::-1, None] * B).reshape(_BLOCK * m, -1))
+        seen = np.ascontiguousarray((steps[:-1, None] * C).reshape(_BLOCK * p, -1))
+        pulse = (B @ seen.T).real.reshape(m, _BLOCK, p)[:, :-1]
+        pulse = np.hstack([np.zeros((m, _BLOCK, p)), self.D.T[:, None], pulse]).reshape(m, -1)
+        direct = np.vstack([pulse[:, (_BLOCK - k) * p :][:, : _BLOCK * p] for k in range(_BLOCK)])
+        return reach.view(float), steps[-1], seen.conj().view(float).T, direct
 
     def response(self, angles: Array) -> Complex:
         """Return the gains at these radians a sample, as (angles, outputs, inputs)."""
         columns = [self.C @ self.poles.resolve(angles, b[:, None]) for b in self.B.T]
         return np.asarray(np.transpose(columns, (2, 1, 0)) + self.D)
+
+
+def powers(values: Complex, start: int, stop: int) -> Complex:
+    """Return a row of the values' powers for each exponent from `start` up to `stop`."""
+    fine = _first_powers(values, math.isqrt(stop - start) + 2)
+    coarse = values**start * _first_powers(fine[-1], len(fine) - 1)
+    return np.asarray((coarse[:, None] * fine[:-1]).reshape(-1, len(values))[: stop - start])
+
+
+def _first_powers(values: Complex, count: int) -> Complex:
+    table = np.vander(values, count, increasing=True).T
+    return np.ascontiguousarray(np.where(np.abs(table) > _NEGLIGIBLE, table, 0))

@@ -7,15 +7,16 @@ The cost is the mean square error times a small power of the mean square gain ov
 frequencies. That costs little where the data speak, and keeps the gain low where they do not.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import block_diag
 
 from controller.fitting.modes import Modes, Poles
+from controller.fitting.products import Products
 from controller.fitting.records import Record
 from setilc_core.signals import Array, Signal
 
@@ -32,15 +33,19 @@ class Problem:
     """Whether every record starts from the zero state."""
     slowest: float
     """The longest time constant allowed, in samples."""
+    _judged: WeakKeyDictionary[Modes, tuple[float, float]] = field(
+        default_factory=WeakKeyDictionary, init=False
+    )
 
     def errors(self, modes: Modes) -> list[Signal]:
         return [record.y - modes.simulate(record.u, n) for n, record in enumerate(self.records)]
 
     def mean_square(self, modes: Modes) -> float:
-        return float(np.mean(np.concatenate(self.errors(modes)) ** 2))
+        return self._figures(modes)[0]
 
     def cost(self, modes: Modes) -> float:
-        return float(self.mean_square(modes) * self._gain(modes) ** _RESTRAINT)
+        mean_square, gain = self._figures(modes)
+        return float(mean_square * gain**_RESTRAINT)
 
     def complete(self, poles: Poles, C: Array, weight: float = 0.0) -> Modes:
         """Return the best model with these poles, made stable, and this C."""
@@ -88,13 +93,22 @@ class Problem:
         lowest = 0.1 / max(map(len, self.records))
         return np.concatenate([np.geomspace(lowest, 0.1, 50), np.linspace(0.1, np.pi, 200)])
 
-    def _gain(self, modes: Modes) -> float:
-        return float(np.sum(np.abs(modes.response(self._angles)) ** 2)) + 1e-6
+    @cached_property
+    def _products(self) -> list[Products]:
+        return [Products(record) for record in self.records]
+
+    def _figures(self, modes: Modes) -> tuple[float, float]:
+        """Return the mean square error and the summed square gain, each worked out only once."""
+        if modes not in self._judged:
+            mean_square = float(np.mean(np.concatenate(self.errors(modes)) ** 2))
+            gain = float(np.sum(np.abs(modes.response(self._angles)) ** 2)) + 1e-6
+            self._judged[modes] = mean_square, gain
+        return self._judged[modes]
 
     def _weight(self, modes: Modes) -> float:
         """Return the weight on the gain that makes a sum with the slope of the cost's product."""
-        values = len(modes.C) * sum(map(len, self.records))
-        return _RESTRAINT * values * self.mean_square(modes) / self._gain(modes)
+        mean_square, gain = self._figures(modes)
+        return _RESTRAINT * len(modes.C) * sum(map(len, self.records)) * mean_square / gain
 
     def _normal_equations(
         self, poles: Poles, C: Array, weight: float, around: Modes | None
@@ -102,63 +116,62 @@ class Problem:
         """Return JᵀJ and Jᵀe for B, D, starts and offsets; `around` a model, for λ and C too.
 
         Every output's derivatives are mixtures of the same few signals, so their products are
-        formed once a record and mixed afterwards.
+        formed once a record and mixed afterwards. Those for B, the start and λ are turned by the
+        output's row of C. The others count as they are, for that output's own parameters.
         """
         (p, m), n, count = self.feedthrough.shape, poles.order, len(self.records)
-        sizes = [m * n, p * m, count * n, count * p] + ([n, p * n] if around else [])
-        places = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        sizes = [m * n, p * m, count * n, count * p, *([n, p * n] if around else [0, 0])]
+        B, D, starts, offsets, slopes, Cs = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         hessian, gradient = np.zeros((sum(sizes), sum(sizes))), np.zeros(sum(sizes))
         conjugate = np.where(np.arange(n) < len(poles.values), 1.0, -1.0)
-        turns = [poles.multiplier(poles.unpack(row)) * conjugate for row in C]
-        for r, record in enumerate(self.records):
-            signals, error = _sensitivities(poles, record, r, around)
-            products, pulls = signals @ signals.T, signals @ error
-            if weight and r == 0:
-                for signals, error in _gain_sensitivities(poles, self._angles, (p, m), around):
-                    products += weight * (signals @ signals.T)
-                    pulls += weight * (signals @ error)
-            for i, turn in enumerate(turns):
-                start = turn * (not self.at_rest)
-                blocks = [*[turn] * m, np.diag(1.0 * self.feedthrough[i]), start, np.eye(1)]
-                own = [places[0], places[1].reshape(p, m)[i], places[2].reshape(count, n)[r]]
-                own.append(places[3][[r * p + i]])
-                if around:
-                    blocks += [turn, np.eye(n)]
-                    own += [places[4], places[5].reshape(p, n)[i]]
-                mixture, index = block_diag(*blocks), np.concatenate(own)
-                hessian[np.ix_(index, index)] += mixture.T @ products @ mixture
-                gradient[index] += mixture.T @ pulls[:, i]
+        turns = np.array([poles.multiplier(poles.unpack(row)) * conjugate for row in C])
+        for r in range(count):
+            products, pulls = self._sums(r, poles, weight if r == 0 else 0.0, around)
+            shared = np.concatenate([B, starts.reshape(count, n)[r], slopes])
+            owns = np.hstack([D.reshape(p, m), offsets.reshape(-1, p, 1)[r], Cs.reshape(p, -1)])
+            k, among_shared = len(shared), 0.0
+            for turn, own, pull in zip(turns, owns, pulls.T, strict=True):
+                turned = (turn.T @ products[:k].reshape(-1, n, len(products))).reshape(k, -1)
+                among_shared += turned[:, :k].reshape(-1, n) @ turn
+                hessian[shared[:, None], own] += turned[:, k:]
+                hessian[own[:, None], shared] += turned[:, k:].T
+                hessian[own[:, None], own] += products[k:, k:]
+                gradient[shared] += (pull[:k].reshape(-1, n) @ turn).ravel()
+                gradient[own] += pull[k:]
+            hessian[shared[:, None], shared] += np.reshape(among_shared, (k, k))
+        fixed = np.append(D[~self.feedthrough.ravel()], starts[: len(starts) * self.at_rest])
+        hessian[fixed], hessian[:, fixed], gradient[fixed] = 0, 0, 0
         return hessian, gradient
 
+    def _sums(
+        self, record: int, poles: Poles, weight: float, around: Modes | None
+    ) -> tuple[Array, Array]:
+        """Return the products of a record's signals with each other, and with what is unexplained.
 
-def _sensitivities(
-    poles: Poles, record: Record, number: int, around: Modes | None
-) -> tuple[Array, Array]:
-    """Return the signals that the output's derivatives are made of, and the error to explain."""
-    free = poles.respond(np.zeros(len(record)), np.ones(len(poles.values), dtype=complex))
-    signals = [*map(poles.respond, record.u.T), record.u.T, free, np.ones((1, len(record)))]
-    if around is None:
-        return np.vstack(signals), record.y
-    x = around.states(record.u, number)
-    y = (around.C @ x).T + record.u @ around.D.T + around.offsets[number]
-    return np.vstack([*signals, poles.respond(poles.unpack(x)), x]), record.y - y
-
-
-def _gain_sensitivities(
-    poles: Poles, angles: Array, shape: tuple[int, int], around: Modes | None
-) -> Iterator[tuple[Array, Array]]:
-    """Yield the same for each input's frequency response, as if it had been measured as zero."""
-    (p, m), n = shape, poles.order
-    forced = poles.resolve(angles, (np.arange(n) < len(poles.values)).astype(float)[:, None])
-    for j in range(m):
-        signals = np.zeros((m * n + m + n + 1, len(angles)), dtype=complex)
-        signals[j * n : (j + 1) * n], signals[m * n + j] = forced, 1
-        error = np.zeros((len(angles), p), dtype=complex)
+        With `weight`, each input's frequency response counts too, as if measured to be zero.
+        """
+        (p, m), n = self.feedthrough.shape, poles.order
+        weights = None
         if around:
-            x = poles.resolve(angles, around.B[:, [j]])
-            signals = np.vstack([signals, poles.resolve(angles, x), x])
-            error -= (around.C @ x).T + around.D[:, j]
-        yield np.hstack([signals.real, signals.imag]), np.vstack([error.real, error.imag])
+            weights = poles.unpack(np.column_stack([around.B, around.starts[record]])).T
+        whole = self._products[record](poles, weights)
+        products, pulls = whole[:-p, :-p].copy(), whole[:-p, -p:]
+        known = (m + (2 if around else 1)) * n
+        if weight:
+            angles = self._angles
+            forced = poles.resolve(angles, 1.0 * (np.arange(n) < len(poles.values))[:, None])
+            for j in range(m):
+                parts, rows = [forced, np.ones(len(angles))], np.r_[j * n : (j + 1) * n, known + j]
+                if around:
+                    x = poles.resolve(angles, around.B[:, [j]])
+                    parts += [poles.resolve(angles, x), x]
+                    rows = np.r_[rows, known - n : known, len(products) - n : len(products)]
+                signals = np.vstack(parts).view(float)
+                products[rows[:, None], rows] += weight * (signals @ signals.T)
+        if around:
+            output = np.column_stack([around.D, around.offsets[record], around.C])
+            pulls = pulls - products[:, known:] @ output.T
+        return products, pulls
 
 
 def _solve(hessian: Array, gradient: Array, damping: float, spare: int = 0) -> Array:
