@@ -71,6 +71,10 @@ def flaw(metrics: Metrics) -> str:
     return "mended" * metrics.mended if metrics.learned_from else "set aside"
 
 
+def describe_flaw(metrics: Metrics) -> str:
+    return f"Trial {metrics.trial} was {flaw(metrics)}: {metrics.remark}"
+
+
 def notes(run: StoredRun) -> list[str]:
     """Return what happened on the way, and what came of it."""
     events, flawed = run.events, run.reader.flawed_trials()
@@ -80,8 +84,7 @@ def notes(run: StoredRun) -> list[str]:
         lines.append(f"{run.path}-wal was left by another copy of this run, and is ignored.")
     if len(flawed) > MOST_REMARKS:
         lines.append(f"{len(flawed)} recordings were mended or set aside. The last of them:")
-    for metrics in map(run.metrics, flawed[-MOST_REMARKS:]):
-        lines.append(f"Trial {metrics.trial} was {flaw(metrics)}: {metrics.remark}")
+    lines += [describe_flaw(run.metrics(number)) for number in flawed[-MOST_REMARKS:]]
     if failures := sum(event.kind == "trial-failed" for event in events):
         lines.append(f"Failed motions, not learned from: {failures}.")
     lines += [describe_partial(run, partial) for partial in run.reader.partials()[-1:]]

@@ -41,7 +41,7 @@ class Run(StoredRun):
         """Draw the error by trial, and the first and the best trial's signals."""
         from setilc.report import canvas, figures
 
-        return canvas.drawn(figures.summary, self)
+        return canvas.drawn(figures.Figures(self).summary)
 
     def export(
         self,

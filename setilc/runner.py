@@ -11,14 +11,14 @@ from numbers import Integral
 from pathlib import Path
 
 import setilc
-from controller.events import State
+from controller.events import Event, State
 from controller.manager import Manager
 from controller.store.reader import Progress, RunReader, StoredExperiment
 from controller.store.writer import NewRun, RunWriter, require_new
 from controller.validation.validate import Plan, validate
 from controller.validation.verdict import Refused
 from drivers.rig import Rig
-from setilc import cautions
+from setilc import cautions, overview
 from setilc.audience import Audience
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import from_stored, to_stored
@@ -53,10 +53,10 @@ def _require_count(name: str, value: object) -> None:
         raise InputError(f"{name} is {value!r}. Give a whole number, 1 or more.")
 
 
-def fresh_path(name: str) -> Path:
-    """Return NAME.ilc in the current folder, or NAME-2.ilc and so on if that is taken."""
+def fresh_path(name: str, folder: Path = Path()) -> Path:
+    """Return NAME.ilc, or NAME-2.ilc and so on if that is taken."""
     stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "run"
-    paths = (Path(f"{stem}{f'-{number}' * (number > 1)}.ilc") for number in count(1))
+    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}.ilc" for number in count(1))
     return next(path for path in paths if not path.exists())
 
 
@@ -83,7 +83,7 @@ def play(source: Path, number: int | None, times: int, out: Path | None, options
     stored.arrays[REPLAYED] = trial.u
     played = f"trial {trial.number} of {source.name}"
     progress = replace(before, state=State.RUNNING, trials=int(times), rig=url, replay=played)
-    _drive(_experiment(stored, progress, path), stored, progress, path, options)
+    _drive(_experiment(stored, progress, path), stored, progress, path, options, source=source)
     return path
 
 
@@ -132,12 +132,16 @@ def _drive(
     options: Options,
     store: RunWriter | None = None,
     recordings: tuple[Signal, ...] = (),
+    source: Path | None = None,
 ) -> None:
-    """Validate, and play the trials that `progress` wants. With no `store`, create the run."""
+    """Validate, and play the trials that `progress` wants. With no `store`, create the run.
+
+    `source` is the run that `play` draws on, which knows where a held input was left.
+    """
     plan = _plan(experiment, progress, options.audience)
     rig: Rig = ManualRig(experiment.setup, path, recordings)
     if progress.rig != "manual":
-        rig = build_rig(experiment, progress.rig, store is not None, options.rig, path)
+        rig = build_rig(experiment, progress.rig, store is not None, options.rig, source or path)
     replay = stored.arrays.get(REPLAYED)
     manager = Manager(plan, rig, experiment.keys.emulator.seed, replay=replay)
     manager.observers.append(options.audience)
@@ -162,6 +166,10 @@ def _drive(
         if options.force:
             manager.log("forced", f"Run with --force; the verdict is `{plan.verdict.verdict}`.")
         manager.run(store, overrule_guard=options.force)
+        if replay is not None and len(store) > 1:
+            with StoredRun(path) as run:
+                words = overview.repeatability(run)
+            store.log([Event("repeats", sentence, len(store)) for sentence in words])
 
 
 def _plan(experiment: Experiment, progress: Progress, audience: Audience) -> Plan:

@@ -39,6 +39,6 @@ class Verdict(validation.Verdict):
 
     def plot(self) -> "Figure":
         """Draw the forecast of the error, trial by trial."""
-        from setilc.report import canvas, figures
+        from setilc.report import canvas, history
 
-        return canvas.drawn(figures.forecast, self, self._outputs)
+        return canvas.drawn(history.forecast, self, self._outputs)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.problem import learned_channels
-from controller.validation.verdict import Forecast, Margins, Verdict, fold
+from controller.validation.verdict import Forecast, Margins, Verdict
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.keys import count
 from setilc_core.channels import Channel
+from setilc_core.signals import Array
 from setilc_core.units import amount
 
 HEADLINES = {"pass": "Passed.", "warn": "Passed, with a warning.", "refuse": "Refused."}
@@ -57,6 +60,13 @@ def named_amounts(values: Iterable[float], channels: Sequence[Channel]) -> str:
     return ", ".join(amount(value, c.unit) + f" ({c.name})" * named for value, c in pairs)
 
 
+def forecast_of(forecast: Forecast, group: Column, outputs: Sequence[Channel]) -> Array:
+    """Return a group's RMS error by trial. Release 1.0 stored it only for all outputs at once."""
+    if len(group.members) == len(outputs):
+        return np.array(forecast.rms_error, dtype=float)
+    return np.array([group.rms(each) for each in forecast.output_rms], dtype=float)
+
+
 def headline(verdict: Verdict) -> str:
     """With no model nothing was tested, so nothing has passed."""
     if verdict.verdict != "refuse" and any(f.code == "no-model" for f in verdict.findings):
@@ -86,21 +96,21 @@ def describe_verdict(v: Verdict, experiment: Experiment) -> list[tuple[str, str]
 
 
 def _forecast(forecast: Forecast, experiment: Experiment) -> Iterator[tuple[str, str]]:
-    outputs, inputs, curve = (
-        experiment.outputs,
-        learned_channels(experiment.setup),
-        forecast.rms_error,
-    )
-    first, floor = curve[0], forecast.floor_rms
-    second = curve[1] if len(curve) > 1 else floor
-    if one_unit(outputs):
-        sizes = [amount(value, outputs[0].unit) for value in (first, second, floor)]
-        text = "RMS error {} at first, {} after one trial, and {} in the end".format(*sizes)
-    else:
-        text = (
-            f"the error {_change(first, second)} in one trial, and {_change(first, floor)} in all"
-        )
-    yield "Forecast", text
+    outputs, inputs = experiment.outputs, learned_channels(experiment.setup)
+    alone = one_unit(outputs)
+    for group in by_unit(outputs):
+        if len(curve := forecast_of(forecast, group, outputs)):
+            figures = (
+                curve[0],
+                curve[min(1, len(curve) - 1)],
+                forecast.floor_rms if alone else curve[-1],
+            )
+            first, second, last = (amount(float(value), group.unit) for value in figures)
+            whose = "" if alone else f"{group.name}: "
+            yield (
+                "Forecast",
+                f"{whose}RMS error {first} at first, {second} after one trial, {last} in the end",
+            )
     peaks = []
     if one_unit(outputs):
         peaks.append(
@@ -110,12 +120,6 @@ def _forecast(forecast: Forecast, experiment: Experiment) -> Iterator[tuple[str,
         peaks.append(f"input {amount(forecast.peak_input, inputs[0].unit)}")
     if peaks:
         yield "Forecast peaks", ", ".join(peaks)
-
-
-def _change(before: float, after: float) -> str:
-    if after == 0 or before == 0:
-        return "vanishes" if after == 0 else "grows"
-    return f"falls {fold(before / after)}" if after <= before else f"grows {fold(after / before)}"
 
 
 def _margins(margins: Margins, adapts: bool) -> str:

@@ -1,9 +1,5 @@
-"""The report's plots. Each is an SVG image inside the page."""
+"""Plots of a run's signals."""
 
-import base64
-import io
-import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,147 +9,174 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from controller.metrics import Trial
+from controller.store.reader import Partial
 from controller.transform import Transform
-from setilc.report import views
+from setilc.report import history, views
+from setilc.report.canvas import BINS, BLUE, COLOURS, GREY, INK, ORANGE, RED, Plot, panels
 from setilc.stored import StoredRun
-from setilc_core.channels import Channel, with_unit
+from setilc_core.channels import first_breach
 from setilc_core.signals import Array
 
-BLUE, ORANGE, RED, INK, GREY = "#0072b2", "#e69f00", "#d55e00", "#1d2530", "#8a94a0"
-COLOURS = (BLUE, RED, "#009e73", "#cc79a7", ORANGE, "#56b4e9", INK, GREY)
-WIDTH, BINS = 10, 500
-STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": GREY,
-    "axes.grid": True,
-    "axes.xmargin": 0,
-    "grid.color": "#e8ebef",
-    "legend.frameon": False,
-    "lines.linewidth": 1.3,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "setilc",
-}
+MOST_CHANNELS = 4
 
 
-def as_image(figure: Figure) -> str:
-    svg = io.BytesIO()
-    with warnings.catch_warnings():
-        # The browser draws the text, with its own fonts.
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+class Figures:
+    """They compare the first trial that was believed with the best one."""
+
+    def __init__(self, run: StoredRun) -> None:
+        # A live run goes on growing, so all plots are about the trials that are there now.
+        best, self.metrics = run.best_trial, list(run.reader.metrics())
+        first = next((m.trial for m in self.metrics if m.learned_from), 0)
+        self.run, self.first, self.best = run, run.chosen(first), run[best or 0]
+        self.replay = bool(run.reader.progress().replay)
+        self._t, self._outputs = run.t, run.experiment.outputs
+        self._lead = 0 if run.experiment.setup.periodic else run.verdict.relative_degree or 0
+        self._pair = [(self.first, f"Trial {first}", ORANGE)] * (first != self.best.number)
+        praise = " (best)" * (best is not None and not self.replay)
+        self._pair.append((self.best, f"Trial {self.best.number}{praise}", BLUE))
+
+    def summary(self) -> Figure:
+        """Return the error by trial, each output's tracking and error, and each input."""
+        outputs = range(min(len(self._outputs), MOST_CHANNELS))
+        inputs = range(min(len(self.run.experiment.inputs), MOST_CHANNELS))
+        learned = range(min(len(self.run.inputs), MOST_CHANNELS) * (not self.replay))
+        by_trial = history.room(self.run)
+        figure, axes = panels(2 * len(outputs) + len(inputs) + len(learned) + by_trial, 2.6)
+        rest = iter(axes[by_trial:])
+        history.draw(axes, self.run, self.metrics)
+        for j in outputs:
+            self._tracking(next(rest), j)
+            self._error(next(rest), j)
+        for draw, channels in ((self._input, inputs), (self._correction, learned)):
+            for j in channels:
+                draw(next(rest), j)
+        if self.run.simulated:
+            figure.suptitle("SIMULATED", color=RED, weight="bold")
+        return figure
+
+    def output(self, j: int, rows: Array, shown: range) -> Figure:
+        """Return one output's tracking, error, error spectrum and error map."""
+        figure, (tracking, error, spectrum, image) = panels(4, 2.7)
+        self._tracking(tracking, j)
+        self._error(error, j)
+        self._spectrum(spectrum, j)
+        t, plot = self._t, Plot(image, "Size of the error", self._outputs[j].unit, rows[:, :, j])
+        levels, low, high = views.map_levels(rows[:, :, j] * plot.factor)
+        drawn = image.imshow(
+            10**levels,
+            norm=LogNorm(10**low, 10**high),
+            extent=(t[self._lead], t[-1] + t[1], -0.5, len(shown) * shown.step - 0.5),
+            origin="lower",
+            aspect="auto",
+            interpolation="none",
+        )
+        figure.colorbar(drawn, ax=image, pad=0.02)
+        image.grid(False)
+        image.set_ylabel("Trial")
+        image.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        plot.finish()
+        return figure
+
+    def inputs(self, chosen: Sequence[int], corrections: bool) -> Figure:
+        figure, axes = panels(len(chosen), 2.7)
+        for each, j in zip(axes, chosen, strict=True):
+            (self._correction if corrections else self._input)(each, j)
+        return figure
+
+    def set_channels(self, transform: Transform) -> Figure:
+        figure, axes = panels(2, 2.9)
+        t, titles = self._t[: transform.steps], ("Learning channels", "Frozen channels")
+        splits = zip(transform.split(self.first.u), transform.split(self.best.u), strict=True)
+        names = [f"Trial {trial.number}" for trial in (self.first, self.best)]
+        for each, title, (before, after) in zip(axes, titles, splits, strict=True):
+            plot = Plot(each, title, "", after)
+            for j in range(min(after.shape[1], len(COLOURS))):
+                plot.line(t, before[:, j], names[0] * (not j), COLOURS[j], lw=4, alpha=0.25)
+                plot.line(t, after[:, j], names[1] * (not j), COLOURS[j])
+            # Rounding in a frozen channel would otherwise fill the plot.
+            size = 0.05 * min(float(np.abs(self.best.u).max()), views.LARGEST)
+            each.set_ylim(min(each.get_ylim()[0], -size), max(each.get_ylim()[1], size))
+            plot.finish()
+        return figure
+
+    def flawed(self, trial: Trial) -> Figure:
+        """Return a recording as it came, and what was made of it."""
+        figure, axes = panels(min(len(self._outputs), MOST_CHANNELS), 2.4)
+        for j, each in enumerate(axes):
+            channel, y = self._outputs[j], trial.y[:, j]
+            plot = Plot(
+                each, f"{channel.name} in trial {trial.number}", channel.unit, trial.r[:, j]
+            )
+            plot.line(self._t, y, "Recorded", RED, lw=1)
+            if trial.bridged is not None:
+                plot.line(self._t, trial.bridged[:, j], "Bridged", BLUE)
+            plot.line(self._t, trial.r[:, j], "Reference", INK, ls="--", lw=1)
+            plot.finish()
+        return figure
+
+    def error_of(self, trial: Trial) -> Array:
+        return (trial.r - trial.believed)[self._lead :]
+
+    def _tracking(self, axes: Axes, j: int) -> None:
+        channel, r = self._outputs[j], self.best.r[:, j]
+        plot = Plot(axes, channel.name, channel.unit, r, self.best.believed[:, j])
+        for trial, name, colour in self._pair:
+            plot.line(self._t, trial.believed[:, j], name, colour)
+        plot.line(self._t, r, "Reference", INK, ls="--", lw=1)
+        plot.finish()
+
+    def _error(self, axes: Axes, j: int) -> None:
+        e = self.error_of(self.best)[:, j]
+        plot = Plot(axes, f"Error of trial {self.best.number}", self._outputs[j].unit, e)
+        plot.line(self._t[self._lead :], e, "", BLUE, lw=1)
+        plot.finish()
+
+    def _spectrum(self, axes: Axes, j: int) -> None:
+        errors = [self.error_of(trial)[:, [j]] for trial, _, _ in self._pair]
+        spectra = [views.spectrum(e, self.run.experiment.sample_time) for e in errors]
+        plot = Plot(axes, "Error spectrum", self._outputs[j].unit, spectra[0][1])
+        for (hertz, amplitude), (_, name, colour) in zip(spectra, self._pair, strict=True):
+            x, y = views.envelope(np.log10(hertz), amplitude[:, 0], BINS)
+            plot.log(10**x, y, name, colour, lw=1)
+        if len(errors[0]) > 1:
+            axes.set_xscale("log")
+        plot.finish("Frequency (Hz)")
+
+    def _input(self, axes: Axes, j: int) -> None:
+        channel = self.run.experiment.inputs[j]
+        plot = Plot(axes, channel.name, channel.unit, views.applied_input(self.best)[:, j])
+        for trial, name, colour in self._pair:
+            plot.line(self._t, views.applied_input(trial)[:, j], name, colour)
+        plot.limits(channel.min, channel.max)
+        plot.finish()
+
+    def _correction(self, axes: Axes, j: int) -> None:
+        channel, change = self.run.inputs[j], (self.best.u - self.run[0].u)[:, j]
+        plot = Plot(axes, f"Learned correction of {channel.name}", channel.unit, change)
+        plot.line(self._t, change, "", BLUE)
+        plot.finish()
 
 
-def learning(run: StoredRun, curves: Array, best: int) -> Figure:
-    figure, (errors, inputs) = _row(2, 3.2)
-    trials, marker = np.arange(len(curves), dtype=float), "o" * (len(curves) <= 60)
-    forecast = views.forecast_curve(run.verdict)[: max(len(curves), 2)]
-    _log(errors, np.arange(len(forecast), dtype=float), forecast, "Forecast RMS", GREY, ls="--")
-    _log(errors, trials, curves[:, 0], "Largest", ORANGE, marker=marker, ms=3)
-    _log(errors, trials, curves[:, 1], "RMS", BLUE, marker=marker, ms=3)
-    best_point = trials[best : best + 1], curves[best : best + 1, 1]
-    _log(errors, *best_point, "Best", INK, marker="D", ls="", mfc="none", clip_on=False)
-    _line(inputs, trials, curves[:, 2], "", BLUE, marker=marker, ms=3)
-    if math.isfinite(ceiling := views.input_ceiling(run.experiment.setup)):
-        inputs.axhline(ceiling, color=RED, ls=":", label="Limit")
-    inputs.set_ylim(bottom=0)
-    _label(errors, with_unit("Error", run.experiment.outputs), "Trial")
-    _label(inputs, with_unit("Largest input", run.inputs), "Trial")
-    for axes in (errors, inputs):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.margins(x=0.02)
+def cut_short(run: StoredRun, partial: Partial) -> Figure:
+    """Return the output that crossed its limit, up to the crossing, beside the inputs."""
+    outputs, breach = run.experiment.outputs, first_breach(partial.y, run.experiment.outputs)
+    sample, j = breach or (None, 0)
+    t = np.arange(max(len(partial.u), len(partial.y))) * run.experiment.sample_time
+    inputs = run.inputs[: MOST_CHANNELS - 1]
+    figure, (axes, *others) = panels(1 + len(inputs), 2.7)
+    y, channel = partial.y[:, j], outputs[j]
+    plot = Plot(axes, channel.name, channel.unit, y)
+    plot.line(t[: len(y)], y, "Recorded", BLUE)
+    # A periodic motion is many periods long.
+    if len(t) == run.experiment.samples:
+        plot.line(t, run.experiment.reference[:, j], "Reference", INK, ls="--", lw=1)
+    if sample is not None:
+        plot.limits(channel.max if y[sample] > channel.max else channel.min)
+        plot.points(t[[sample]], y[[sample]], "Crossing", RED, "o")
+    plot.finish()
+    for each, channel, u in zip(others, inputs, partial.u.T, strict=False):
+        plot = Plot(each, channel.name, channel.unit, u)
+        plot.line(t[: len(u)], u, "Not played", GREY, lw=1)
+        plot.line(t[: len(u)][: len(y)], u[: len(y)], "Played", BLUE)
+        plot.finish()
     return figure
-
-
-def output(run: StoredRun, j: int, first: Trial, best: Trial, rows: Array, shown: range) -> Figure:
-    """Return one output's tracking, error, error spectrum and error map."""
-    figure = Figure(figsize=(WIDTH, 5.4), layout="constrained")
-    tracking, error, spectrum, image = figure.subplots(2, 2).flat
-    channel, t, lead = run.experiment.outputs[j], run.t, run.verdict.relative_degree or 0
-    for trial, name, colour in _pair(first, best):
-        _line(tracking, t, trial.y[:, j], name, colour)
-        hertz, amplitude = views.spectrum(trial.e[lead:, [j]], run.experiment.sample_time)
-        x, y = views.envelope(np.log10(hertz), amplitude[:, 0], BINS)
-        _log(spectrum, 10**x, y, name, colour, lw=1)
-    _line(tracking, t, best.r[:, j], "Reference", INK, ls="--", lw=1)
-    _line(error, t[lead:], best.e[lead:, j], "", BLUE, lw=1)
-    if len(t) - lead > 1:
-        spectrum.set_xscale("log")
-    levels, low, high = views.map_levels(rows[:, :, j])
-    drawn = image.imshow(
-        10**levels,
-        norm=LogNorm(10**low, 10**high),
-        extent=(t[lead], t[-1] + t[1], -0.5, len(shown) * shown.step - 0.5),
-        origin="lower",
-        aspect="auto",
-        interpolation="none",
-    )
-    figure.colorbar(drawn, ax=image, pad=0.02)
-    image.grid(False)
-    image.set_ylabel("Trial")
-    image.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    _label(tracking, channel.label)
-    _label(error, with_unit(f"Error of trial {best.number}", [channel]))
-    _label(spectrum, with_unit("Error spectrum", [channel]), "Frequency (Hz)")
-    _label(image, with_unit("Size of the error", [channel]))
-    return figure
-
-
-def inputs(run: StoredRun, chosen: Sequence[int], first: Trial, best: Trial) -> Figure:
-    figure, panels = _row(len(chosen), 2.7)
-    for axes, j in zip(panels, chosen, strict=True):
-        channel: Channel = run.experiment.inputs[j]
-        for trial, name, colour in _pair(first, best):
-            _line(axes, run.t, views.applied_input(trial)[:, j], name, colour)
-        for i, limit in enumerate(filter(math.isfinite, (channel.min, channel.max))):
-            axes.axhline(limit, color=RED, ls=":", label="" if i else "Limit")
-        _label(axes, channel.label)
-    return figure
-
-
-def set_channels(run: StoredRun, transform: Transform, first: Trial, best: Trial) -> Figure:
-    figure, panels = _row(2, 2.9)
-    t, titles = run.t[: transform.steps], ("Learning channels", "Frozen channels")
-    splits = zip(transform.split(first.u), transform.split(best.u), strict=True)
-    for axes, title, (before, after) in zip(panels, titles, splits, strict=True):
-        for j in range(min(after.shape[1], len(COLOURS))):
-            _line(axes, t, before[:, j], "" if j else "Trial 0", COLOURS[j], lw=4, alpha=0.25)
-            _line(axes, t, after[:, j], "" if j else f"Trial {best.number}", COLOURS[j])
-        # Rounding in a frozen channel would otherwise fill the plot.
-        size = 0.05 * min(float(np.abs(best.u).max()), views.LARGEST)
-        axes.set_ylim(min(axes.get_ylim()[0], -size), max(axes.get_ylim()[1], size))
-        _label(axes, title)
-    return figure
-
-
-def _pair(first: Trial, best: Trial) -> list[tuple[Trial, str, str]]:
-    earlier = [(first, "Trial 0", ORANGE)] * (best.number > 0)
-    return [*earlier, (best, f"Trial {best.number} (best)", BLUE)]
-
-
-def _row(count: int, height: float) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
-    return figure, list(figure.subplots(1, count, squeeze=False).flat)
-
-
-def _line(axes: Axes, x: Array, y: Array, name: str, colour: str, **style: object) -> None:
-    points = views.envelope(x, np.where(np.abs(y) < views.LARGEST, y, np.nan), BINS)
-    axes.plot(*points, label=name, color=colour, **style)  # type: ignore[arg-type]
-
-
-def _log(axes: Axes, x: Array, y: Array, name: str, colour: str, **style: object) -> None:
-    if np.isfinite(levels := views.decades(y)).any():
-        axes.set_yscale("log")
-        _line(axes, x, 10**levels, name, colour, **style)
-
-
-def _label(axes: Axes, title: str, below: str = "Time (s)") -> None:
-    # A name with dollar signs is not a formula.
-    axes.set_title(title if len(title) <= 50 else title[:49] + "…", parse_math=False)
-    axes.set_xlabel(below)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="best", fontsize=8)

@@ -2,29 +2,41 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib.style
 import numpy as np
 import yaml
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from setilc import wording
-from setilc.report import figures, views
+from controller.metrics import Metrics
+from setilc import overview, wording
+from setilc.report import canvas, history, response, views
+from setilc.report.figures import Figures, cut_short
 from setilc.stored import StoredRun
 from setilc.writing import replacing
-from setilc_core.channels import Channel, shared_unit
+from setilc_core.display import html_text
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
+from setilc_core.units import amount
 
 MOST_EVENTS = 1000
+MOST_FLAWED = 3
 MOST_NUMBERS = 300
 """A longer list in the settings is given by its size alone."""
+
+
+class Part(NamedTuple):
+    heading: str
+    """Empty, unless it starts a section."""
+    what: str
+    figure: Figure
+    words: Sequence[str] = ()
 
 
 def write_report(run: StoredRun, path: Path) -> None:
@@ -38,62 +50,109 @@ def write_report(run: StoredRun, path: Path) -> None:
 
 def _render(run: StoredRun) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"clock": _clock, "figure": _figure}
+    environment.filters |= {"clock": _clock, "prose": lambda text: Markup(html_text(text))}
     template = files("setilc.report").joinpath("page.html").read_text(encoding="utf-8")
-    # A live run goes on growing, so the page is about the trials that are there now.
-    progress, curves, events = run.reader.progress(), run.reader.curves(), run.events
-    best = int(np.argmin(np.nan_to_num(curves[:, 1], nan=np.inf))) if len(curves) else None
-    with matplotlib.style.context(["default", figures.STYLE]):
-        drawn = _plots(run, curves, best) if best is not None else ()
-        plots = [(heading, what, figures.as_image(figure)) for heading, what, figure in drawn]
+    progress, events = run.reader.progress(), run.events
+    figures = Figures(run) if len(run) else None
+    metrics = figures.metrics if figures else []
+    with canvas.styled():
+        parts = [*_learning(run, figures), *_mishaps(run, figures), *_signals(run, figures)]
+        drawn = [(part, canvas.as_image(part.figure)) for part in parts]
     omitted = max(len(events) - MOST_EVENTS, 0)
     return environment.from_string(template).render(
         run=run,
         progress=progress,
         description=wording.describe_experiment(run.experiment),
-        headline=wording.HEADLINES[run.verdict.verdict],
+        banners=overview.banners(run),
+        headline=wording.headline(run.verdict),
         checks=wording.describe_verdict(run.verdict, run.experiment),
-        ending=next((e.message for e in reversed(events) if e.kind == progress.state), ""),
-        curves=curves,
-        best=best,
-        error=Channel("", shared_unit(run.experiment.outputs)),
-        comparison=list(_comparison(run, curves)),
-        plots=plots,
+        ending=overview.ending(run),
+        notes=overview.notes(run),
+        stored=len(metrics),
+        tiles=list(_tiles(run, figures)),
+        comparison=[] if progress.replay else list(_comparison(run, metrics)),
+        table=overview.table(run),
+        parts=drawn,
         settings=_settings(run, progress.rig),
         events=events[: MOST_EVENTS // 2] + events[MOST_EVENTS // 2 + omitted :],
         omitted=omitted,
     )
 
 
-def _plots(run: StoredRun, curves: Array, number: int) -> Iterator[tuple[str, str, Figure]]:
-    """Yield each plot's heading, if it starts a section, and what it shows."""
-    first, best, experiment = run[0], run[number], run.experiment
-    yield "", "The error and the largest input by trial", figures.learning(run, curves, number)
-    shown, lead = views.map_trials(len(curves)), run.verdict.relative_degree or 0
-    rows = np.array([views.map_row(run[i].e[lead:]) for i in shown])
-    for j, channel in enumerate(experiment.outputs):
-        figure = figures.output(run, j, first, best, rows, shown)
-        yield "" if j else "Outputs", f"Tracking and error of {channel.name}", figure
-    heading = "Inputs" if first.drive is None else "Inputs, with the feedback's share"
-    for j in range(0, len(experiment.inputs), 2):
-        chosen = range(len(experiment.inputs))[j : j + 2]
-        names = " and ".join(experiment.inputs[i].name for i in chosen)
-        yield "" if j else heading, f"The input {names}", figures.inputs(run, chosen, first, best)
-    if run.verdict.frozen_inputs and (transform := views.set_transform(experiment.problem)):
-        figure = figures.set_channels(run, transform, first, best)
-        yield "SET channels", "The learning and the frozen channels", figure
-
-
-def _comparison(run: StoredRun, curves: Array) -> Iterator[tuple[str, float, float]]:
-    """Yield figures as forecast and as measured."""
-    if (forecast := run.verdict.forecast) is None or not len(curves):
+def _tiles(run: StoredRun, figures: Figures | None) -> Iterator[tuple[str, list[str]]]:
+    if figures is None or run.best_trial is None:
         return
-    expected = forecast.rms_error
-    for number in sorted({0, len(curves) - 1}):
-        foreseen = expected[number] if number < len(expected) else forecast.floor_rms
-        yield f"RMS error of trial {number}", foreseen, curves[number, 1]
-    yield "Largest error of any trial", forecast.peak_error, curves[:, 0].max()
-    yield "Largest input of any trial", forecast.peak_input, curves[:, 2].max()
+    groups = wording.columns(run.experiment.outputs)
+    best = f"Best, in trial {figures.best.number}"
+    for label, trial in (("First RMS error", figures.first), (best, figures.best)):
+        rms, named = figures.metrics[trial.number].output_rms, len(groups) > 1
+        yield label, [amount(g.rms(rms), g.unit) + f" ({g.name})" * named for g in groups]
+
+
+def _learning(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
+    if figures is not None:
+        yield Part("", "The error by trial", history.learning(run, figures.metrics))
+    if (model := run.learned) is not None:
+        figure = response.learned(model, run.inputs, run.experiment.outputs)
+        words = [*overview.learned(run), "The band is two standard deviations wide, each way."]
+        yield Part("What was learned of the rig", "Its frequency response", figure, words)
+
+
+def _mishaps(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
+    for partial in run.reader.partials()[-1:]:
+        words = [overview.describe_partial(run, partial)]
+        yield Part("A motion that was cut short", words[0], cut_short(run, partial), words)
+    if figures is None:
+        return
+    for i, metrics in enumerate([m for m in figures.metrics if overview.flaw(m)][-MOST_FLAWED:]):
+        words, heading = [overview.describe_flaw(metrics)], "Recordings that were not believed"
+        yield Part(heading * (not i), words[0], figures.flawed(run[metrics.trial]), words)
+
+
+def _signals(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
+    if figures is None:
+        return
+    experiment, shown = run.experiment, views.map_trials(len(figures.metrics))
+    rows = np.array([views.map_row(figures.error_of(run[i])) for i in shown])
+    for j, channel in enumerate(experiment.outputs):
+        what = f"Tracking and error of {channel.name}"
+        yield Part("Outputs" * (not j), what, figures.output(j, rows, shown))
+    drives = "Inputs" if figures.first.drive is None else "Inputs, with the feedback's share"
+    sections = [(drives, experiment.inputs, False)]
+    sections += [("The learned correction", run.inputs, True)] * (not figures.replay)
+    for heading, channels, corrections in sections:
+        for j in range(0, len(channels), 2):
+            chosen = range(len(channels))[j : j + 2]
+            what = f"{heading}: {' and '.join(channels[i].name for i in chosen)}"
+            yield Part(heading * (not j), what, figures.inputs(chosen, corrections))
+    frozen = run.verdict.frozen_inputs and not figures.replay
+    if frozen and (transform := views.set_transform(experiment.problem)):
+        what = "The learning and the frozen channels"
+        yield Part("SET channels", what, figures.set_channels(transform))
+
+
+def _comparison(run: StoredRun, metrics: Sequence[Metrics]) -> Iterator[tuple[str, str, str]]:
+    """Yield figures as forecast and as measured."""
+    believed, outputs = [m for m in metrics if m.learned_from], run.experiment.outputs
+    if (forecast := run.verdict.forecast) is None or not believed:
+        return
+
+    def row(label: str, unit: str, *pair: float) -> tuple[str, str, str]:
+        foreseen, measured = (amount(x, unit, 4) if math.isfinite(x) else "overflow" for x in pair)
+        return label, foreseen, measured
+
+    for group in wording.by_unit(outputs):
+        curve = wording.forecast_of(forecast, group, outputs)
+        whose = f" ({group.name})" * (not wording.one_unit(outputs))
+        for each in dict.fromkeys([believed[0], believed[-1]] if len(curve) else []):
+            pair = curve[min(each.trial, len(curve) - 1)], group.rms(each.output_rms)
+            yield row(f"RMS error of trial {each.trial}{whose}", group.unit, *pair)
+    if wording.one_unit(outputs):
+        largest = max(m.max_error for m in believed)
+        yield row("Largest error of any trial", outputs[0].unit, forecast.peak_error, largest)
+    if wording.one_unit(run.inputs):
+        largest = max(m.max_input for m in metrics)
+        yield row("Largest input of any trial", run.inputs[0].unit, forecast.peak_input, largest)
 
 
 def _settings(run: StoredRun, url: str) -> str:
@@ -123,7 +182,3 @@ def _shortened(value: Any) -> Any:
 
 def _clock(seconds: float) -> str:
     return datetime.fromtimestamp(seconds).astimezone().strftime("%Y-%m-%d %H:%M:%S %z")
-
-
-def _figure(value: float) -> str:
-    return f"{value:.4g}" if math.isfinite(value) else "overflow"

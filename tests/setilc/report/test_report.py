@@ -47,8 +47,8 @@ def test_the_page_is_whole_and_needs_no_qt(tmp_path):
     forecast = run.verdict.forecast.rms_error[7]
     for words in (
         "Validation: Passed.",
-        f"RMS error of trial 7|{forecast:.4g}|{run.rms_error[7]:.4g}|",
-        f"Best, in trial 7|{run.rms_error[7]:.4g} mm",
+        f"RMS error of trial 7|{1e3 * forecast:.4g} µm|{1e3 * run.rms_error[7]:.4g} µm|",
+        f"Best, in trial 7|{1e3 * run.rms_error[7]:.3g} µm",
         "Connected to emulator.",
         "sample_time: 0.01",
         "(400 × 2 numbers, in the run file)",
