@@ -30,7 +30,7 @@ from PySide6.QtWidgets import QApplication
 
 import setilc
 from benchmarks.harness import Figure, best_time
-from setilc.monitor.archive import Wish
+from setilc.monitor.watching.record import Wish
 from setilc.monitor.window import Window
 from tests.support.cli import background, wait_until
 
@@ -71,6 +71,7 @@ def shown(app, path):
     try:
         yield window
     finally:
+        window.release()
         window.close()
 
 
@@ -78,9 +79,9 @@ def frame_rate(app, folder):
     for name, noise in (("noisy", 0.02), ("smooth", 0.0)):
         with shown(app, make_run(folder / f"{name}.ilc", 100_000, 2, noise)) as window:
             window.timer.stop()
-            for box in window.side.inputs.boxes:
+            for box in window.view.side.inputs.boxes:
                 box.setChecked(False)
-            archive, latest = window.archive, window.archive.record
+            archive, latest = window.view.archive, window.view.archive.record
             archive.want(Wish(first=True))
             records = [latest, replace(latest, shown=wait_until(lambda a=archive: a.record.first))]
             archive.close()
@@ -96,7 +97,7 @@ def frame_rate(app, folder):
 
 def window_frames(app, window, records):
     for frame in range(FRAMES):
-        window.archive.record = records[frame % 2]
+        window.view.archive.record = records[frame % 2]
         window.refresh()
         paint(app)
 
@@ -136,7 +137,7 @@ def opening(app, folder):
         def open_and_paint():
             with shown(app, path) as window:
                 paint(app)
-                assert len(window.archive.record.curves) == trials
+                assert len(window.view.archive.record.curves) == trials
 
         return best_time(open_and_paint)
 
@@ -155,11 +156,11 @@ def abort(app, folder):
                 wait_until(path.exists)
                 with shown(app, path) as window:
                     wait_until(lambda w=window: app.processEvents() or swept(w) > 500)
-                    trips.append(window.follower.news.health.round_trip)
+                    trips.append(window.view.link.news.health.round_trip)
                     while "start:" not in device.stderr.readline():
                         pass
                     pressed = time.perf_counter()
-                    window.side.run.buttons["abort"].click()
+                    window.view.side.run.buttons["abort"].click()
                     line = device.stderr.readline()
                     delays.append(time.perf_counter() - pressed)
                 assert "safe:" in line and runner.wait() == 4, line
@@ -174,4 +175,4 @@ def abort(app, folder):
 
 
 def swept(window):
-    return len(window.sweep.y) if window.sweep else 0
+    return len(window.view.link.sweep.y) if window.view.link.sweep else 0

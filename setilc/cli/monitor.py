@@ -1,12 +1,20 @@
 """setilc monitor"""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
-from setilc.cli.arguments import RunFile
 
-
-def monitor(run: RunFile) -> None:
-    """Open the operator's window on a run, live or finished."""
-    from setilc.monitor.start import watch
+def monitor(
+    run: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[RUN|EXPERIMENT]", help="A run, a YAML file, or an example's name."
+        ),
+    ] = None,
+) -> None:
+    """Open the operator's window, to start a run or to watch one."""
+    from setilc.monitor.qt import watch
 
     raise typer.Exit(watch(run))

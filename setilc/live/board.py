@@ -1,8 +1,10 @@
 """The latest news of a run, for watchers to fetch. Nothing is queued for any of them."""
 
 import json
+import statistics
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -10,12 +12,15 @@ import numpy as np
 
 from controller.control import Control
 from controller.events import Event, Observer, State
+from controller.metrics import Metrics, Trial
 from drivers.rig import Health
 from setilc_core.signals import Signal
 
 MOST_VALUES = 1 << 17
 """In one answer. A watcher that is further behind asks again."""
 RECENT_EVENTS = 20
+PACED_BY = 5
+"""The time that a trial takes is the median of so many."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,14 @@ class News:
     start: int
     rows: int
     more: bool
+    length: int = 0
+    """Of the whole motion. A periodic one is longer than the trial that is stored."""
+    waiting: str | None = None
+    """What the next motion waits for."""
+    pace: float | None = None
+    """Seconds from one stored trial to the next."""
+    elapsed: float = 0.0
+    """Seconds of the trial under way."""
 
     def dumps(self) -> bytes:
         return json.dumps(asdict(self), default=float).encode() + b"\n"
@@ -58,8 +71,11 @@ class _Motion:
 
 
 class Board(Observer):
-    def __init__(self, control: Control, outputs: int) -> None:
-        self.control = control
+    def __init__(self, control: Control, outputs: int, note: Callable[[str], None]) -> None:
+        self.control, self.note = control, note
+        self._waiting: str | None = None
+        self._began = time.monotonic()
+        self._durations: deque[float] = deque(maxlen=PACED_BY)
         self._state = State.RUNNING
         self._health: Health | None = None
         self._reported = time.monotonic()
@@ -71,7 +87,14 @@ class Board(Observer):
         return self._state.live
 
     def state(self, state: State) -> None:
-        self._state = state
+        self._state, self._began = state, time.monotonic()
+
+    def waiting(self, message: str | None) -> None:
+        self._waiting = message
+
+    def stored(self, trial: Trial, metrics: Metrics) -> None:
+        began, self._began = self._began, time.monotonic()
+        self._durations.append(self._began - began)
 
     def event(self, event: Event) -> None:
         self._events.append(event)
@@ -93,7 +116,7 @@ class Board(Observer):
     def answer(self, known_motion: int, known_samples: int) -> bytes:
         """Return the news, and the samples that the watcher lacks."""
         motion, control = self._motion, self.control
-        have = motion.have
+        have, durations = motion.have, self._durations.copy()
         start = min(max(known_samples, 0), have) if known_motion == motion.number else 0
         end = min(have, start + MOST_VALUES // (motion.u.shape[1] + motion.y.shape[1]))
         news = News(
@@ -109,5 +132,9 @@ class Board(Observer):
             start,
             end - start,
             end < have,
+            len(motion.u),
+            self._waiting,
+            statistics.median(durations) if durations else None,
+            time.monotonic() - self._began,
         )
         return news.dumps() + np.hstack([motion.u[start:end], motion.y[start:end]]).tobytes()

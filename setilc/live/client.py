@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from setilc.live.address import HOST, Address, find
+from setilc_core.advice import command
 from setilc_core.errors import InputError, RigError, SetilcError
 
 ACTIONS = ("pause", "continue", "stop", "abort")
 ANSWER_TIMEOUT = 3.0
+LONGEST_NOTE = 500
 
 
 def connect(address: Address, timeout: float) -> socket.socket:
@@ -30,6 +32,12 @@ def connect(address: Address, timeout: float) -> socket.socket:
 
 def encode(address: Address, **request: Any) -> bytes:
     return json.dumps({"key": address.key, **request}).encode() + b"\n"
+
+
+def send(address: Address, **request: Any) -> None:
+    """Send a request without waiting. A runner that is frozen acts on it when it wakes."""
+    with connect(address, 0.5) as link:
+        link.sendall(encode(address, **request))
 
 
 def control(
@@ -72,7 +80,6 @@ def _nobody_there(run: Path) -> SetilcError:
             f"The runner of {run} cannot be reached: it is still starting, or it is on another "
             "machine. Try again on that machine, or press Ctrl-C in its terminal."
         )
-    command = {"waiting": "step", "finished": "resume --trials N"}.get(state, "resume")
-    return InputError(
-        f"{run} is {state}, so there is no runner to control. `setilc {command}` goes on with it."
-    )
+    words = {"waiting": ("step", run, "RECORDING"), "finished": ("resume", run, "--trials", "N")}
+    fix = f"{command(*words.get(state, ('resume', run)))} goes on with it."
+    return InputError(f"{run} is {state}, so there is no runner to control. {fix}")

@@ -38,12 +38,19 @@ def broker_address(url: str) -> MqttAddress:
     return address
 
 
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
 class Publisher(Observer):
     """The run only adds to a bounded queue. All waiting for the broker is on another thread."""
 
     def __init__(self, url: str, name: str, trials: int, tell: Callable[[str], None]) -> None:
         self._address = broker_address(url)
         self._name, self._trials, self._tell = name, trials, tell
+        self.simulated: bool | None = None
+        """Unknown until the rig has said what it is."""
+        self._waiting: str | None = None
         self._state: State | None = None
         self._trial: int | None = None
         self._health: Health | None = None
@@ -65,6 +72,9 @@ class Publisher(Observer):
     def playing(self, trial: int, u: Signal) -> None:
         self._trial = trial
 
+    def waiting(self, message: str | None) -> None:
+        self._waiting = message
+
     def health(self, health: Health) -> None:
         self._health = health
 
@@ -74,8 +84,10 @@ class Publisher(Observer):
 
     def stored(self, trial: Trial, metrics: Metrics) -> None:
         figures = {name: getattr(metrics, name) for name in ("max_error", "rms_error", "max_input")}
-        finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-        self._post(self._message("trial", trial=trial.number, **finite))
+        fields: dict[str, Any] = {name: _finite(value) for name, value in figures.items()}
+        fields["output_rms"] = [_finite(value) for value in metrics.output_rms]
+        fields["learned_from"] = metrics.learned_from
+        self._post(self._message("trial", trial=trial.number, **fields))
 
     def _post(self, message: dict[str, Any]) -> None:
         if self._queue.qsize() < BACKLOG:
@@ -83,12 +95,12 @@ class Publisher(Observer):
 
     def _status(self) -> dict[str, Any]:
         alive = self._health and self._health.alive
-        return self._message(
-            "state", state=self._state, trial=self._trial, trials=self._trials, rig_alive=alive
-        )
+        fields = {"state": self._state, "trial": self._trial, "trials": self._trials}
+        return self._message("state", **fields, rig_alive=alive, waiting=self._waiting)
 
     def _message(self, type_: str, **fields: Any) -> dict[str, Any]:
-        return {"type": type_, "name": self._name, "time": time.time(), **fields}
+        common = {"name": self._name, "time": time.time(), "simulated": self.simulated}
+        return {"type": type_, **common, **fields}
 
     def _work(self) -> None:
         while True:

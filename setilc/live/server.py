@@ -14,10 +14,11 @@ from pathlib import Path
 
 from setilc.live.address import HOST, Address, announced
 from setilc.live.board import Board
-from setilc.live.client import ACTIONS
+from setilc.live.client import ACTIONS, LONGEST_NOTE
 
 MOST_CONNECTIONS = 16
-LONGEST_REQUEST = 1024
+LONGEST_REQUEST = 1024 + 12 * LONGEST_NOTE
+"""JSON takes up to 12 bytes for a character."""
 
 
 @contextlib.contextmanager
@@ -90,7 +91,10 @@ class _Server:
                 self._links[link] = True
         if "action" not in request:
             return self._board.answer(request["motion"], request["samples"])
-        if request["action"] not in ACTIONS or not self._board.live:
+        if request["action"] not in (*ACTIONS, "note") or not self._board.live:
             return b"false\n"
-        self._board.control.request(request["action"], str(request["source"]))
+        if request["action"] == "note":
+            self._board.note(str(request["text"]))
+        else:
+            self._board.control.request(request["action"], str(request["source"]))
         return b"true\n"

@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 from setilc.monitor.process import READY, SHOWN
-from setilc.monitor.start import start_qt
+from setilc.monitor.qt import start_qt
+from setilc_core import advice
 from setilc_core.errors import SetilcError
 
 
@@ -35,6 +36,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     try:
-        main()
+        with advice.for_command_line():
+            main()
     except SetilcError as error:
         sys.exit(str(error))

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 from controller.events import Observer
 from setilc_core.errors import InputError
@@ -17,22 +18,25 @@ READY, SHOWN = "setilc: ready", "setilc: shown"
 START_TIMEOUT = 60.0
 SHOW_TIMEOUT = 5.0
 """The first motion waits this long, at most, for the abort button to be on the screen."""
+_WINDOWS_FLAGS = ("CREATE_NEW_PROCESS_GROUP", "CREATE_NO_WINDOW")
+DETACHED: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": sum(getattr(subprocess, flag, 0) for flag in _WINDOWS_FLAGS),
+}
+"""For `Popen`. A group of its own keeps the terminal's Ctrl-C from a process."""
 
 
 class MonitorProcess(Observer):
     """Starts Qt at once, and raises InputError if it cannot. The window comes with `show`."""
 
     def __init__(self) -> None:
-        # A group of its own keeps the terminal's Ctrl-C from it, and pipes of its own let a
-        # caller who reads the runner's output see the end of it.
-        windows_flags = ("CREATE_NEW_PROCESS_GROUP", "CREATE_NO_WINDOW")
+        # Pipes of its own let a caller who reads the runner's output see the end of it.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-X", "utf8", "-m", "setilc.monitor"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            start_new_session=True,
-            creationflags=sum(getattr(subprocess, flag, 0) for flag in windows_flags),
+            **DETACHED,
         )
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._said: list[str] = []

@@ -1,178 +1,189 @@
-"""The window. A timer gathers what the run file and the runner say, and draws what has changed."""
+"""The window: which page is on show, how one leads to the next, Esc, and closing."""
 
-import time
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
-from controller.events import Event
-from setilc.live.follower import Follower, Sweep
-from setilc.monitor import theme
-from setilc.monitor.archive import Archive, Record, Wish
-from setilc.monitor.controls import TrialSlider
-from setilc.monitor.error_page import ErrorPage
-from setilc.monitor.log_page import LogPage
-from setilc.monitor.overview import Overview
-from setilc.monitor.plot import Plot, Scale
-from setilc.monitor.scene import Scene
-from setilc.monitor.set_page import SetPage
-from setilc.monitor.sidebar import Sidebar
-from setilc.monitor.status import CHECK_THE_RIG, Status, Words, assess
-from setilc.monitor.strip import Strip
-from setilc_core.channels import shared_unit
+from controller.events import State
+from setilc.monitor import dialogs, theme
+from setilc.monitor.abort import EscapeKey
+from setilc.monitor.qt import is_experiment
+from setilc.monitor.starting import questions
+from setilc.monitor.starting.carry_over import carried_over
+from setilc.monitor.starting.draft import open_draft
+from setilc.monitor.starting.launch import Order
+from setilc.monitor.starting.launch_page import LaunchPage
+from setilc.monitor.starting.setup_page import SetupPage
+from setilc.monitor.watching.view import RunView
+from setilc_core.errors import SetilcError
 
 FRAME_MS = 40
-NOTICE_SECONDS = 6.0
+ORDERLY = (State.STOPPED, State.ABORTED, State.FINISHED)
 
 
 class Window(QWidget):
-    def __init__(self, run: Path) -> None:
+    """`path` is a run or an experiment. If it cannot be opened, SetilcError is raised."""
+
+    def __init__(self, path: Path | None = None) -> None:
         super().__init__()
-        self._run, self.archive = run, Archive(run)
-        self.follower: Follower | None = None
-        self.sweep: Sweep | None = None
-        self._notice = (0.0, Words(""))
-        experiment = self.archive.experiment
-        self.setWindowTitle(f"{experiment.name} – {run.name} – setilc")
-
-        self.time = Scale("Time", "s")
-        self.time.span = (0.0, float(experiment.t[-1]))
-        self.strip = Strip(self.archive.verdict, shared_unit(experiment.outputs))
-        self.overview = Overview(self.archive, self.time)
-        self.errors = ErrorPage(self.archive, self.time)
-        self.channels = SetPage(self.archive, self.time)
-        self.events = LogPage(self.archive)
-        self.trials, self.side = TrialSlider(), Sidebar(experiment, self._press)
-        self.side.reset.clicked.connect(self._reset_zoom)
-        self.side.save.clicked.connect(self._ask_where_to_save)
-        self.tabs = QTabWidget()
-        self.tabs.addTab(self.overview, "Overview")
-        self.tabs.addTab(self.errors, "Error map and spectrum")
-        self.tabs.addTab(self.channels, "SET channels")
-        self.tabs.addTab(self.events, "Events and validation")
-        self._arrange()
-
+        self.view: RunView | None = None
+        self._setup: SetupPage | None = None
+        self._escape, self._armed = EscapeKey(self, lambda: self._press("abort")), False
+        self._closes_at_end = self._released = False
+        # The theme goes on an inner widget, so that file dialogs keep the system's look.
+        self._pages = QStackedWidget()
+        self._pages.setContentsMargins(10, 10, 10, 10)
+        theme.dress(self._pages)
+        theme.column(self._pages, on=self)
+        screen = self.screen().availableGeometry()
+        self.resize(min(1600, screen.width() - 20), min(940, screen.height() - 50))
+        self.page: SetupPage | LaunchPage | RunView
+        if path is None:
+            self._show(self.setup)
+        else:
+            self._open(path)
         self.timer = QTimer(self)
         self.timer.timeout.connect(self.refresh)
         self.timer.start(FRAME_MS)
-        self.refresh()
 
-    def _arrange(self) -> None:
-        # The theme goes on an inner widget, so that dialogs keep the system's look.
-        inner, outer = QWidget(), QVBoxLayout(self)
-        theme.dress(inner)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(inner)
-        layout, main = QHBoxLayout(inner), QVBoxLayout()
-        layout.setContentsMargins(10, 10, 10, 10)
-        layout.setSpacing(8)
-        for part in (self.strip, self.tabs, self.trials):
-            main.addWidget(part, int(part is self.tabs))
-        layout.addLayout(main, 1)
-        layout.addWidget(self.side)
-        self.trials.slider.setFocus()
-        screen = self.screen().availableGeometry()
-        self.resize(min(1600, screen.width() - 20), min(940, screen.height() - 50))
+    @property
+    def setup(self) -> SetupPage:
+        if self._setup is None:
+            self._setup = SetupPage(self.open, self._launch, self._show_run)
+        return self._setup
 
     def refresh(self) -> None:
-        record, page, slider = self.archive.record, self.tabs.currentWidget(), self.trials
-        self._attach(record)
-        events = self._merged_events(record)
-        status = self._with_notice(assess(record, self.follower, events))
-        self.strip.say(status, record)
-        self.side.run.allow(status.actions)
+        self.page.refresh()
+        self.setWindowTitle(" – ".join(filter(None, [self.page.title, "setilc"])))
+        self._arm(self.page.moving)
+        if self._closes_at_end and not self.page.moving:
+            self._closes_at_end = False
+            # After any other end, the operator must see what happened.
+            if not self.view or self.view.archive.record.progress.state in ORDERLY:
+                self.close()
 
-        slider.extend(len(record.curves))
-        overlays = slider.first.isChecked(), slider.best.isChecked()
-        playing = self.sweep.trial if self.sweep else None
-        self.archive.want(Wish(slider.chosen, *overlays, page is self.errors, playing))
-        swept = slider.chosen is None and page is self.overview
-        scene = Scene(
-            self.side.inputs.chosen,
-            self.side.outputs.chosen,
-            record.shown,
-            record.first,
-            record.best,
-            self.sweep if swept else None,
-        )
-        slider.caption.setText(_caption(scene, playing=bool(status.actions)))
-        if isinstance(page, Overview | ErrorPage | SetPage):
-            page.draw(scene, record)
-        else:
-            self.events.extend(events)
-
-    def _attach(self, record: Record) -> None:
-        """Follow whichever runner serves the run now: after a `resume` it is a new one."""
-        if self.follower is not None:
-            self.sweep = self.follower.sweep
-            if self.follower.address != record.address:
-                self.follower.close()
-                self.follower = None
-        if self.follower is None and record.address is not None:
-            problem = self.archive.experiment.problem
-            shape = problem.setup.samples, len(problem.channels), len(problem.setup.outputs)
-            self.follower = Follower(record.address, *shape)
-        # A motion that was never stored stays on the screen, for it shows what went wrong.
-        if self.sweep is not None and self.sweep.trial < len(record.curves):
-            self.sweep = None
-
-    def _merged_events(self, record: Record) -> tuple[Event, ...]:
-        news = self.follower.news if self.follower else None
-        newest = record.events[-1:]
-        if news is None or (newest and newest[0] not in news.events):
-            return record.events
-        return record.events + news.events[news.events.index(newest[0]) + 1 if newest else 0 :]
+    def _arm(self, armed: bool) -> None:
+        if armed != self._armed and (app := QApplication.instance()):
+            self._armed = armed
+            (app.installEventFilter if armed else app.removeEventFilter)(self._escape)
 
     def _press(self, action: str) -> None:
-        if self.follower is None:
-            return
+        if not isinstance(self.page, SetupPage):
+            self.page.press(action)
+
+    def _show(self, page: SetupPage | LaunchPage | RunView) -> None:
+        dialogs.dismiss(self)
+        self.page = page
+        self._pages.addWidget(page)
+        self._pages.setCurrentWidget(page)
+        for old in self._pages.findChildren(LaunchPage) + self._pages.findChildren(RunView):
+            if old is not page and old is not self.view and self._pages.indexOf(old) >= 0:
+                self._pages.removeWidget(old)
+                old.deleteLater()
+        if isinstance(page, SetupPage):
+            page.back.setVisible(self.view is not None)
+        page.setFocus()
+        self.refresh()
+
+    def _show_run(self) -> None:
+        self._show(self.view or self.setup)
+
+    def _open(self, path: Path) -> None:
+        if is_experiment(path):
+            self.setup.edit(open_draft(path))
+            return self._show(self.setup)
+        old, self.view = self.view, RunView(path.absolute(), self._lead_on)
+        if old is not None:
+            old.release()
+        return self._show(self.view)
+
+    def open(self, path: Path) -> None:
+        """Show a run or an experiment, or say on the page why not."""
+        if is_experiment(path):
+            self._past_edits(lambda: self._try(lambda: self._open(path)))
+        else:
+            self._try(lambda: self._open(path))
+
+    def _try(self, act: Callable[[], object]) -> None:
         try:
-            self.follower.press(action, "the monitor")
-        except OSError:
-            self._tell(
-                Words(f"The {action} did not reach the runner. {CHECK_THE_RIG}", tone="alarm")
-            )
+            act()
+        except (SetilcError, OSError) as error:
+            if isinstance(self.page, LaunchPage):
+                self._show_run()
+            if not isinstance(self.page, LaunchPage):
+                self.page.warn(str(error))
 
-    def _tell(self, words: Words) -> None:
-        self._notice = (time.monotonic() + NOTICE_SECONDS, words)
+    def _lead_on(self, action: str) -> None:
+        view = self.view
+        assert view is not None
+        about = self, view.run, view.archive.experiment, view.archive.record, self._launch
+        if action == "resume":
+            questions.ask_to_resume(*about)
+        elif action == "play":
+            questions.ask_to_play(*about)
+        elif action == "step":
+            questions.ask_for_recordings(self, view.run, self._launch)
+        elif action == "back":
+            # It is "trial 7 of NAME".
+            self.open(view.run.parent / view.archive.record.progress.replay.partition(" of ")[2])
+        elif action == "change":
+            self._past_edits(lambda: self._try(lambda: self._change(view.run)))
+        else:
+            self._show(self.setup)
 
-    def _with_notice(self, status: Status) -> Status:
-        until, words = self._notice
-        hides_alarm = status.banner.tone == "alarm" and status.actions
-        return status if time.monotonic() > until or hides_alarm else replace(status, banner=words)
+    def _change(self, run: Path) -> None:
+        self.setup.edit(carried_over(run))
+        self._show(self.setup)
 
-    def _reset_zoom(self) -> None:
-        for plot in self.findChildren(Plot):
-            plot.reset_zoom()
+    def _launch(self, order: Order) -> None:
+        before = self.page
+        self._try(lambda: self._show(LaunchPage(order, self.open, lambda: self._show(before))))
 
-    def _ask_where_to_save(self) -> None:
-        picture = self.grab()
-        dialog = QFileDialog(self, "Save a picture", str(self._run.parent), "PNG pictures (*.png)")
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix("png")
-        dialog.selectFile(f"{self._run.stem}.png")
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-
-        def save(name: str) -> None:
-            failure = Words(f"Cannot write {name}. Choose another folder.", tone="warn")
-            self._tell(Words(f"Saved {name}") if picture.save(name, "PNG") else failure)
-
-        dialog.fileSelected.connect(save)
-        # Not modal: the abort button must go on working.
-        dialog.show()
+    def _past_edits(self, act: Callable[[], object]) -> None:
+        """Do what would lose the operator's edits, once they agree."""
+        if self._setup is None or not self._setup.edited:
+            act()
+            return
+        question = dialogs.Question(self, "Discard your edits?")
+        text = f"Your edits of {self._setup.title} are saved only when a run starts with them."
+        question.say(text)
+        question.offer("Discard them", act)
+        question.ask()
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._released and self.page.moving:
+            self._ask_to_close()
+        elif not self._released:
+            self._past_edits(self._leave)
+        event.setAccepted(self._released)
+
+    def _ask_to_close(self) -> None:
+        def end(action: str) -> None:
+            self._closes_at_end = True
+            self._press(action)
+
+        question = dialogs.Question(self, "The rig will keep moving")
+        question.say(
+            "Closing this window does not end the run. It goes on with no abort button, until "
+            "you open it here again."
+        )
+        question.offer("Leave it running", self._leave)
+        question.offer("Stop after this trial", lambda: end("stop"))
+        theme.set_tone(question.offer("Abort now", lambda: end("abort")), "warn")
+        question.ask()
+
+    def _leave(self) -> None:
+        self.release()
+        self.close()
+
+    def release(self) -> None:
+        """Let go of the run, which goes on. After this the window closes without a question."""
+        self._released = True
         self.timer.stop()
-        self.archive.close()
-        if self.follower is not None:
-            self.follower.close()
-        super().closeEvent(event)
-
-
-def _caption(scene: Scene, playing: bool) -> str:
-    if scene.sweep is not None:
-        return f"Trial {scene.sweep.trial}, {'live' if playing else 'not stored'}"
-    return "No trial yet" if scene.shown is None else f"Trial {scene.shown.number}"
+        self._arm(False)
+        dialogs.dismiss(self)
+        if self.view is not None:
+            self.view.release()

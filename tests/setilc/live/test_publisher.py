@@ -31,11 +31,8 @@ def test_a_dashboard_hears_every_trial_and_the_end(tmp_path):
     with Broker(tmp_path) as broker, dashboard(url := broker.url("lab/pair")) as messages:
         run = setilc.run(two_by_three(), tmp_path / "run.ilc", publish=url)
         wait_until(lambda: "finished" in [m["state"] for m in messages("state")])
-        figures = [
-            {key: message[key] for key in ("trial", "max_error", "rms_error", "max_input")}
-            for message in messages("trial")
-        ]
-        assert figures == run.summary()["trials"]
+        for key in ("trial", "max_error", "rms_error", "max_input", "output_rms", "learned_from"):
+            assert [m[key] for m in messages("trial")] == [t[key] for t in run.summary()["trials"]]
         assert [m["message"] for m in messages("event")] == [e.message for e in run.events]
         first = messages("state")[0]
         assert (first["name"], first["state"], first["trials"]) == ("pair", "running", 8)

@@ -16,7 +16,7 @@ from setilc.live import client
 from setilc.live.address import Address, find
 from setilc.live.board import MOST_VALUES, Board
 from setilc.live.follower import Follower
-from setilc.live.server import MOST_CONNECTIONS, serving
+from setilc.live.server import LONGEST_REQUEST, MOST_CONNECTIONS, serving
 from tests.support import cli
 from tests.support.cli import wait_until
 from tests.support.devices import tripler
@@ -27,7 +27,7 @@ from tests.support.live_runs import actions, runner, tripler_experiment, two_by_
 def served(tmp_path):
     """A board behind a server. It gains `run`, `address` and `log`, the recorded actions."""
     log = []
-    board = Board(Control(lambda: None, log.append), outputs=1)
+    board = Board(Control(lambda: None, log.append), outputs=1, note=log.append)
     board.run, board.log = tmp_path / "run.ilc", log
     board.run.touch()
     with serving(board.run, board):
@@ -66,7 +66,8 @@ def test_control_from_the_command_line_and_from_python(tmp_path, monkeypatch):
         "Continue, from Python.",
         "Abort, from Python.",
     ]
-    assert "is aborted, so there is no" in cli.setilc("control", run, "stop", expect=2).stderr
+    refusal = cli.setilc("control", run, "stop", expect=2).stderr
+    assert "is aborted, so there is no" in " ".join(refusal.split())
     assert not list(tmp_path.glob("*.live"))
 
 
@@ -97,7 +98,7 @@ def test_the_key_is_private_and_goes_with_the_server(tmp_path):
         client.encode(Address(0, "wrong"), motion=0, samples=0),
         b'{"action": "abort", "source": "a test"}\n',
         b"GET / HTTP/1.1\n",
-        b"[" * 1024,
+        b"[" * LONGEST_REQUEST,
     ],
     ids=["abort", "news", "no key", "a browser", "endless"],
 )
@@ -132,7 +133,7 @@ def test_a_follower_gets_every_sample_of_a_long_motion_and_of_its_replay(served)
     u, y = np.hsplit(np.random.default_rng(0).normal(size=(MOST_VALUES, 3)), [2])
     served.playing(4, u)
     served.samples(0, y[:-1])
-    with contextlib.closing(Follower(served.address, len(u), 2, 1)) as follower:
+    with contextlib.closing(Follower(served.address, 2, 1)) as follower:
         wait_until(lambda: follower.sweep and len(follower.sweep.y) == len(y) - 1)
         np.testing.assert_array_equal(follower.sweep.y, y[:-1])
         np.testing.assert_array_equal(follower.sweep.u, u[:-1])

@@ -11,35 +11,15 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout
 
 from setilc.monitor import theme
-from setilc.monitor.canvas import Axis, Canvas
-from setilc.monitor.lines import Curve, Key, Line
-from setilc.monitor.ticks import number
+from setilc.monitor.plots.canvas import Axis, Canvas
+from setilc.monitor.plots.lines import Band, Curve, Key, Line
+from setilc.monitor.plots.scale import Scale
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
+from setilc_core.units import amount
 
 MOST_DOTS = 80
-
-
-class Scale:
-    """An x axis, with its zoom and its cursor. Plots that share one are linked."""
-
-    def __init__(self, name: str, unit: str = "", log: bool = False, whole: bool = False) -> None:
-        self.channel, self.log, self.whole = Channel(name, unit), log, whole
-        self.span = (0.0, 1.0)
-        self.zoom: tuple[float, float] | None = None
-        self.cursor: float | None = None
-        self.plots: list[Plot] = []
-
-    def zoom_to(self, zoom: tuple[float, float] | None) -> None:
-        self.zoom = zoom
-        for plot in self.plots:
-            plot.redraw()
-
-    def point_at(self, cursor: float | None) -> None:
-        self.cursor = cursor
-        for plot in self.plots:
-            plot.read_out()
 
 
 class Plot(QFrame):
@@ -49,15 +29,19 @@ class Plot(QFrame):
         self.scale, self._log = scale, log
         scale.plots.append(self)
         self.lines: Sequence[Line] = ()
-        self._least_span = 0.0
+        self._title, self._least_span = "", 0.0
         self._also: ArrayLike = ()
         self.fitting = True
         self._curves: list[Curve] = []
+        self._band = Band()
         self.title, self.key = theme.label("title"), Key()
         self.title.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         self.title.setMinimumWidth(1)
-        self.canvas = Canvas(Axis("bottom", scale.log, scale.whole), Axis("left", log))
+        self._bottom, self._side = Axis("bottom", scale.log, scale.whole), Axis("left", log)
+        self._bottom.measure_in(scale.channel.unit)
+        self.canvas = Canvas(self._bottom, self._side)
         self.view = self.canvas.view
+        self.view.addItem(self._band)
         self._dots = pg.ScatterPlotItem(pen=None, size=6)
         self._hair = pg.InfiniteLine(pen=theme.QUIET)
         for item in (self._dots, self._hair):
@@ -76,11 +60,11 @@ class Plot(QFrame):
         layout.setSpacing(0)
         layout.addLayout(header)
         layout.addWidget(self.canvas, 1)
-        if named_axis:
-            name = theme.label("caption", scale.channel.label)
-            name.setContentsMargins(40, 0, 0, 0)
-            layout.addWidget(name)
-            name.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+        self._name = theme.label("caption", scale.channel.name)
+        self._name.setContentsMargins(40, 0, 0, 0)
+        self._name.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+        layout.addWidget(self._name)
+        self._name.setVisible(named_axis)
 
         self.view.moved.connect(self._moved)
         self.view.released.connect(self.reset_zoom)
@@ -89,16 +73,22 @@ class Plot(QFrame):
         self.canvas.left.connect(lambda: scale.point_at(None))
 
     def draw(
-        self, title: str, lines: Sequence[Line], least_span: float = 0.0, also: ArrayLike = ()
+        self,
+        title: str,
+        unit: str,
+        lines: Sequence[Line],
+        least_span: float = 0.0,
+        also: ArrayLike = (),
     ) -> None:
         """Later lines cover earlier ones. The view is fitted to them, and to the values `also`."""
-        self.title.setText(title)
-        self.lines, self._least_span, self._also = lines, least_span, also
+        self._title, self.lines, self._least_span, self._also = title, lines, least_span, also
+        self._side.measure_in(unit)
         while len(self._curves) < len(lines):
             self._curves.append(Curve())
             self.view.addItem(self._curves[-1])
         for i, curve in enumerate(self._curves):
-            curve.setVisible(i < len(lines))
+            curve.setVisible(i < len(lines) and not lines[i].style.symbol and lines[i].top is None)
+        self._band.setVisible(any(line.top is not None for line in lines))
         self.redraw()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -121,6 +111,10 @@ class Plot(QFrame):
         if self.fitting:
             self._fit([y for line, (_, y) in zip(self.lines, thinned, strict=True) if line.fitted])
         bottom, top = self.view.viewRange()[1]
+        self.title.setText(Channel(self._title, self._side.unit_shown(bottom, top)).label)
+        self._name.setText(
+            Channel(self.scale.channel.name, self._bottom.unit_shown(low, high)).label
+        )
         self.key.describe(
             [
                 line
@@ -128,18 +122,26 @@ class Plot(QFrame):
                 if line.fitted or ((line.y > bottom) & (line.y < top)).any()
             ]
         )
+        self._show(thinned, bottom, top)
+        self.read_out()
+
+    def _show(self, thinned: Sequence[tuple[Array, Array]], bottom: float, top: float) -> None:
+        # Qt drops, or takes minutes over, a line that runs very far off the screen.
+        reach = bottom - 100 * (top - bottom), top + 100 * (top - bottom)
         spots = []
         for curve, line, (x, y) in zip(self._curves, self.lines, thinned, strict=False):
-            # Qt drops, or takes minutes over, a line that runs very far off the screen.
-            near = y.clip(bottom - 100 * (top - bottom), top + 100 * (top - bottom))
-            curve.show_points(x, near, line.style, top - bottom)
-            if line.dots and len(x) <= MOST_DOTS:
-                spots.append((x[np.isfinite(near)], near[np.isfinite(near)], line.style.colour))
+            near, style = y.clip(*reach), line.style
+            if line.top is not None:
+                self._band.show_between(line.x, line.y.clip(*reach), line.top.clip(*reach), style)
+            elif not style.symbol:
+                curve.show_points(x, near, style, top - bottom)
+            if style.symbol or (line.dots and len(x) <= MOST_DOTS):
+                spots.append((x[np.isfinite(near)], near[np.isfinite(near)], style))
         if len(self._dots.data):
             self._dots.clear()
-        for x, y, colour in spots:
-            self._dots.addPoints(x, y, brush=_brush(colour))
-        self.read_out()
+        for x, y, style in spots:
+            look = {"symbol": style.symbol, "size": 11} if style.symbol else {}
+            self._dots.addPoints(x, y, brush=_brush(style.colour), **look)
 
     def read_out(self) -> None:
         at = self.scale.cursor
@@ -199,7 +201,7 @@ class Plot(QFrame):
 
 
 def reading(channel: Channel, value: float, log: bool, digits: int = 4) -> str:
-    return f"{channel.name}  {number(10**value if log else value, digits)} {channel.unit}".rstrip()
+    return f"{channel.name}  {amount(10**value if log else value, channel.unit, digits)}"
 
 
 def _in_view(line: Line, low: float, high: float, pixels: int) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The second page: the error over trial and time, and its spectrum."""
+"""The error over trial and time, and its spectrum."""
 
 import math
 from dataclasses import replace
@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
-from setilc.monitor.archive import Archive, Record
-from setilc.monitor.canvas import Axis
-from setilc.monitor.lines import Line
-from setilc.monitor.overview import titled
-from setilc.monitor.plot import Plot, Scale, reading
-from setilc.monitor.scene import Scene
+from controller.metrics import Trial
+from setilc.monitor import theme
+from setilc.monitor.plots.canvas import Axis
+from setilc.monitor.plots.panels import Panels, titled
+from setilc.monitor.plots.plot import Plot, reading
+from setilc.monitor.plots.scale import Scale
+from setilc.monitor.watching.archive import Archive
+from setilc.monitor.watching.record import Record
+from setilc.monitor.watching.scene import Scene
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
@@ -34,7 +37,7 @@ class ErrorMap(Plot):
         bar.addItem(pg.ImageItem(ramp, axisOrder="row-major", colorMap=colours))
         bar.setFixedWidth(10)
         self._bar_axis = Axis("right", log=True)
-        self._bar_axis.setWidth(50)
+        self._bar_axis.setWidth(56)
         grid = self.canvas.plotItem.layout
         grid.addItem(bar, 2, 3)
         grid.addItem(self._bar_axis, 2, 4)
@@ -51,10 +54,12 @@ class ErrorMap(Plot):
             width, height = self._end - self._start, len(rows) * trials.step
             self.image.setRect(QRectF(self._start, -0.5, width, height))
             self._bar_axis.setRange(low, high)
+        self._bar_axis.measure_in(channel.unit)
         if self.fitting:
             self.view.setYRange(-0.5, max(trials.stop, 1) - 0.5, padding=0)
         sampled = f", one trial in {trials.step}" * (trials.step > 1)
-        self.draw(f"Size of the error by trial: {channel.label}{sampled}", [])
+        name = Channel(channel.name, self._bar_axis.unit_shown(0, 0)).label
+        self.draw(f"Size of the error by trial: {name}{sampled}", "", [])
 
     def values_at(self, at: float) -> list[str]:
         if self._rows is None:
@@ -76,39 +81,33 @@ class ErrorPage(QWidget):
         super().__init__()
         self._experiment, self._lead = archive.experiment, archive.lead
         step, samples = self._experiment.sample_time, self._experiment.samples
-        self.map = ErrorMap(time, (self._lead - 0.5) * step, (samples - 0.5) * step)
-        frequency = Scale("Frequency", "Hz", log=True)
-        lowest = 1 / (max(samples - self._lead, 4) * step)
-        frequency.span = (math.log10(lowest), math.log10(0.5 / step))
-        self.spectrum = Plot(frequency, log=True)
+        ends = (self._lead - 0.5) * step, (samples - 0.5) * step
+        self.maps = Panels(lambda: ErrorMap(time, *ends))
+        span = math.log10(1 / (max(samples - self._lead, 4) * step)), math.log10(0.5 / step)
+        frequency = Scale("Frequency", "Hz", log=True, span=span)
+        self.spectra = Panels(lambda: Plot(frequency, log=True))
         self._scene: Scene | None = None
         self._rows: Array | None = None
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(8)
-        layout.addWidget(self.map, 5)
-        layout.addWidget(self.spectrum, 4)
+        theme.column((self.maps, 5), (self.spectra, 4), on=self)
 
     def draw(self, scene: Scene, record: Record) -> None:
-        scene = replace(scene, sweep=None)
+        scene, channels = replace(scene, sweep=None), self._experiment.outputs
         if scene != self._scene or record.error_map is not self._rows:
-            j, self._rows = min(scene.outputs, default=0), record.error_map
-            rows = None if self._rows is None else self._rows[:, :, j]
-            trials = views.map_trials(len(record.curves))
-            self.map.paint(rows, trials, self._experiment.outputs[j])
+            self._rows, trials = record.error_map, views.map_trials(len(record.curves))
+            for plot, _, (j, *_) in self.maps.split(channels, scene.outputs or [0]):
+                plot.paint(None if self._rows is None else self._rows[:, :, j], trials, channels[j])
         if scene != self._scene:
             self._scene = scene
-            self._draw_spectrum(scene)
+            self._draw_spectra(scene)
 
-    def _draw_spectrum(self, scene: Scene) -> None:
-        channels, lines = self._experiment.outputs, []
-        for j in scene.outputs:
-            for trial, style, name in scene.layers(j):
-                e = trial.r[self._lead :, [j]] - trial.y[self._lead :, [j]]
-                hertz, amplitude = views.spectrum(e, self._experiment.sample_time)
-                key = name if j == scene.outputs[0] else ""
-                read = channels[j] if trial is scene.shown else None
-                lines.append(
-                    Line(np.log10(hertz), views.decades(amplitude[:, 0]), style, key, read)
-                )
-        self.spectrum.draw(titled("Error spectrum", channels, scene.outputs), lines, least_span=1)
+    def _draw_spectra(self, scene: Scene) -> None:
+        channels, t = self._experiment.outputs, self._experiment.t
+
+        def spectrum(trial: Trial, j: int) -> tuple[Array, Array]:
+            e = (trial.r[:, [j]] - trial.believed[:, [j]])[self._lead :]
+            hertz, amplitude = views.spectrum(e, scene.times(trial, t)[1])
+            return np.log10(hertz), views.decades(amplitude[:, 0])
+
+        for plot, unit, group in self.spectra.split(channels, scene.outputs):
+            lines = scene.lines(channels, group, spectrum)
+            plot.draw(titled("Error spectrum", channels, group), unit, lines, least_span=1)

@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QGraphicsPathItem, QWidget
 
 from setilc.monitor import theme
 from setilc_core.channels import Channel
@@ -16,12 +16,17 @@ from setilc_core.signals import Array
 MOST_INK = 6
 """A line whose ups and downs add up to more plot heights than this gets a thin, quick pen."""
 
+SYMBOLS = {"x": "✕", "t1": "▲", "s": "■"}
+"""pyqtgraph's names, and how the key writes them."""
+
 
 @dataclass(frozen=True)
 class Style:
     colour: str
     width: float = 1.8
     dashed: bool = False
+    symbol: str = ""
+    """One of SYMBOLS, for marks that no line joins."""
 
     def pen(self, plain: bool = False) -> QPen:
         pen = QPen(QColor(self.colour), 1.0 if plain else self.width)
@@ -34,6 +39,9 @@ class Style:
 REFERENCE = Style(theme.TEXT, 1.0, dashed=True)
 FIRST = Style(theme.FAINT, 1.4)
 BEST = Style(theme.TEXT, 1.0)
+PINNED = Style("#f2a9c4", 1.2)
+OTHER = Style("#7fd6a8", 1.2)
+FORESEEN = Style(theme.QUIET, 1.0, dashed=True)
 LIMIT = Style(theme.ALARM, 1.0, dashed=True)
 
 
@@ -51,6 +59,8 @@ class Line:
     fitted: bool = True
     """Whether the view widens to show it."""
     dots: bool = False
+    top: Array | None = None
+    """With it the line is a band, filled from y up to here."""
 
 
 def level(value: float, span: tuple[float, float], style: Style, fitted: bool = True) -> Line:
@@ -72,6 +82,19 @@ class Curve(pg.PlotCurveItem):  # type: ignore[misc]
             self.setSegmentedLineMode("off" if busy or style.dashed or style.width <= 1 else "on")
         elif not (np.array_equal(y, self.yData) and np.array_equal(x, self.xData)):
             self.setData(x, y)
+
+
+class Band(QGraphicsPathItem):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setPen(Qt.PenStyle.NoPen)
+        self.setZValue(-10)
+
+    def show_between(self, x: Array, low: Array, high: Array, style: Style) -> None:
+        known = np.isfinite(low) & np.isfinite(high)
+        x, low, high = x[known], low[known], high[known]
+        self.setBrush(QColor(style.colour))
+        self.setPath(pg.arrayToQPath(np.r_[x, x[::-1]], np.r_[low, high[::-1]]))
 
 
 class Key(QWidget):
@@ -100,5 +123,9 @@ class Key(QWidget):
                 box = QRectF(left, 0, width + 2, self.height())
                 painter.drawText(box, Qt.AlignmentFlag.AlignVCenter, name)
                 painter.setPen(style.pen())
-                painter.drawLine(QLineF(left - 20, middle, left - 6, middle))
+                if style.symbol:
+                    box = QRectF(left - 18, 0, 16, self.height())
+                    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, SYMBOLS[style.symbol])
+                else:
+                    painter.drawLine(QLineF(left - 20, middle, left - 6, middle))
                 right = left - 34

@@ -7,7 +7,8 @@ from PySide6.QtCore import QEvent, QRectF, Qt, Signal
 from PySide6.QtGui import QFont
 
 from setilc.monitor import theme
-from setilc.monitor.ticks import number, ticks
+from setilc.monitor.plots.ticks import ticks
+from setilc_core.units import amount, number, prefixed
 
 
 class View(pg.ViewBox):  # type: ignore[misc]
@@ -33,11 +34,22 @@ class View(pg.ViewBox):  # type: ignore[misc]
 class Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, log: bool, whole: bool = False) -> None:
         super().__init__(side, pen=theme.EDGE, textPen=theme.QUIET, tickPen=theme.FAINT)
-        self._log, self.whole = log, whole
+        self._log, self.whole, self._unit = log, whole, ""
         font = QFont()
         font.setPixelSize(11)
         self.setStyle(tickFont=font, maxTickLevel=0, tickAlpha=48, hideOverlappingLabels=False)
         self.setZValue(-1000)
+
+    def measure_in(self, unit: str) -> None:
+        if unit != self._unit:
+            self._unit, self.picture = unit, None
+            self.update()
+
+    def unit_shown(self, low: float, high: float) -> str:
+        """Return the unit for the axis's title. On a log axis each figure has its own prefix."""
+        if self._log:
+            return "" if _takes_prefix(self._unit) else self._unit
+        return prefixed(max(-low, high), self._unit).unit
 
     def boundingRect(self) -> QRectF:
         # With a grid, pyqtgraph leaves out the figures at the ends of an axis.
@@ -50,7 +62,15 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         return [(1.0, ticks(low, high, room, self._log, self.whole))]
 
     def tickStrings(self, values: list[float], *_: float) -> list[str]:
-        return [number(10**value if self._log else value, 7) for value in values]
+        if self._log:
+            unit = self._unit if _takes_prefix(self._unit) else ""
+            return [amount(10**value, unit, 7) for value in values]
+        factor = prefixed(max(map(abs, self.range)), self._unit).factor
+        return [number(value * factor, 7) for value in values]
+
+
+def _takes_prefix(unit: str) -> bool:
+    return any(prefixed(size, unit).unit != unit for size in (1e-3, 1e3))
 
 
 class Canvas(pg.PlotWidget):  # type: ignore[misc]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from PySide6.QtCore import QMessageLogContext, QtMsgType
     from PySide6.QtWidgets import QApplication
 
-LIBRARIES = (
+DEBIAN = (
     "On Debian or Ubuntu: sudo apt install libegl1 libgl1 libfontconfig1 libdbus-1-3 libglib2.0-0 "
     "libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-image0 "
     "libxcb-render-util0 libxcb-shape0"
@@ -20,19 +20,31 @@ LIBRARIES = (
 NO_WINDOW = "`setilc control` and `setilc report` need no window."
 
 
-def watch(run: Path) -> int:
-    """Show a run until its window is closed, and return the exit status."""
+def watch(path: Path | None) -> int:
+    """Show a run, an experiment or neither until the window is closed. Return the exit status."""
     from controller.store.reader import RunReader
+    from setilc.experiment.examples import find_example
 
-    RunReader(run).close()
+    if path is not None and not path.is_file():
+        path = find_example(str(path)) or path
+    if path is not None and not is_experiment(path):
+        RunReader(path).close()
     app = start_qt()
     from setilc.monitor.window import Window
 
-    window = Window(run)
+    window = Window(path)
     window.show()
     status = app.exec()
+    if window.page.moving:
+        print("The run goes on. `setilc control RUN stop` ends it.", file=sys.stderr)
+    window.release()
     window.close()
     return status
+
+
+def is_experiment(path: Path) -> bool:
+    """A run may have any name."""
+    return path.suffix.lower() in (".yaml", ".yml", ".json")
 
 
 def start_qt() -> "QApplication":
@@ -47,7 +59,7 @@ def start_qt() -> "QApplication":
             f"{NO_WINDOW}"
         ) from None
     except ImportError as error:
-        raise InputError(f"The monitor cannot load Qt: {error}. {LIBRARIES}") from None
+        raise InputError(f"The monitor cannot load Qt: {error}. {_libraries()}") from None
     displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, displays)):
         raise InputError(
@@ -80,4 +92,9 @@ def _advice(complaints: str) -> str:
         )
     if "Could not find the Qt platform plugin" in complaints and "xcb-cursor" not in complaints:
         return "The monitor cannot start: Qt does not know this QT_QPA_PLATFORM. Unset it."
-    return f"The monitor cannot start: Qt cannot load its plugin for this display. {LIBRARIES}"
+    return f"The monitor cannot start: Qt cannot load its plugin for this display. {_libraries()}"
+
+
+def _libraries() -> str:
+    reinstall = "Install it again: pip install --force-reinstall PySide6-Essentials"
+    return DEBIAN if sys.platform == "linux" else reinstall

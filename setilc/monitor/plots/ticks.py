@@ -1,4 +1,4 @@
-"""Round values for an axis, and short ways to write them."""
+"""Round values for an axis."""
 
 import math
 
@@ -22,11 +22,3 @@ def ticks(low: float, high: float, room: float, log: bool, whole: bool) -> list[
     # One value alone gives no scale.
     i -= bool(i and len(counts[i]) < 2)
     return [steps[i] * n for n in counts[i]]
-
-
-def number(value: float, digits: int = 4) -> str:
-    rounded = float(f"{value:.{digits}g}")
-    if not value or not math.isfinite(rounded) or 1e-3 <= abs(rounded) < 1e6:
-        return f"{rounded + 0.0:.10g}"
-    mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
-    return f"{mantissa.rstrip('0').rstrip('.')}e{int(exponent)}"

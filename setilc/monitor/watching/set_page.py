@@ -1,17 +1,19 @@
-"""The third page: the input, split into the channels that learn and those that stay frozen."""
+"""The input, split into the channels that learn and those that stay frozen."""
 
 import threading
 from dataclasses import replace
 
 import numpy as np
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from controller.transform import Transform
 from setilc.monitor import theme
-from setilc.monitor.archive import Archive, Record
-from setilc.monitor.lines import Line
-from setilc.monitor.plot import Plot, Scale
-from setilc.monitor.scene import Scene
+from setilc.monitor.plots.lines import Line
+from setilc.monitor.plots.plot import Plot
+from setilc.monitor.plots.scale import Scale
+from setilc.monitor.watching.archive import Archive
+from setilc.monitor.watching.record import Record
+from setilc.monitor.watching.scene import Scene
 from setilc.report import views
 from setilc_core.channels import Channel
 
@@ -21,28 +23,22 @@ MOST_CHANNELS = 8
 class SetPage(QWidget):
     def __init__(self, archive: Archive, time: Scale) -> None:
         super().__init__()
-        self._experiment, self._verdict = archive.experiment, archive.verdict
+        self._experiment = archive.experiment
         self.learning, self.frozen = Plot(time, named_axis=False), Plot(time)
-        self.note = theme.label("caption", _explain(archive))
-        self.note.setWordWrap(True)
+        self.note = theme.label("caption", _explain(archive), wrap=True)
         self.note.setContentsMargins(14, 0, 0, 0)
         self._transform: Transform | None = None
         self._designing: threading.Thread | None = None
         self._scene: Scene | None = None
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(8)
-        for part, share in ((self.note, 0), (self.learning, 1), (self.frozen, 1)):
-            layout.addWidget(part, share)
-        waiting = ": working out the split…" if archive.verdict.learning_inputs else ": none"
-        self.learning.draw(f"Learning channels{waiting}", [])
-        self.frozen.draw("Frozen channels", [])
+        theme.column(self.note, (self.learning, 1), (self.frozen, 1), on=self)
+        self.learning.draw("Learning channels: working out the split…", "", [])
+        self.frozen.draw("Frozen channels", "", [])
 
     def draw(self, scene: Scene, record: Record) -> None:
-        if self._designing is None and self._verdict.learning_inputs:
+        if self._designing is None:
             self._designing = threading.Thread(target=self._design, daemon=True)
             self._designing.start()
-        scene = replace(scene, sweep=None)
+        scene = replace(scene, sweep=None, other=None)
         if (transform := self._transform) is None or scene == self._scene:
             return
         self._scene = scene
@@ -66,7 +62,7 @@ class SetPage(QWidget):
             cut = f": the first {MOST_CHANNELS} of {len(channels)}" * (
                 len(channels) > MOST_CHANNELS
             )
-            plot.draw(f"{what} channels{cut if channels else ': none'}", lines, 0.1 * size)
+            plot.draw(f"{what} channels{cut}", "", lines, 0.1 * size)
 
     def _design(self) -> None:
         self._transform = views.set_transform(self._experiment.problem)
@@ -74,10 +70,6 @@ class SetPage(QWidget):
 
 def _explain(archive: Archive) -> str:
     verdict = archive.verdict
-    if verdict.learning_inputs is None:
-        return "This law has no split into learning and frozen channels: its coupling lacks rank."
-    if not verdict.frozen_inputs:
-        return "The transformation u* = Q u splits the input. With this law every channel learns."
     return (
         f"The transformation u* = Q u splits the input: {verdict.learning_inputs} learning, "
         f"{verdict.frozen_inputs} frozen. A frozen channel should look the same in every trial."

@@ -1,0 +1,79 @@
+"""Dialogs. None is modal or the system's own, so that the abort button and Esc go on working."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QFileDialog, QPushButton, QWidget
+
+from setilc.monitor import theme
+
+RUNS = "Runs (*.ilc);;All files (*)"
+EXPERIMENTS = "Experiments (*.yaml *.yml *.json)"
+WIDTH = 600
+
+
+class Question(QDialog):
+    """Fill `body`, then `offer` the answers. Enter gives none of them."""
+
+    def __init__(self, parent: QWidget, title: str) -> None:
+        dismiss(parent)
+        super().__init__(parent.window())
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setFixedWidth(WIDTH)
+        theme.dress(self)
+        self.cancel = theme.button("Cancel")
+        self.cancel.clicked.connect(self.reject)
+        self.body, self._answers = theme.column(), theme.row(self.cancel, None)
+        layout = theme.column(
+            theme.label("heading", title), self.body, None, self._answers, on=self
+        )
+        layout.setContentsMargins(20, 16, 20, 16)
+        layout.setSpacing(12)
+
+    def say(self, text: str) -> None:
+        self.body.addWidget(theme.label("text", text, wrap=True))
+
+    def offer(self, text: str, act: Callable[[], object]) -> QPushButton:
+        made = theme.button(text)
+        made.clicked.connect(self.accept)
+        made.clicked.connect(lambda: act())
+        self._answers.addWidget(made)
+        return made
+
+    def fit(self) -> None:
+        """Make room for wrapped text."""
+        self.setFixedHeight(self.heightForWidth(WIDTH))
+
+    def ask(self) -> None:
+        self.fit()
+        self.cancel.setFocus()
+        self.show()
+
+
+def file_dialog(parent: QWidget, title: str, folder: Path, kinds: str) -> QFileDialog:
+    dismiss(parent)
+    dialog = QFileDialog(parent.window())
+    dialog.setOption(QFileDialog.Option.DontUseNativeDialog)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setWindowTitle(title)
+    dialog.setDirectory(str(folder))
+    dialog.setNameFilter(kinds)
+    return dialog
+
+
+def choose_file(
+    parent: QWidget, title: str, folder: Path, kinds: str, chosen: Callable[[Path], object]
+) -> QFileDialog:
+    dialog = file_dialog(parent, title, folder, kinds)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    dialog.show()
+    return dialog
+
+
+def dismiss(widget: QWidget) -> None:
+    """Close the window's dialogs, whose questions may no longer hold."""
+    for dialog in widget.window().findChildren(QDialog):
+        dialog.close()

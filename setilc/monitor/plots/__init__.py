@@ -1,0 +1,1 @@
+"""The plots that every page is made of."""

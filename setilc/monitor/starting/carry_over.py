@@ -1,0 +1,87 @@
+"""From a run to the text of the next experiment, which starts from what that run learned."""
+
+import contextlib
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from setilc.experiment.experiment import Experiment
+from setilc.monitor.starting.draft import Draft, open_draft
+from setilc.stored import StoredRun
+from setilc.writing import write_signal
+from setilc_core.errors import InputError
+
+
+def carried_over(path: Path) -> Draft:
+    with StoredRun(path) as run:
+        adapted, best = bool(run.reader.learned()), run.best_trial
+        progress, experiment = run.reader.progress(), run.experiment
+        draft = replace(_own_text(experiment) or _written_out(run), rig=progress.rig)
+    try:
+        name = os.path.relpath(path, draft.path.parent)
+    except ValueError:  # It is on another drive.
+        name = str(path.absolute())
+    file = f"{{file: {json.dumps(name, ensure_ascii=False)}}}"
+    if adapted:
+        text = with_key(with_key(draft.text, "model", file), "initial_input", "model")
+    else:
+        text = draft.text if best is None else with_key(draft.text, "initial_input", file)
+    if progress.adapt:
+        law = yaml.safe_dump(
+            _plain(experiment.adapting())["law"], default_flow_style=True, sort_keys=False
+        )
+        text = with_key(text, "law", law.strip())
+    return replace(draft, text=text)
+
+
+def with_key(text: str, key: str, value: str) -> str:
+    """Set a top-level key, and leave the rest as it was written, with its comments."""
+    root: Any = yaml.compose(text, yaml.SafeLoader)
+    for name, node in root.value:
+        if name.value == key and node.start_mark.index > name.start_mark.index:
+            # A block ends where the next key starts, past that key's comments.
+            while isinstance(node, yaml.CollectionNode) and not node.flow_style:
+                node = node.value[-1][1] if isinstance(node, yaml.MappingNode) else node.value[-1]
+            old = text[name.start_mark.index : node.end_mark.index].rstrip()
+            start = name.start_mark.index
+            return f"{text[:start]}{key}: {value}{text[start + len(old) :]}"
+    start = root.value[-1][0].start_mark
+    gap = ", " if root.flow_style else "\n" + " " * start.column
+    return f"{text[: start.index]}{key}: {value}{gap}{text[start.index :]}"
+
+
+def _own_text(experiment: Experiment) -> Draft | None:
+    """Return the run's own file, if that still says what the run holds."""
+    for origin in list(experiment.origins)[:1]:
+        with contextlib.suppress(InputError, OSError):
+            draft = open_draft(Path(origin))
+            if _plain(draft.load()) == _plain(experiment):
+                return draft
+    return None
+
+
+def _written_out(run: StoredRun) -> Draft:
+    """Long signals go into tables beside the run."""
+    experiment, keys = run.experiment, _plain(run.experiment)
+    for key, signal, channels in (
+        ("reference", experiment.reference, experiment.outputs),
+        ("initial_input", experiment.problem.initial_input, run.inputs),
+    ):
+        if np.size(written := getattr(experiment.keys, key)) > 100 and not isinstance(written, str):
+            table = run.path.with_name(f"{run.path.stem}.{key}.csv")
+            write_signal(table, signal, channels, experiment.sample_time)
+            keys[key] = {"file": table.name}
+    text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    return Draft(text, run.path.absolute().with_suffix(".yaml"))
+
+
+def _plain(experiment: Experiment) -> dict[str, Any]:
+    left_out: Any = {"rig": {"url"}, "model": {"learned"}}
+    keys = experiment.keys.model_dump(exclude_defaults=True, exclude=left_out)
+    plain: dict[str, Any] = json.loads(json.dumps(keys, default=np.ndarray.tolist))
+    return {key: value for key, value in plain.items() if value != {}}

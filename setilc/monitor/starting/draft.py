@@ -1,0 +1,68 @@
+"""An experiment as text that the operator may edit. No file of theirs is ever written over."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+from setilc.experiment.document import parse_document
+from setilc.experiment.examples import FOLDER
+from setilc.experiment.experiment import Experiment, anchor_url
+from setilc.experiment.loading import load_text
+from setilc.experiment.sizes import MAX_YAML_BYTES
+from setilc.tables import read_text
+from setilc.writing import replacing
+from setilc_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    path: Path
+    """Where the text stands: messages name it, and its files lie beside it. It may not exist."""
+    rig: str = ""
+    """That of the run which it follows on."""
+
+    def load(self) -> Experiment:
+        return load_text(self.text, self.path)
+
+    def named_rig(self) -> str:
+        """Return "" if none is named, so that a simulation is never started by default."""
+        try:
+            keys, _ = parse_document(self.text, "")
+            return self.rig or anchor_url(keys["rig"]["url"], self.path.parent)
+        except (InputError, LookupError, TypeError, AttributeError):
+            return self.rig
+
+    def saved(self, run: Path) -> "Draft":
+        """Return it with a file that holds its text: its own, or a new one named as the run."""
+        for path in (self.path, run.with_suffix(".yaml")):
+            if path.is_file() and read_text(path) == self.text:
+                return replace(self, path=path)
+        path = next(each for each in _numbered(run.parent, run.stem, ".yaml") if not each.exists())
+        with replacing(path) as scratch:
+            scratch.write_text(self.text, "utf-8")
+        return replace(self, path=path)
+
+
+def open_draft(path: Path) -> Draft:
+    """A bundled example stands in the current folder, so that its runs are stored there."""
+    if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:
+        raise InputError(f"{path} is not an experiment file. Choose a YAML file.")
+    path, text = path.absolute(), read_text(path)
+    if path.parent != FOLDER:
+        return Draft(text, path)
+    for data in FOLDER.glob(f"{path.stem}.*.*"):
+        text = text.replace(f"file: {data.name}", f"file: {json.dumps(str(data))}")
+    return Draft(text, Path.cwd() / path.name)
+
+
+def fresh_run(folder: Path, name: str) -> Path:
+    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "run"
+    return next(path for path in _numbered(folder, stem, ".ilc") if not path.exists())
+
+
+def _numbered(folder: Path, stem: str, suffix: str) -> Iterator[Path]:
+    return (folder / f"{stem}{f'-{n}' * (n > 1)}{suffix}" for n in count(1))

@@ -1,0 +1,80 @@
+"""Starting a runner: the command line's own, in a process that outlives the window."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.store.reader import RunReader
+from setilc.live.address import find
+from setilc.live.client import send
+from setilc.monitor.process import DETACHED
+from setilc.monitor.starting import command
+from setilc_core.errors import SetilcError
+
+LAST_WORDS = 20_000
+"""Characters of the runner's output that are kept to explain a failure."""
+
+
+@dataclass(frozen=True)
+class Order:
+    arguments: tuple[object, ...]
+    """Of `setilc`."""
+    run: Path
+    """The file that the runner writes."""
+    rig: str
+
+
+class Launch:
+    def __init__(self, order: Order) -> None:
+        self.order, self.cancelled = order, False
+        self.said: str | None = None
+        """Once the runner has ended: its error, or else all that it printed."""
+        self._events = _events(order.run)
+        # A pipe would break when the window closes, and fill while it is frozen.
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115 - `_wait` closes it
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", command.__name__, *map(str, order.arguments)],
+            stdin=subprocess.DEVNULL,
+            stdout=self._output,
+            stderr=subprocess.STDOUT,
+            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+            **DETACHED,
+        )
+        threading.Thread(target=self._wait, name="setilc-launch", daemon=True).start()
+
+    @property
+    def under_way(self) -> bool:
+        """Whether the run now tells the story: its runner serves it, or has written to it."""
+        if self.said is not None:
+            return self.process.returncode == 0 or _events(self.order.run) > self._events
+        with contextlib.suppress(SetilcError):
+            return find(self.order.run) is not None
+        return False
+
+    def abort(self) -> None:
+        """A runner serves its run before it moves anything, so until then it may just be ended."""
+        self.cancelled = True
+        with contextlib.suppress(SetilcError, OSError):
+            if (address := find(self.order.run)) is not None:
+                return send(address, action="abort", source="the monitor")
+        return self.process.terminate()
+
+    def _wait(self) -> None:
+        self.process.wait()
+        with self._output as output:
+            output.seek(0)
+            text = output.read().decode(errors="replace")
+        self.said = text.rpartition(command.CAUSE)[2][-LAST_WORDS:].strip()
+
+
+def _events(run: Path) -> int:
+    try:
+        with RunReader(run) as reader:
+            return sum(1 for _ in reader.events())
+    except SetilcError:
+        return -1

@@ -1,0 +1,197 @@
+"""The work before a run, in order: an experiment, a rig, a check, and the start."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtWidgets import QComboBox, QPushButton, QWidget
+
+from controller.validation.verdict import Verdict
+from setilc import wording
+from setilc.experiment.examples import examples
+from setilc.experiment.experiment import Experiment
+from setilc.experiment.loading import changed_origins
+from setilc.monitor import dialogs, theme
+from setilc.monitor.starting.check import Check, Findings
+from setilc.monitor.starting.draft import Draft, fresh_run
+from setilc.monitor.starting.editor import Editor
+from setilc.monitor.starting.launch import Order
+from setilc.monitor.starting.questions import Launcher, Move
+from setilc.monitor.starting.rig_picker import RigPicker, describe_rig
+from setilc.monitor.watching.figures import duration, playing_time
+from setilc_core.errors import SetilcError
+
+STEPS_WIDTH = 260
+UNCHECKED = "The reference, the forecast and the findings appear here after a check."
+
+
+class SetupPage(QWidget):
+    moving = False
+
+    def __init__(
+        self, open_path: Callable[[Path], None], launch: Launcher, back: Callable[[], None]
+    ) -> None:
+        super().__init__()
+        self._open_path, self._launch = open_path, launch
+        self._draft: Draft | None = None
+        self._check: Check | None = None
+        self._checked: tuple[Experiment, Verdict] | None = None
+        self._complaint = self._named_rig = ""
+
+        self.open_experiment = theme.button("Open an experiment…")
+        self.open_run, self.examples = theme.button("Open a run…"), QComboBox()
+        self.examples.setPlaceholderText("Try an example")
+        self.examples.addItems(list(examples()))
+        self.rig, self._about_rig = RigPicker(), theme.label("caption", wrap=True)
+        self.check, self.verdict = theme.button("Check"), theme.label("title", wrap=True)
+        self.start, self._about_run = theme.button("Start…"), theme.label("caption", wrap=True)
+        self.back, self.banner = theme.button("Back to the run"), theme.label("banner", wrap=True)
+        self._name, self.editor, self.findings = theme.label("title"), Editor(), Findings()
+        self._arrange()
+
+        self.open_experiment.clicked.connect(
+            lambda: self._ask_for("an experiment", dialogs.EXPERIMENTS)
+        )
+        self.open_run.clicked.connect(lambda: self._ask_for("a run", dialogs.RUNS))
+        self.examples.textActivated.connect(lambda name: open_path(examples()[name]))
+        self.editor.textChanged.connect(self._edited)
+        self.check.clicked.connect(self._begin_check)
+        self.start.clicked.connect(self._ask_to_start)
+        self.back.clicked.connect(lambda: back())
+        self._edited()
+
+    def _arrange(self) -> None:
+        def step(name: str, *parts: QWidget) -> QWidget:
+            return theme.card(theme.label("title", name), *parts)
+
+        steps = QWidget()
+        steps.setFixedWidth(STEPS_WIDTH)
+        theme.column(
+            step("1   Experiment", self.open_experiment, self.open_run, self.examples),
+            step("2   Rig", self.rig, self._about_rig),
+            step("3   Check and forecast", self.check, self.verdict),
+            step("4   Start", self.start, self._about_run),
+            None,
+            self.back,
+            on=steps,
+        )
+        self.banner.setMinimumHeight(46)
+        work = theme.row(steps, (theme.card(self._name, self.editor), 1), (self.findings, 1))
+        theme.column(self.banner, (work, 1), on=self)
+
+    @property
+    def title(self) -> str:
+        return self._draft.path.name if self._draft else ""
+
+    @property
+    def edited(self) -> bool:
+        """Whether there are edits that no file holds."""
+        return self._draft is not None and self.editor.document().isModified()
+
+    def edit(self, draft: Draft) -> None:
+        self._draft, self._named_rig = draft, draft.named_rig()
+        self.editor.setPlainText(draft.text)
+        self.examples.setCurrentIndex(-1)
+        # A rig that was picked for another experiment may be the wrong one for this.
+        self.rig.name(self._named_rig)
+
+    def warn(self, message: str) -> None:
+        self._complaint = theme.unticked(message)
+
+    def refresh(self) -> None:
+        if self._check is not None and (outcome := self._check.outcome) is not None:
+            self._take(self._check.draft, outcome)
+        try:
+            about_rig, has_rig = describe_rig(self.rig.url), True
+        except SetilcError as error:
+            about_rig, has_rig = theme.unticked(str(error)), False
+        self._about_rig.setText(about_rig)
+        advice, advised = self._advise(has_rig)
+        self.banner.setText(self._complaint or advice)
+        theme.set_tone(self.banner, "warn" if self._complaint else "next")
+        self._name.setText(self.title + ", edited" * self.edited)
+        for part in (self.editor, self.rig):
+            part.setEnabled(self._draft is not None)
+        self.check.setEnabled(self._draft is not None and self._check is None)
+        self.start.setEnabled(advised is self.start)
+        for button in (self.open_experiment, self.check, self.start):
+            theme.set_tone(button, "next" if button is advised else "plain")
+
+    def _advise(self, has_rig: bool) -> tuple[str, QPushButton | None]:
+        if self._draft is None:
+            return "Open an experiment or a run, or try an example.", self.open_experiment
+        if self._check is not None:
+            return "Checking…", None
+        if not has_rig:
+            return "Pick the rig: a serial port, or the emulator to try it out first.", None
+        if self._checked is None:
+            return (
+                "Edit the text if you wish, and then press Check. That moves nothing.",
+                self.check,
+            )
+        if self._checked[1].verdict == "refuse":
+            return "Validation refuses this experiment. Change it as the findings say.", None
+        return "Read the findings, and then press Start. It asks before anything moves.", self.start
+
+    def _ask_for(self, what: str, kinds: str) -> None:
+        folder = self._draft.path.parent if self._draft else Path.cwd()
+        dialogs.choose_file(self, f"Open {what}", folder, kinds, self._open_path)
+
+    def _edited(self) -> None:
+        """A check holds only for the text that it read."""
+        self._check, self._checked, self._complaint = None, None, ""
+        self.verdict.setText("")
+        self._about_run.setText("")
+        self.findings.say(UNCHECKED)
+        dialogs.dismiss(self)
+
+    def _begin_check(self) -> None:
+        assert self._draft is not None
+        self._edited()
+        self._check = Check(replace(self._draft, text=self.editor.text))
+
+    def _take(self, draft: Draft, outcome: tuple[Experiment, Verdict] | str) -> None:
+        self._check, self._draft = None, draft
+        if (named := draft.named_rig()) not in (self._named_rig, ""):
+            self._named_rig = named
+            self.rig.name(named)
+        if isinstance(outcome, str):
+            self.findings.say(outcome.replace(str(draft.path), draft.path.name), theme.ALARM)
+            self.editor.blame(outcome, draft.path.name)
+            self.warn("The experiment has a mistake. Mend it as the message says, and check again.")
+            return
+        self._checked = experiment, verdict = outcome
+        self.findings.show_verdict(experiment, verdict)
+        self.verdict.setText(wording.headline(verdict))
+        theme.set_tone(
+            self.verdict, {"pass": "good", "warn": "warn", "refuse": "alarm"}[verdict.verdict]
+        )
+        least = duration(experiment.trials * playing_time(experiment))
+        self._about_run.setText(f"On a real rig its trials take at least {least}.")
+
+    def _ask_to_start(self) -> None:
+        if self._checked is None or (draft := self._draft) is None:
+            return
+        experiment = self._checked[0]
+        run = fresh_run(draft.path.parent, experiment.name)
+
+        def go(rig: str, trials: int) -> None:
+            self.rig.setEditText(rig)
+            if changed := [
+                name for name in changed_origins(experiment) if Path(name) != draft.path.resolve()
+            ]:
+                self._edited()
+                return self.warn(f"{changed[0]} has changed since the check. Check again.")
+            try:
+                self._draft = draft.saved(run)
+            except SetilcError as error:
+                return self.warn(str(error))
+            self.editor.document().setModified(False)
+            flags = "--out", run, "--rig", rig, "--trials", trials
+            return self._launch(Order(("run", self._draft.path, *flags), run, rig))
+
+        asked = "Trials", experiment.trials
+        question = Move(self, "Start a new run", experiment, self.rig.url, asked, go)
+        edits = " Your edits go into a new file beside it." * self.edited
+        question.say(f"Every trial is stored in {run}.{edits}")
+        question.ask()

@@ -1,0 +1,1 @@
+"""The pages on which a run is watched, live or stored."""

@@ -1,0 +1,138 @@
+"""What the operator presses: the run's buttons, the channels, and the slider over the trials."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QSizePolicy,
+    QSlider,
+    QSpinBox,
+    QWidget,
+)
+
+from setilc.monitor import theme
+from setilc.monitor.abort import abort_button
+from setilc.monitor.plots.panels import by_unit
+from setilc_core.channels import Channel
+from setilc_core.units import amount
+
+UNITS_AT_FIRST, CHANNELS_AT_FIRST = 2, 3
+LABELS = {
+    "pause": "Pause after this trial",
+    "continue": "Continue",
+    "stop": "Stop after this trial",
+    "step": "Hand in a recording…",
+    "back": "Back to the learning run",
+    "resume": "Go on…",
+    "play": "Play the best input…",
+    "change": "Change the experiment…",
+}
+
+
+class RunButtons(QWidget):
+    """Each button has one meaning, and keeps its place."""
+
+    def __init__(self, press: Callable[[str], None]) -> None:
+        super().__init__()
+        self.buttons = {"abort": abort_button(partial(press, "abort"))}
+        for action, text in LABELS.items():
+            self.buttons[action] = theme.button(text)
+            self.buttons[action].clicked.connect(partial(lambda action, *_: press(action), action))
+        layout = theme.column(*self.buttons.values(), on=self)
+        layout.setSpacing(6)
+        layout.insertSpacing(4, 8)
+
+    def allow(self, actions: frozenset[str], advised: str) -> None:
+        # Only a manual run, and a run made by playing, have these.
+        for rare in ("step", "back"):
+            self.buttons[rare].setVisible(rare in actions)
+        for action, made in self.buttons.items():
+            # Qt would pass the focus on to the next button.
+            if action not in actions:
+                made.clearFocus()
+            made.setEnabled(action in actions)
+            theme.set_tone(made, "next" if action == advised else "plain")
+
+
+class ChannelList(QWidget):
+    """Check boxes that are also the legend. At first a few channels of a few units are shown."""
+
+    def __init__(self, caption: str, channels: Sequence[Channel]) -> None:
+        super().__init__()
+        self._channels = channels
+        groups = list(by_unit(channels, range(len(channels))).values())[:UNITS_AT_FIRST]
+        at_first = {j for group in groups for j in group[:CHANNELS_AT_FIRST]}
+        layout = theme.column(theme.label("caption", caption), on=self)
+        layout.setSpacing(4)
+        self.boxes, self.figures = [], []
+        for j, channel in enumerate(channels):
+            text = self.fontMetrics().elidedText(channel.name, Qt.TextElideMode.ElideMiddle, 90)
+            box, colour = QCheckBox(text.replace("&", "&&")), theme.channel_colour(j)
+            theme.set_tip(box, channel.label)
+            box.setStyleSheet(
+                f"::indicator {{ border-color: {colour}; }}"
+                f"::indicator:checked {{ background: {colour}; }}"
+            )
+            box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            box.setChecked(j in at_first)
+            figure = theme.label("caption", channel.unit)
+            figure.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+            layout.addLayout(theme.row((box, 8), (figure, 5)))
+            self.boxes.append(box)
+            self.figures.append(figure)
+
+    @property
+    def chosen(self) -> tuple[int, ...]:
+        return tuple(j for j, box in enumerate(self.boxes) if box.isChecked())
+
+    def show_figures(self, values: Sequence[float]) -> None:
+        for label, channel, value in zip(self.figures, self._channels, values, strict=False):
+            label.setText(amount(value, channel.unit))
+
+
+class TrialSlider(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.slider = QSlider(Qt.Orientation.Horizontal)
+        self.slider.setRange(0, 0)
+        self.slider.setAccessibleName("Trial")
+        self.slider.valueChanged.connect(self._moved)
+        self.caption = theme.label("title")
+        self.latest = theme.button("Follow the latest")
+        self.latest.setCheckable(True)
+        self.latest.setChecked(True)
+        self.first, self.best, self.pin = QCheckBox("First"), QCheckBox("Best"), QCheckBox("Trial")
+        self.other, self.number = QCheckBox("Another run…"), QSpinBox()
+        self.number.setAccessibleName("Trial to overlay")
+        self.number.valueChanged.connect(lambda: self.pin.setChecked(True))
+        overlay = theme.label("caption", "Overlay")
+        overlay.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
+        overlays = overlay, self.first, self.best, self.pin, self.number, self.other
+        layout = theme.row((self.caption, 4), (self.slider, 5), self.latest, *overlays, on=self)
+        layout.setContentsMargins(14, 0, 6, 0)
+        layout.insertSpacing(3, 12)
+
+    @property
+    def pinned(self) -> int | None:
+        return self.number.value() if self.pin.isChecked() else None
+
+    @property
+    def chosen(self) -> int | None:
+        """None while it follows the latest trial."""
+        return None if self.latest.isChecked() else self.slider.value()
+
+    def extend(self, trials: int) -> None:
+        if self.number.maximum() != max(trials - 1, 0):
+            self.number.setMaximum(max(trials - 1, 0))
+        if self.slider.isSliderDown():
+            return
+        self.slider.blockSignals(True)
+        self.slider.setMaximum(max(trials - 1, 0))
+        if self.latest.isChecked():
+            self.slider.setValue(self.slider.maximum())
+        self.slider.blockSignals(False)
+
+    def _moved(self, value: int) -> None:
+        self.latest.setChecked(value == self.slider.maximum())

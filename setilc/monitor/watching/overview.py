@@ -1,0 +1,93 @@
+"""The first page: the motion on the left, and the learning on the right."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtWidgets import QWidget
+
+from controller.metrics import Trial
+from setilc.monitor import theme
+from setilc.monitor.plots.curves import limits
+from setilc.monitor.plots.lines import REFERENCE, Line, Style
+from setilc.monitor.plots.panels import Panels, titled
+from setilc.monitor.plots.plot import Plot
+from setilc.monitor.plots.scale import Scale
+from setilc.monitor.watching.archive import Archive
+from setilc.monitor.watching.learning import Learning
+from setilc.monitor.watching.record import Record
+from setilc.monitor.watching.scene import Scene, last_period
+from setilc.report import views
+from setilc_core.channels import Channel
+from setilc_core.signals import Array
+
+CROSSING = Style(theme.ALARM, symbol="x")
+
+
+class Overview(QWidget):
+    def __init__(self, archive: Archive, time: Scale) -> None:
+        super().__init__()
+        self._experiment, self._lead, self._time = archive.experiment, archive.lead, time
+        self._t, self._reference = self._experiment.t, np.asfortranarray(self._experiment.reference)
+        self.output = Panels(lambda: Plot(time, named_axis=False))
+        self.error = Panels(lambda: Plot(time, named_axis=False))
+        self.input = Panels(lambda: Plot(time))
+        self.learning = Learning(archive)
+        self._scene: Scene | None = None
+        motion = theme.column((self.output, 12), (self.error, 9), (self.input, 10))
+        theme.row((motion, 2), (self.learning, 1), on=self)
+
+    def draw(self, scene: Scene, record: Record) -> None:
+        if scene != self._scene:
+            self._scene, live = scene, None
+            if scene.sweep is not None:
+                part = last_period(scene.sweep, len(self._t))
+                live = Trial(part.trial, part.u, part.y, self._reference[: len(part.y)])
+            self._draw_outputs(scene, live)
+            self._draw_inputs(scene, live)
+        self.learning.draw(scene, record)
+
+    def _draw_outputs(self, scene: Scene, live: Trial | None) -> None:
+        channels, t = self._experiment.outputs, self._t
+        r = self._reference if live or scene.shown is None else scene.shown.r
+
+        def output(trial: Trial, j: int) -> tuple[Array, Array]:
+            return scene.times(trial, t)[: len(trial.y)], trial.y[:, j]
+
+        def error(trial: Trial, j: int) -> tuple[Array, Array]:
+            x, y = output(trial, j)
+            return x[self._lead :], (trial.r[:, j] - y)[self._lead :]
+
+        for plot, unit, group in self.output.split(channels, scene.outputs):
+            lines = limits(channels, group, self._time.span, fitted=False)
+            lines += scene.lines(channels, group, output, live)
+            named = Channel("reference", unit) if len(group) == 1 else None
+            lines += [Line(t, r[:, j], REFERENCE, "reference", named) for j in group]
+            lines += _crossings(t, live, channels, group) if live else []
+            plot.draw(titled("Output", channels, group), unit, lines)
+        for plot, unit, group in self.error.split(channels, scene.outputs):
+            lines = scene.lines(channels, group, error, live)
+            plot.draw(titled("Error", channels, group), unit, lines)
+
+    def _draw_inputs(self, scene: Scene, live: Trial | None) -> None:
+        channels = self._experiment.inputs
+        # Under feedback, what reaches the plant is only known once the trial is stored.
+        closed = self._experiment.feedback is not None
+
+        def applied(trial: Trial, j: int) -> tuple[Array, Array]:
+            return scene.times(trial, self._t)[: len(trial.u)], views.applied_input(trial)[:, j]
+
+        for plot, unit, group in self.input.split(channels, scene.inputs):
+            lines = limits(channels, group, self._time.span, fitted=True)
+            lines += scene.lines(channels, group, applied, None if closed else live)
+            what = "Input with feedback" if closed else "Input"
+            plot.draw(titled(what, channels, group), unit, lines)
+
+
+def _crossings(t: Array, live: Trial, channels: Sequence[Channel], group: list[int]) -> list[Line]:
+    """Mark where each output first passed a limit."""
+    lines = []
+    for j in group:
+        y = live.y[:, j]
+        if len(past := np.flatnonzero((y < channels[j].min) | (y > channels[j].max))[:1]):
+            lines.append(Line(t[past], y[past], CROSSING, "crossing"))
+    return lines

@@ -1,0 +1,68 @@
+"""The status strip, and the banner of alarms under it."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QSizePolicy, QWidget
+
+from controller.validation.verdict import Verdict
+from setilc.experiment.experiment import Experiment
+from setilc.live.board import News
+from setilc.monitor import theme
+from setilc.monitor.watching import figures
+from setilc.monitor.watching.record import Record
+from setilc.monitor.watching.status import Status, Words
+
+
+class Tile(QWidget):
+    def __init__(self, caption: str) -> None:
+        super().__init__()
+        self.value, self.note = theme.label("value"), theme.label("caption")
+        parts = theme.label("caption", caption), (self.value, 1), self.note
+        theme.column(*parts, on=self).setSpacing(0)
+
+    def say(self, words: Words) -> None:
+        self.value.setText(words.text)
+        self.note.setText(words.note)
+        theme.set_tone(self.value, words.tone)
+        if self.value.property("lines") != (lines := words.text.count("\n") + 1):
+            self.value.setProperty("lines", lines)
+            self.value.style().polish(self.value)
+
+
+class Strip(QWidget):
+    def __init__(self, verdict: Verdict, experiment: Experiment) -> None:
+        super().__init__()
+        self._experiment = experiment
+        self.state, self.trials, self.link = Tile("State"), Tile("Trials done"), Tile("Link")
+        self.now, self.best = Tile("RMS error now"), Tile("Best RMS error")
+        self.validation = Tile("Validation")
+        self.validation.say(figures.describe_validation(verdict))
+        wide = ((tile, 4) for tile in (self.state, self.trials, self.now, self.best, self.link))
+        card = theme.card(theme.row(*wide, (self.validation, 3)))
+        card.setFixedHeight(86)
+        # Its height is fixed, so that an alarm moves nothing under the operator's hand.
+        self.banner, self.badge = theme.label("banner", wrap=True), theme.label("badge")
+        self.banner.setFixedHeight(38)
+        self.badge.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
+        theme.column(card, theme.row(self.badge, (self.banner, 1)), on=self)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        size = max(min(self.width() // 52, 24), 12)
+        self.setStyleSheet(
+            f'#value {{ font-size: {size}px; }} #value[lines="2"] {{ font-size: 15px; }}'
+        )
+
+    def say(self, status: Status, record: Record, news: News | None) -> None:
+        self.state.say(status.state)
+        self.link.say(status.link)
+        self.trials.say(figures.describe_trials(record, news, self._experiment))
+        now, best = figures.describe_errors(record, self._experiment.outputs)
+        self.now.say(now)
+        self.best.say(best)
+        self.badge.setText(origin := figures.describe_origin(record))
+        self.badge.setVisible(bool(origin))
+        text, room = theme.unticked(status.banner.text), int(1.8 * (self.banner.width() - 28))
+        metrics = self.banner.fontMetrics()
+        self.banner.setText(metrics.elidedText(text, Qt.TextElideMode.ElideRight, room))
+        theme.set_tip(self.banner, text)
+        theme.set_tone(self.banner, status.banner.tone)
