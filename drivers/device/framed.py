@@ -24,6 +24,7 @@ from drivers.wire.serial.pty import PtyPort
 from drivers.wire.transport import Connection
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
+from setilc_core.windows import before_the_end
 
 LONGEST_WAIT = 0.02
 ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
@@ -133,7 +134,7 @@ class DeviceServer:
         """Serve until `stop`, SIGTERM or an exception, and end safe. `ready` is given the URL."""
         link = Link(self.end.connection, self.faults)
         device = Device(self.hardware, secrets.randbits(32), self.log)
-        with contextlib.closing(link.connection), terminating(self.stop):
+        with terminating(self.stop), contextlib.closing(link.connection):
             try:
                 link.connection.open()
                 ready(self.end.url)
@@ -178,7 +179,8 @@ def terminating(stop: Callable[[], None]) -> Iterator[None]:
         if signal.getsignal(number) == signal.SIG_DFL
     }
     try:
-        yield
+        with before_the_end(lambda reason: stop()):
+            yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

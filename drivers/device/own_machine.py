@@ -34,11 +34,11 @@ class SteppedMachine:
         self._io, self._outputs, self._log = io, len(offer.outputs), log
         self._rest = values(offer.inputs, "safe")
         self._homing: threading.Thread | None = None
-        self._wanted = False
+        self._wanted = self._step_failed = False
         self._failure: Exception | None = None
 
     def home(self, trial: int, repeat: int) -> None:
-        self._wanted = self._io.has("home")
+        self._wanted, self._step_failed = self._io.has("home"), False
 
     def homed(self) -> bool:
         if self._homing and self._homing.is_alive():
@@ -60,11 +60,16 @@ class SteppedMachine:
         if np.array_equal(u, self._rest):
             self._io.safe(u)
             return
-        try:
-            self._io.step(u, self._outputs)
-        except Exception as error:
-            self._log(f"error: {error}")
-            raise
+        if not self._step_failed:
+            try:
+                self._io.step(u, self._outputs)
+                return
+            except Exception as error:
+                self._log(f"error: {error}")
+                if not self._io.safe_takes_inputs:
+                    raise
+                self._step_failed = True
+        self._io.safe(u)
 
     def _go_home(self) -> None:
         try:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from drivers.host.dispatch import Pump
 from drivers.protocol import explain, fit, procedures
 from drivers.protocol import messages as m
+from drivers.protocol.attachment import BOOT_TIME
 from drivers.protocol.conversation import Conversation, Procedure
-from drivers.protocol.host import BOOT_TIME
 from drivers.protocol.samples import Scaling
 from drivers.wire.frames import Link
 from setilc_core.channels import Channel

@@ -56,7 +56,7 @@ class Player:
         self.due = math.inf
         self._motion = m.Start(0, 0, 0, 0, 0)
         self._returning = False
-        self._zero, self._missing = 0.0, 0
+        self._zero, self._missing = 0.0, np.zeros(greeting.outputs, int)
         self._settled: float | None = None
         self.configure(greeting.min_period)
 
@@ -66,14 +66,14 @@ class Player:
         self.low = np.concatenate([self._inputs.low, self._outputs.low])
         self.high = np.concatenate([self._inputs.high, self._outputs.high])
         self.tolerated = 0
-        """How many rows of a motion may hold a NaN."""
+        """How often in a motion each output may be NaN."""
         self.looked = False
         """The last motion was a look, and the rig has stayed as that left it."""
         self.stops.forget()
 
     def start(self, start: m.Start, now: float) -> None:
         self.state, self.due, self._settled = State.HOMING, now, None
-        self._motion, self._missing = start, 0
+        self._motion, self._missing = start, np.zeros_like(self._missing)
         self._returning = self.stops.away(HOLD)
         if not self._returning:
             self._home()
@@ -190,9 +190,9 @@ class Player:
         channels = slice(first, first + rows.shape[1])
         inside = (rows >= self.low[channels]) & (rows <= self.high[channels]) & np.isfinite(rows)
         if self.tolerated and fault == Fault.OUTPUT_LIMIT:
-            missing = self._missing + np.cumsum(np.isnan(rows).any(axis=1))
-            inside |= np.isnan(rows) & (missing <= self.tolerated)[:, None]
-            self._missing = int(missing[-1])
+            missing = self._missing + np.cumsum(np.isnan(rows), axis=0)
+            inside |= np.isnan(rows) & (missing <= self.tolerated)
+            self._missing = missing[-1]
         if inside.all():
             return len(rows), None
         row, column = divmod(int(np.argmin(inside)), rows.shape[1])

@@ -263,7 +263,7 @@ def test_what_is_not_a_port(tmp_path, name, words):
 
 
 def test_a_port_that_speaks_something_else(monkeypatch):
-    monkeypatch.setattr("drivers.protocol.host.BOOT_TIME", 0)
+    monkeypatch.setattr("drivers.protocol.attachment.BOOT_TIME", 0)
     port = PtyPort()
     port.open()
     with ThreadPoolExecutor() as pool:

@@ -9,7 +9,7 @@ import pytest
 from drivers.protocol import messages as m
 from drivers.wire.faults import KINDS
 from setilc_core.channels import Channel
-from setilc_core.errors import InputError, LimitTripped
+from setilc_core.errors import InputError, LimitTripped, TrialFailed
 from tests.support.link_sim import CHANNELS, Bench, PythonDevice, make_input, make_setup
 
 HELD = (Channel("drive", "V", -7, 7, 100, stop="hold"),)
@@ -91,8 +91,28 @@ def test_nan_is_passed_on_as_far_as_max_missing_allows_in_each_motion():
     bench, u = with_gaps({5, 6, 99}), make_input(100)
     for _ in range(2):
         assert np.flatnonzero(bench.play(u).y != 2 * u).tolist() == [5, 6, 99]
-    with pytest.raises(LimitTripped, match="nan at sample 50"):
-        with_gaps({5, 6, 7, 50}).play(u)
+
+
+def test_one_nan_too_many_stops_the_motion_and_it_can_be_played_again():
+    rows, u = {5, 6, 7, 50}, make_input(100)
+    bench = with_gaps(rows)
+    with pytest.raises(TrialFailed, match="by sample 50, an output was NaN"):
+        bench.play(u)
+    assert (len(bench.device.applied), bench.device.drive) == (51, 0)
+    rows.clear()
+    assert np.array_equal(bench.play(u).y, 2 * u)
+
+
+def test_the_limits_of_an_output_that_wraps_hold_for_its_turns_and_not_for_its_readings():
+    bench = connected(make_setup(outputs=(Channel("angle", min=-0.5, max=10, wrap=4),)))
+    plant = bench.device.device._hardware.machine
+    advance = plant.advance
+    plant.advance = lambda u: (advance(u) + 2) % 4 - 2
+    u = np.arange(890)[:, None] / 128
+    assert bench.play(u[:600]).y.min() == -2
+    with pytest.raises(LimitTripped, match=r"angle reaches 10\.02 at sample 641") as error:
+        bench.play(u)
+    assert (len(error.value.measured), len(bench.device.applied) < 600 + 700) == (642, True)
 
 
 def test_an_old_device_says_that_it_cannot_pass_nan_on():
@@ -100,6 +120,15 @@ def test_an_old_device_says_that_it_cannot_pass_nan_on():
     assert "max_missing" in bench.notices[0]
     with pytest.raises(LimitTripped, match="nan at sample 5"):
         bench.play(make_input(100))
+
+
+def test_a_machine_that_cannot_be_ramped_is_made_safe():
+    bench = connected(make_setup(inputs=(replace(HELD[0], stop="ramp"),)))
+    plant = bench.device.device._hardware.machine
+    safe = plant.safe
+    plant.safe = lambda u: 1 / 0 if u.any() else safe(u)
+    bench.play(np.ones((5, 1)))
+    assert (bench.device.drive, bench.device.device.stopping) == (0, False)
 
 
 def test_a_devices_own_stop_holds_for_a_host_that_asks_for_none():

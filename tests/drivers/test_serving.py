@@ -149,11 +149,12 @@ def test_a_server_that_ends_stops_gently_through_step(stage, stop):
     assert calls == ([*ramp, "safe 0.5"] if stop == "ramp" else [])
 
 
-def test_a_step_that_keeps_failing_cannot_ramp_so_the_rig_is_made_safe(stage):
+def test_where_step_fails_the_ramp_goes_through_safe(stage):
     device = stage(step="1 / 0")
     with opened(device.url, stop="ramp") as rig, pytest.raises(RigError, match="hardware failed"):
         rig.play(LONG)
-    assert device.calls()[3:] == ["step", "step", "safe 0.5"]
+    ramp = [float(call.removeprefix("safe")) for call in device.calls()[5:55]]
+    assert ramp == pytest.approx(np.linspace(0.99, 0.5, 50))
 
 
 class Idle:

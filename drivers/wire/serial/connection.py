@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Sequence
 
-from drivers.wire.serial.port import Port, PortLost
+from drivers.wire.serial.port import DRAIN_TIME, Port, PortLost
 from drivers.wire.transport import BACKLOG, RECONNECT_DELAY, Connection
 
 LEAD = 0.002
@@ -24,6 +24,7 @@ class SerialConnection(Connection):
         """Packets that were queued in an earlier era are dropped."""
         self._writing = threading.Lock()
         self._reopening = threading.Lock()
+        self._closer = threading.Lock()
         self._closing = threading.Event()
         self._threads: list[threading.Thread] = []
 
@@ -46,16 +47,20 @@ class SerialConnection(Connection):
             self._reopening.release()
 
     def close(self) -> None:
+        with self._closer:
+            self._end_threads()
+            self._port.close()
+
+    def _end_threads(self) -> None:
         threads, self._threads = self._threads, []
         if threads:
             self._outbox.put(None)
-            threads[0].join(0.1)
+            threads[0].join(DRAIN_TIME)
             if threads[0].is_alive():
                 self.discard()
             self._closing.set()
             for thread in threads:
                 thread.join()
-        self._port.close()
 
     def _write(self) -> None:
         free_at, idle = 0.0, True
