@@ -1,10 +1,23 @@
 """One run's learning: what the trials so far have taught, and the input that follows from it."""
 
-import numpy as np
+import functools
+from collections import deque
+from contextlib import AbstractContextManager
+from typing import Any
 
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from controller.adapting.describing import describe
+from controller.adapting.law import AdaptingLaw
+from controller.adapting.scrutiny import Scrutiny
 from controller.laws.averaging import Averaging
 from controller.learner import Learner
 from setilc_core.signals import Array, Signal
+
+KEPT_TRIALS = 6
+"""Once the model is contradicted, the correction starts from this many trials."""
+FORECAST_TRIALS = 10
 
 
 class Learning:
@@ -13,12 +26,32 @@ class Learning:
     def __init__(self, learner: Learner) -> None:
         self.learner = learner
         self._last: tuple[Signal, Signal, Averaging] | None = None
-        self.adapting = False
+        self._kept: deque[tuple[Signal, Signal]] = deque(maxlen=KEPT_TRIALS)
+        self._scrutiny: Scrutiny | None = None
+        self._law: AdaptingLaw | None = None
+        self._revised = 0
+        """For this many more trials, what was learned is worth storing."""
+
+    @property
+    def adapting(self) -> bool:
         """The next input comes from a corrected model."""
-        self.probing = False
-        """The input that `wanted_input` gave last explores the rig, and may not lower the error."""
-        self.reversed = False
-        """The trials show that the rig answers with the opposite sign to its stated model."""
+        return self._law is not None
+
+    @property
+    def probing(self) -> bool:
+        """The next input explores the rig, and may not lower the error."""
+        return self._law is not None and self._law.probing
+
+    @property
+    def reversed(self) -> bool:
+        """The rig answers with the opposite sign to its stated model."""
+        return self._scrutiny is not None and self._scrutiny.reversed
+
+    @property
+    def silent(self) -> bool:
+        """The largest probes have moved no output."""
+        probes = self._law and self._law.probes
+        return bool(probes and probes.done and not probes.answered)
 
     def learn(
         self, u: Signal, e: Signal, averaging: Averaging, forgone: Signal | None = None
@@ -27,26 +60,102 @@ class Learning:
 
         `forgone` is the part of the error that no input should try to remove.
         """
+        problem, adapt = self.learner.problem, self.learner.settings.adapt
         self._last = u, e if forgone is None else e - forgone, averaging
-        return []
+        if not adapt:
+            return []
+        y, events, probing = problem.reference - e, [], self.probing
+        with _one_thread():
+            if self._scrutiny is not None:
+                self._scrutiny.take(u, y)
+            elif problem.modelled:
+                self._scrutiny = Scrutiny(problem, u, y)
+            revision = self._law and self._law.belief.revision
+            if self._law is not None:
+                self._law.take(u, y)
+            else:
+                self._kept.append((u, y))
+                if adapt is True or (self._scrutiny and self._scrutiny.contradicted):
+                    events += self._start()
+        if self._law is not None:
+            self._law.aim(problem.reference if forgone is None else problem.reference - forgone)
+            self._revised = 2 if revision != self._law.belief.revision else self._revised - 1
+        if probing and not self.probing and not self.silent:
+            events.append(("learned", "The rig has answered the probes. Learning starts."))
+        return events
 
     def glimpse(self, u: Signal, y: Signal) -> None:
         """Take a motion that a limit cut short: its whole input, and the start of its output."""
+        problem = self.learner.problem
+        if self._last is None or not self.learner.settings.adapt or problem.periodic:
+            return
+        if len(y) > 1 and np.isfinite(y).all():
+            with _one_thread():
+                if self._law is None:
+                    self._start()
+                assert self._law is not None
+                self._law.take(u, y[: len(u) - 1])
+
+    def changed(self) -> None:
+        """The rig is no longer the one that the earlier trials saw."""
+        self._kept.clear()
+        if self._law is not None:
+            with _one_thread():
+                self._law.belief.loosen()
 
     def wanted_input(self) -> Signal:
         """Return the next input, before the limits."""
         if self._last is None:
             return self.learner.problem.initial_input
-        return self.learner.wanted_input(*self._last)
+        if self._law is None:
+            return self.learner.wanted_input(*self._last)
+        with _one_thread():
+            return self._law.wanted_input()
 
     def expected_change(self, change: Signal) -> Signal:
         """Return what a change of input should do to the output, by all that is known."""
-        return self.learner.problem.plant.respond(change)
+        if self._law is None:
+            return self.learner.problem.plant.respond(change)
+        return self._law.belief.rig.mean(change[:, self.learner.learned])
 
     def doubt(self, change: Signal) -> Array | None:
         """Return each output's RMS doubt of `expected_change`, if the law keeps any."""
-        return None
+        if self._law is None:
+            return None
+        belief = self._law.belief
+        if self.probing:
+            return np.full(len(belief.miss), np.inf)
+        squares = (belief.rig.respond(change[:, self.learner.learned]) ** 2).mean(axis=1)
+        return np.asarray(np.sqrt(squares[1:].mean(axis=0) + belief.miss**2 * squares[0]))
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[str, Any]:
         """Return what to store with the last trial, for `LearnedModel.of`; often nothing."""
-        return {}
+        law = self._law
+        if law is None or law.probing or self._revised <= 0 or not law.belief.reach.any():
+            return {}
+        with _one_thread():
+            forecast = law.forecast(FORECAST_TRIALS)
+            return describe(
+                self.learner.problem, self.learner.learned, law.belief, forecast
+            ).arrays()
+
+    def _start(self) -> list[tuple[str, str]]:
+        self._law = AdaptingLaw(self.learner, *self._kept.popleft())
+        while self._kept:
+            self._law.take(*self._kept.popleft())
+        if self._law.probing:
+            return [("learned", "With no model, the next trials probe the rig gently.")]
+        if self.learner.settings.adapt is True:
+            return []
+        return [("learned", "The rig differs from its model, so the trials now correct the model.")]
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """BLAS's sums depend on its number of threads, which gain nothing at this size."""
+    limited: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return limited

@@ -1,7 +1,7 @@
 """What a run has learned of its rig, in the form that is stored and shown."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from setilc_core.signals import Array
 
 @dataclass(frozen=True, eq=False)
 class LearnedModel:
-    """Responses have the shape (frequencies, outputs, inputs)."""
+    """Responses have the shape (frequencies, outputs, inputs). An input that does not learn has NaN."""
 
     sentence: str
     """As in "The rig is 2 samples later and 18 % stronger than its model." """
@@ -20,18 +20,20 @@ class LearnedModel:
     gain: NDArray[np.complex128]
     band: Array
     """Two standard deviations of `gain`."""
-    stated: NDArray[np.complex128] | None
-    """The response of the experiment's model, if it has one."""
     noise: Array
     """Each output's standard deviation that does not repeat."""
     forecast: Array
-    """The RMS error expected of the next trials."""
+    """The RMS error expected of the next trials, as (trials, outputs)."""
+    stated: NDArray[np.complex128] | None = None
+    """The response of the experiment's model, if it has one."""
 
     @classmethod
     def of(cls, arrays: Mapping[str, Any]) -> "LearnedModel":
-        """Work it out from `Learning.arrays`, as a run file keeps them with a trial."""
-        raise NotImplementedError
+        known = {field.name: arrays[field.name] for field in fields(cls) if field.name in arrays}
+        return cls(**known | {"sentence": str(arrays["sentence"])})
+
+    def arrays(self) -> dict[str, Any]:
+        return {name: np.asarray(value) for name, value in vars(self).items() if value is not None}
 
     def realise(self) -> dict[str, Array]:
-        """Return A, B, C, D, u0, y0, noise and gain_error, as `identify` writes them."""
         raise NotImplementedError

@@ -1,0 +1,113 @@
+"""Minimises a quadratic that is known only by its products, within limits.
+
+It is conjugate gradients on an augmented Lagrangian: a limit is a penalty that grows stiffer.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.adapting.tune import T
+from controller.spectrum import Operator, inner
+from setilc_core.signals import Array, Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic:
+    """level - 2 pull·x + x·curvature(x)."""
+
+    level: float
+    pull: Signal
+    curvature: Operator
+    rough_inverse: Operator
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """low ≤ forward(x) ≤ high. `stiffness` makes its penalty as steep as the quadratic."""
+
+    forward: Operator
+    transposed: Operator
+    low: Signal
+    high: Signal
+    stiffness: Array
+
+    def excess(self, value: Signal) -> Signal:
+        return value - np.clip(value, self.low, self.high)
+
+
+def minimise(cost: Quadratic) -> Signal:
+    return _descend(cost, np.zeros_like(cost.pull), [], [], 0, T.its)
+
+
+def minimise_within(cost: Quadratic, limits: Sequence[Limit], x: Signal) -> Signal:
+    """Start from the minimum without limits. The result may still cross them by a little."""
+    shifts = [np.zeros_like(limit.low) for limit in limits]
+    for weight in T.r0 * T.rg ** np.arange(T.outer):
+        x = _descend(cost, x, limits, shifts, weight, T.inner)
+        shifts = [
+            limit.excess(limit.forward(x) + shift) / T.rg
+            for limit, shift in zip(limits, shifts, strict=True)
+        ]
+        crossed = sum(
+            inner(each.stiffness * (over := each.excess(each.forward(x))), over) for each in limits
+        )
+        if crossed < T.tol * (cost.level - inner(x, 2 * cost.pull - cost.curvature(x))):
+            break
+    return x
+
+
+def _descend(
+    cost: Quadratic,
+    x: Signal,
+    limits: Sequence[Limit],
+    shifts: list[Signal],
+    weight: float,
+    most: int,
+) -> Signal:
+    pull = cost.pull - cost.curvature(x) if x.any() else cost.pull
+    left = cost.level - inner(x, cost.pull + pull)
+    values = [limit.forward(x) + shift for limit, shift in zip(limits, shifts, strict=True)]
+    direction, before, scale, idle = np.zeros_like(x), np.zeros_like(x), np.inf, 0
+    for _ in range(most):
+        downhill = pull - sum(
+            limit.transposed(weight * limit.stiffness * limit.excess(value))
+            for limit, value in zip(limits, values, strict=True)
+        )
+        newton = cost.rough_inverse(downhill)
+        direction = newton + max(inner(newton, downhill - before) / scale, 0) * direction
+        before, scale = downhill, inner(newton, downhill)
+        if not scale > 0:
+            break
+        bend, moves = cost.curvature(direction), [limit.forward(direction) for limit in limits]
+        slope, curve = inner(direction, pull), inner(direction, bend)
+        size = _line_minimum(slope, curve, list(zip(limits, values, moves, strict=True)), weight)
+        x, pull = x + size * direction, pull - size * bend
+        values = [value + size * move for value, move in zip(values, moves, strict=True)]
+        left -= size * (2 * slope - size * curve)
+        idle = (idle + 1) * (
+            size * inner(direction, downhill) < T.tol * left / (1 + 9 * bool(limits))
+        )
+        if idle > bool(limits):
+            break
+    return x
+
+
+def _line_minimum(
+    slope: float, curve: float, along: list[tuple[Limit, Signal, Signal]], weight: float
+) -> float:
+    """Newton's method, which ends once the set of crossed samples stays the same."""
+    size, low, high = 0.0, -np.inf, np.inf
+    for _ in range(12):
+        first, second = size * curve - slope, curve
+        for limit, value, move in along:
+            excess, stiff = limit.excess(value + size * move), weight * limit.stiffness * move
+            first += inner(stiff, excess)
+            second += inner(stiff, move * (excess != 0))
+        low, high = (size, high) if first < 0 else (low, size)
+        step = -first / second
+        size = size + step if low <= size + step <= high else (low + high) / 2
+        if not along or abs(step) <= 1e-3 * abs(size):
+            break
+    return size

@@ -1,0 +1,63 @@
+"""The corrected model, and a handful of the errors that it may still have."""
+
+import numpy as np
+from scipy import fft
+
+from plant_sim.plant import Plant
+from setilc_core.signals import Array, Signal
+
+
+def impulse_response(plant: Plant) -> Array:
+    """Return (outputs, inputs, lags). Of a model that varies, it is that of the trial's start."""
+    kicks = np.zeros((plant.inputs, plant.samples, plant.inputs))
+    kicks[:, 0] = np.eye(plant.inputs)
+    return np.stack([plant.respond(kick).T for kick in kicks], axis=1)
+
+
+class Ensemble:
+    """Ĝ u = G u + a ∗ u + f ∗ G u, where G is the stated model, if there is one.
+
+    `responses` is (members, outputs, sources, lags). An output's sources are the inputs, for a,
+    and then that output of G, for f. Member 0 is the correction; the others are errors of it.
+    """
+
+    def __init__(self, plant: Plant | None, responses: Array, periodic: bool) -> None:
+        self._plant, self.responses, self.periodic = plant, responses, periodic
+        self.samples = responses.shape[-1]
+        self.inputs = responses.shape[2] - (plant is not None)
+        self.size = self.samples if periodic else fft.next_fast_len(2 * self.samples, real=True)
+        self._gains = fft.rfft(responses, self.size)
+
+    def respond(self, u: Signal, members: int | None = None) -> Array:
+        """Return (members, samples, outputs): Ĝ u, and then each error's effect."""
+        gains = self._gains[:members]
+        spectrum = np.einsum("spjf,jf->spf", gains[:, :, : self.inputs], fft.rfft(u.T, self.size))
+        if self._plant is None:
+            return np.asarray(fft.irfft(spectrum, self.size)[..., : self.samples].mT)
+        stated = self._plant.respond(u)
+        spectrum += gains[:, :, -1] * fft.rfft(stated.T, self.size)
+        y: Array = fft.irfft(spectrum, self.size)[..., : self.samples].mT
+        y[0] += stated
+        return y
+
+    def mean(self, u: Signal) -> Signal:
+        return np.asarray(self.respond(u, 1)[0])
+
+    def transposed(self, e: Array) -> Signal:
+        """Return the transpose of `respond`, for as many members as `e` has."""
+        spectrum = fft.rfft(e.mT, self.size).conj()
+        back = np.einsum("spjf,spf->pjf", self._gains[: len(e)], spectrum).conj()
+        u: Signal = fft.irfft(back[:, : self.inputs].sum(axis=0), self.size)[:, : self.samples].T
+        if self._plant is not None:
+            stated = fft.irfft(back[:, -1], self.size)[:, : self.samples].T
+            u = u + self._plant.respond_transposed(stated + e[0])
+        return u
+
+    def impulses(self, stated: Array) -> Array:
+        """Return (members, outputs, inputs, lags), around the stated model's impulse response."""
+        impulses = self.responses[:, :, : self.inputs].copy()
+        if self._plant is not None:
+            product = self._gains[:, :, -1:] * fft.rfft(stated, self.size)
+            impulses += fft.irfft(product, self.size)[..., : self.samples]
+            impulses[0] += stated
+        return impulses

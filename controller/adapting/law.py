@@ -1,0 +1,89 @@
+"""The adapting law: probe a rig that has no model, then step on the model as the trials correct it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from controller.adapting.belief import Belief
+from controller.adapting.cost import Cost
+from controller.adapting.descent import minimise, minimise_within
+from controller.adapting.probing import Probes
+from controller.adapting.room import Room
+from controller.adapting.tune import T
+from controller.learner import Learner
+from controller.spectrum import length
+from setilc_core.signals import Array, Signal
+
+
+class AdaptingLaw:
+    def __init__(self, learner: Learner, u: Signal, y: Signal) -> None:
+        """Start from the first trial."""
+        self._learner, self._learn, problem = learner, learner.learned, learner.problem
+        self._first, self._target = u, problem.reference
+        self.belief = Belief(problem, self._learn, u, y)
+        self.probes = None if problem.modelled else Probes(problem, self._learn, self.belief)
+        self._step: Signal | None = None
+
+    @cached_property
+    def _cost(self) -> Cost:
+        return Cost(self._learner)
+
+    @property
+    def probing(self) -> bool:
+        return self.probes is not None and not self.probes.done
+
+    def aim(self, target: Signal) -> None:
+        self._target, self._step = target, None
+
+    def take(self, u: Signal, y: Signal) -> None:
+        """Take a trial, or as much of one as was measured."""
+        belief, u, self._step = self.belief, u[:, self._learn], None
+        belief.take(u, y, stay=len(y) < len(u) or self.probing or self._bound_to_fail(u))
+        if self.probes is not None and self.probing:
+            self.probes.take(u - belief.u, y - belief.y[: len(y)])
+
+    def wanted_input(self) -> Signal:
+        u = self._whole(self.belief.u + self.step())
+        return u
+
+    def step(self) -> Signal:
+        if self._step is None:
+            self._step = self.probes.next() if self.probes and self.probing else self._best_step()
+        return self._step
+
+    def forecast(self, trials: int) -> Array:
+        """Return each output's RMS error to expect of the next trials, as (trials, outputs)."""
+        belief, counted = self.belief, slice(self._learner.problem.unreachable, None)
+        e = (self._target - belief.y)[counted]
+        effect, *errors = belief.rig.respond(self.step())[:, counted]
+        noise = belief.noise.deviation**2
+        now = np.maximum((e**2).mean(axis=0) - belief.spread * noise, noise / 100)
+        doubt = np.mean(np.square(errors), axis=(0, 1)) + belief.miss**2 * (effect**2).mean(axis=0)
+        then = np.maximum(((e - effect) ** 2).mean(axis=0) - belief.spread * noise, 0) + doubt
+        return np.asarray(
+            np.sqrt(noise + then * np.minimum(then / now, 1) ** np.arange(trials)[:, None])
+        )
+
+    def _best_step(self) -> Signal:
+        belief, problem = self.belief, self._learner.problem
+        e = belief.noise.repeating(problem.reachable * (self._target - belief.y), belief.spread)
+        cost, steepest = self._cost.at(belief, self._whole(belief.u), e)
+        step, room = minimise(cost), Room(problem, self._learn, belief)
+        limits = room.limits(step, steepest, self._cost.error_weight(belief))
+        if any(limit.excess(limit.forward(step)).any() for limit in limits):
+            step = minimise_within(cost, limits, step)
+            step = self._learner.limit(self._whole(belief.u + step))[:, self._learn] - belief.u
+        step = step / (1 + T.mu * belief.miss.max() ** 2 * (belief.revision > 2))
+        return room.share(step) * step
+
+    def _bound_to_fail(self, u: Signal) -> bool:
+        """Such a trial, from a law that diverged, teaches much, but is no place to go on from."""
+        belief, emphasis = self.belief, self._learner.emphasis
+        e = self._target - belief.y
+        worse = length(emphasis * (e - belief.rig.mean(u - belief.u)))
+        return worse > 1.5 * length(emphasis * e) + 3 * length(emphasis * belief.noise.deviation)
+
+    def _whole(self, learning: Signal) -> Signal:
+        u = self._first.copy()
+        u[:, self._learn] = learning
+        return u

@@ -1,0 +1,57 @@
+"""What does not repeat from trial to trial: its spectrum, as the run reveals it."""
+
+import numpy as np
+
+from controller.adapting.bands import Bands
+from controller.adapting.tune import T
+from setilc_core.signals import Array, Signal
+
+ROUNDING = 1e-9
+"""In an output's scale: no sensor is taken to be better."""
+COARSEST = 0.05
+MEMORY = 20
+
+
+class Noise:
+    """It starts white and low, since too high a guess would stall the learning."""
+
+    def __init__(self, bands: Bands, y: Signal, modelled: Signal, scales: Array) -> None:
+        self._bands, self._scales = bands, scales
+        self._step, unexplained = np.full(len(scales), np.inf), y - modelled
+        self.see_levels(y)
+        self.ceiling = bands.power(unexplained - unexplained.mean(axis=0))
+        """The first trial holds the noise, and all else that the model lacks."""
+        wide = bands.widths[:, 0] >= bands.widths.max() / 8
+        self._power = np.tile(self.ceiling[wide].min(axis=0), (len(self.ceiling), 1))
+        self._count = 0
+
+    @property
+    def power(self) -> Array:
+        step = np.where(self._step < COARSEST * self._scales, self._step, 0)
+        return np.asarray(np.maximum(self._power, step**2 / 12 + (ROUNDING * self._scales) ** 2))
+
+    @property
+    def deviation(self) -> Array:
+        return np.sqrt(self._bands.variance(self.power))
+
+    def see_levels(self, y: Signal) -> None:
+        """A coarse encoder shows no noise at rest, but its step shows once it moves."""
+        gaps = np.diff(np.sort(y[:: 1 + len(y) // 4096], axis=0), axis=0)
+        gaps = np.where(gaps > ROUNDING * self._scales, gaps, np.inf)
+        self._step = np.minimum(self._step, gaps.min(axis=0, initial=np.inf))
+
+    def update(self, y: Signal, miss: Array, quiet: Array) -> None:
+        """`miss` is at least the noise. On a `quiet` output the step was too small to add to it."""
+        self.see_levels(y)
+        power = self.power
+        self._count = min(self._count + bool(quiet.any()), MEMORY)
+        seen = np.minimum(miss, np.maximum(self.ceiling, 3 * power))
+        share = np.where(seen > 4 * power, 1, 1 / (self._count + 1))
+        power = np.where(quiet, power + share * (seen - power), power)
+        self._power = np.minimum(power, miss * (1 + 30 / self._bands.widths))
+
+    def repeating(self, e: Signal, share: float) -> Signal:
+        """Return the part of an error that stands out from this share of the noise."""
+        doubt = T.gate * share * self.power * (1 + 2 / np.sqrt(self._bands.widths))
+        power = self._bands.power(e)
+        return e - self._bands.filtered(e, doubt / np.maximum(power, doubt + 1e-300))

@@ -1,0 +1,73 @@
+"""The first trials on a rig with no model: small motions, which grow until the rig answers."""
+
+import numpy as np
+
+from controller.adapting.belief import Belief
+from controller.adapting.tune import T
+from controller.problem import Problem
+from setilc_core.channels import values
+from setilc_core.signals import Array, Signal
+
+LARGEST = 0.3
+"""As a share of an input's range."""
+
+
+class Probes:
+    def __init__(self, problem: Problem, learn: list[int], belief: Belief) -> None:
+        self._problem, self._belief = problem, belief
+        self._inputs = [problem.channels[j] for j in learn]
+        self._span = 2 * problem.scales.inputs[learn]
+        self._size = np.full(len(learn), T.first)
+        self._error = problem.reference - belief.y
+        self.count, self.done, self.answered = 0, False, False
+
+    def next(self) -> Signal:
+        """Return a step that has the error's own tempo, and a little of every other."""
+        belief, bands = self._belief, self._belief.bands
+        own = bands.power(self._error / belief.scales).sum(axis=1, keepdims=True) + 1e-300
+        broad = bands.centres[:, None] ** -2
+        power = own / bands.variance(own) + T.pink * broad / bands.variance(broad)
+        white = np.random.default_rng(self.count).standard_normal(belief.u.shape)
+        shape = bands.filtered(white, np.sqrt(power))
+        shape /= np.abs(shape).max(axis=0)
+        size = self._size * self._span
+        # Near a limit, such as a heater's zero, the probe goes one way only.
+        down = np.minimum(np.median(belief.u - values(self._inputs, "min"), axis=0), size)
+        up = np.minimum(np.median(values(self._inputs, "max") - belief.u, axis=0), size)
+        probe = (up - down) / 2 + (up + down) / 2 * shape
+        if not self._problem.periodic:
+            ramp = np.minimum(10 * np.arange(1, len(probe) + 1) / len(probe), 1)
+            probe *= np.sin(np.pi / 2 * ramp)[:, None] ** 2
+        return np.asarray(probe)
+
+    def take(self, step: Signal, answer: Signal) -> None:
+        """Size the next probe from what this one did, which the belief has already taken."""
+        belief = self._belief
+        noise = 2 * np.maximum(belief.noise.deviation**2, 0)
+        noise = np.maximum(
+            noise, 2 * np.minimum(belief.bands.variance(belief.noise.ceiling), 100 * noise)
+        )
+        moved = np.sqrt(np.maximum((answer**2).mean(axis=0) - noise, noise / 25))
+        aim = self._aim(np.sqrt(noise), np.abs(answer).max(axis=0) / (moved + np.sqrt(noise)))
+        effects = np.array([belief.rig.respond(step * alone) for alone in np.eye(len(self._size))])
+        effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2))
+        shares = np.sqrt(effects / (effects.sum(axis=0) + 1e-300))
+        reached = np.maximum((shares * moved / aim).max(axis=1), 1e-9)
+        clear = reached > T.seen / T.aim
+        self.answered |= bool(clear.any() or (moved**2 > noise).any())
+        self.done = bool((clear | (self._size >= LARGEST)).all())
+        # Beyond a dead zone the rig may answer all at once, so large probes grow slowly.
+        ceiling = np.minimum(T.jump * self._size, np.maximum(3 * self._size, 0.03))
+        self._size = np.minimum(np.minimum(self._size / reached, ceiling), LARGEST)
+        self.count += 1
+
+    def _aim(self, noise: Array, crest: Array) -> Array:
+        """Return the RMS answer to seek of each output: above noise, and far from its limits."""
+        belief, outputs = self._belief, self._problem.setup.outputs
+        error = np.sqrt(np.mean((self._error / belief.scales) ** 2)) * belief.scales
+        aim = np.maximum(T.aim * error, np.minimum(10 * noise, error))
+        room = np.array([belief.y - values(outputs, "min"), values(outputs, "max") - belief.y]).min(
+            axis=1
+        )
+        room = np.where(room > 10 * noise, room, np.inf).min(axis=0)
+        return np.asarray(np.maximum(np.minimum(aim, 0.3 * room / np.maximum(crest, 2)), noise))
