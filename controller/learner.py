@@ -61,10 +61,16 @@ class Learner:
     def wanted_input(self, u: Signal, e: Signal, averaging: Averaging) -> Signal:
         """Return the next input, before the limits."""
         with np.errstate(over="ignore", invalid="ignore"):
-            proposed = self.law.propose(u, e)
-            if self._smooth is not None:
-                proposed[:, self.learned] = self._smooth(proposed[:, self.learned])
+            proposed = self.smoothed(self.law.propose(u, e))
             return proposed if averaging.count == 1 else u + (proposed - u) / averaging.count
+
+    def smoothed(self, u: Signal) -> Signal:
+        """Return u with the law's filter, if it has one, applied to the inputs that learn."""
+        if self._smooth is None:
+            return u
+        smooth = u.copy()
+        smooth[:, self.learned] = self._smooth(u[:, self.learned])
+        return smooth
 
     def limit(self, u: Signal) -> Signal:
         problem = self.problem

@@ -8,6 +8,7 @@ from plant_sim.matrices import Matrices, apply, eye, grid, join, zeros
 from plant_sim.model import Model
 from plant_sim.plant import Plant
 from plant_sim.steady import steady
+from plant_sim.uncertainty import perturb_start, perturb_steps
 from setilc_core.feedback import Feedback
 from setilc_core.signals import Signal
 
@@ -35,6 +36,19 @@ def build_loop(
     if feedback is not None:
         loop = _closed(loop, feedback, reference)
     return replace(loop, plant=steady(loop.plant)) if periodic else loop
+
+
+def perturbed_loop(
+    model: Model,
+    feedback: Feedback | None,
+    reference: Signal,
+    periodic: bool,
+    rng: np.random.Generator,
+) -> Loop:
+    """Return the loop of one motion, with the model's uncertainty drawn from `rng`."""
+    plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
+    plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
+    return build_loop(replace(model, plant=plant), feedback, reference, periodic)
 
 
 def _delayed(model: Model) -> Loop:

@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from controller.guard import SIZEABLE
+from controller.problem import Problem
 from controller.validation.rehearsal import Rehearsal
 from controller.validation.verdict import Finding, Forecast, fold
+from setilc_core.channels import describe_breach, first_breach, shared_unit
+from setilc_core.units import amount
 
 GROWTH_WARNING, GROWTH_LIMIT = 1.2, 100.0
 LITTLE_PROGRESS = 0.8
@@ -28,7 +31,9 @@ def _floor(nominal: Rehearsal, noisy: Rehearsal) -> float:
     return curve[-1] if noisy is nominal else float(np.mean(curve[2 * len(curve) // 3 :]))
 
 
-def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) -> list[Finding]:
+def judge(
+    problem: Problem, nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str
+) -> list[Finding]:
     """`radius` is the spectral radius, where it proves convergence in the end."""
     if not nominal.trials or not noisy.trials:
         message = (
@@ -36,7 +41,7 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
             "model (is `continuous: true` missing?), or stabilise it with `feedback:`."
         )
         return [Finding("unstable", "refuse", message)]
-    findings = _growth(nominal, noisy, radius, fix)
+    findings = _growth(problem, nominal, noisy, radius, fix)
     if nominal.infeasible or noisy.infeasible:
         findings.append(
             Finding("infeasible", "refuse", nominal.infeasible or noisy.infeasible or "")
@@ -44,7 +49,10 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
     if nominal.breach:
         first = nominal.breach.startswith("In trial 0 ")
         cure = "Change `initial_input`" if first else "Keep the reference further from it"
-        message = f"{nominal.breach}, on the model. {cure}, or widen the limit if that is safe."
+        cause = f"{nominal.breach}, on the model"
+        if beyond := reference_breach(problem):
+            cause, cure = beyond, "Keep the reference within that limit"
+        message = f"{cause}. {cure}, or widen the limit if that is safe."
         findings.append(Finding("output-limit", "refuse", message))
     elif noisy.breach:
         message = f"{noisy.breach}, on the model with its uncertainty. The rig may trip."
@@ -58,14 +66,26 @@ def judge(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) 
     elif nominal.held_back:
         message = (
             f"The limits of {nominal.held_back} keep the RMS error at "
-            f"{nominal.trials[-1].rms_error:.3g}: the reference asks for more than they allow. "
-            "Check its size, speed and unit."
+            f"{error_size(problem, nominal.trials[-1].rms_error)}: the reference asks for more "
+            "than they allow. Check its size, speed and unit."
         )
         findings.append(Finding("saturation", "warn", message))
-    return findings or _progress(nominal) or _ends_worse(nominal, noisy)
+    return findings or _progress(nominal) or _ends_worse(problem, nominal, noisy)
 
 
-def _ends_worse(nominal: Rehearsal, noisy: Rehearsal) -> list[Finding]:
+def reference_breach(problem: Problem) -> str | None:
+    """Say where the reference itself is past an output's limit, if it is."""
+    outputs = problem.setup.outputs
+    if (at := first_breach(problem.reference, outputs)) is None:
+        return None
+    return f"In the `reference`, {describe_breach(outputs[at[1]], problem.reference[at], at[0])}"
+
+
+def error_size(problem: Problem, error: float) -> str:
+    return amount(error, shared_unit(problem.setup.outputs))
+
+
+def _ends_worse(problem: Problem, nominal: Rehearsal, noisy: Rehearsal) -> list[Finding]:
     first, last = noisy.trials[0].rms_error, noisy.trials[-1]
     end = max(_floor(nominal, noisy), last.rms_error)
     if end <= first or last.scaled_error < ROUNDING:
@@ -77,7 +97,8 @@ def _ends_worse(nominal: Rehearsal, noisy: Rehearsal) -> list[Finding]:
         "`uncertainty`, or set `averaging: true`, or raise `repeats`."
     )
     message = (
-        f"The forecast ends at an RMS error of {end:.3g}, above the first, {first:.3g}. {cure}"
+        f"The forecast ends at an RMS error of {error_size(problem, end)}, above the first, "
+        f"{error_size(problem, first)}. {cure}"
     )
     return [Finding("ends-worse", "warn", message)]
 
@@ -103,7 +124,9 @@ def growth_of(rehearsal: Rehearsal, baseline: float) -> float:
     return rehearsal.peak.max_error / baseline
 
 
-def _growth(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str) -> list[Finding]:
+def _growth(
+    problem: Problem, nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str
+) -> list[Finding]:
     # A first error that is only noise, or only rounding, is no yardstick for a nominal peak.
     first = max(nominal.trials[0].max_error, 1e-12 * nominal.peak_input)
     noisy_first = max(first, noisy.trials[0].max_error)
@@ -122,7 +145,7 @@ def _growth(nominal: Rehearsal, noisy: Rehearsal, radius: float | None, fix: str
         return [Finding("transient-growth", "refuse", f"{grows[0].upper()}{grows[1:]}. {fix}")]
     if growth > GROWTH_WARNING:
         message = (
-            f"On the way {grows}, to {worst.peak.max_error:.4g}. "
+            f"On the way {grows}, to {error_size(problem, worst.peak.max_error)}. "
             "Make sure that the rig has room for it."
         )
         return [Finding("transient-growth", "warn", message)]

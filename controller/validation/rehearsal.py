@@ -12,14 +12,12 @@ from controller.learner import Learner
 from controller.limits import limit_input
 from controller.metrics import Metrics, Trial, measure, rms
 from controller.problem import Optimal, Problem
-from plant_sim.loop import build_loop
+from plant_sim.loop import perturbed_loop
 from plant_sim.model import LinearMachine, Model
 from plant_sim.uncertainty import (
     Stream,
     generator,
     perturb_reference,
-    perturb_start,
-    perturb_steps,
 )
 from setilc_core.channels import Channel, describe_breach, first_breach
 from setilc_core.feedback import FeedbackLoop
@@ -151,11 +149,7 @@ def _play_once(
     loop = problem.loop
     if model.uncertainty:
         rng = generator(SEED, Stream.PLANT, trial, repeat)
-        plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
-        plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
-        loop = build_loop(
-            replace(model, plant=plant), setup.feedback, problem.reference, problem.periodic
-        )
+        loop = perturbed_loop(model, setup.feedback, problem.reference, problem.periodic, rng)
     if setup.feedback is None:
         return loop.plant.simulate(u), None, None
 

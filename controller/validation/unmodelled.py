@@ -5,8 +5,8 @@ import numpy as np
 from controller.limits import limit_input
 from controller.problem import Optimal, Problem
 from controller.validation.channels import check_spare_outputs
+from controller.validation.forecast import reference_breach
 from controller.validation.verdict import Finding
-from setilc_core.channels import describe_breach, first_breach
 
 
 def check_unmodelled(problem: Problem) -> list[Finding]:
@@ -19,11 +19,10 @@ def check_unmodelled(problem: Problem) -> list[Finding]:
     setup, rule = problem.setup, problem.law.rule
     assert isinstance(rule, Optimal)
     findings += check_spare_outputs(problem, len(rule.learn or problem.channels))
-    if (at := first_breach(problem.reference, setup.outputs)) is not None:
-        what = describe_breach(setup.outputs[at[1]], problem.reference[at], at[0])
+    if beyond := reference_breach(problem):
         message = (
-            f"In the reference, {what}. Learning stops short of that limit. Check the reference's "
-            "size and unit, or widen the limit if that is safe."
+            f"{beyond}. Learning stops short of that limit. Check the reference's size and unit, "
+            "or widen the limit if that is safe."
         )
         findings.append(Finding("output-limit", "warn", message))
     first = problem.initial_input

@@ -48,9 +48,11 @@ def validate(problem: Problem) -> Plan:
     other = _judge(replace(problem, law=LawSettings(Optimal(), averaging="auto"))).verdict
     if other.verdict == "refuse" or other.forecast is None:
         return plan
+    first, floor = other.forecast.rms_error[0], other.forecast.floor_rms
     message = (
         "`law: {type: optimal}` passes validation for this experiment: its forecast takes the "
-        f"RMS error from {other.forecast.rms_error[0]:.3g} to {other.forecast.floor_rms:.3g}."
+        f"RMS error from {forecast.error_size(problem, first)} to "
+        f"{forecast.error_size(problem, floor)}."
     )
     findings = (*plan.verdict.findings, Finding("proposal", "info", message))
     return replace(plan, verdict=replace(plan.verdict, findings=findings))
@@ -93,7 +95,7 @@ def _judge(problem: Problem) -> Plan:
     radius = verdict.spectral_radius
     proven = radius is not None and radius < 1 and not filtered
     if not _refuses(findings):
-        findings += forecast.judge(nominal, noisy, radius if proven else None, fix)
+        findings += forecast.judge(problem, nominal, noisy, radius if proven else None, fix)
 
     trial_map = _trial_map(learner, transform if proven else None)
     factor = contraction(trial_map)
