@@ -4,21 +4,35 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
 
 from controller.metrics import Metrics
+from controller.problem import Problem
+from controller.trend import NEGLIGIBLE, ROUNDING, WINDOW, Trend
+from setilc_core.advice import command
 from setilc_core.errors import SetilcError
+from setilc_core.signals import Signal
 
-WINDOW = 10
-RISES = 4
-OVER_FORECAST, FAR_OVER_FORECAST, OVER_LEVEL = 3.0, 10.0, 4.0
+OVER_FORECAST, FAR_OVER_FORECAST = 3.0, 10.0
 OPPOSED = -0.5
 """Noise tends to agree with the model, since the last step was taken against it."""
 SIZEABLE = 0.01
 """In units of an output's scale."""
 WINDUP = 1.5
 """How far, in its scale, an output should have moved before its standing still is an alarm."""
-NEGLIGIBLE, ROUNDING = 1e-5, 1e-13
-"""Trends are ignored below this share of a figure's first value, and of its channel's scale."""
+WORSE, SWINGS = 1.1, 6
+
+SILENT = (
+    "an output does not answer, while the input winds up. Check that the drive is on, "
+    "that the sensor is connected and not at the end of its range, and the model's gain"
+)
+REVERSED = (
+    "the rig answers each change of input the opposite way to the model. Check the "
+    "wiring, and the model's signs and delay"
+)
+OFFER = "To have the law correct its model from these trials, go on with"
 
 
 class Diverged(SetilcError):
@@ -27,79 +41,72 @@ class Diverged(SetilcError):
     exit_code = 4
 
 
-class Trend:
-    """Watches one figure for growth that neither the forecast nor noise explains."""
-
-    def __init__(self, forecast: Sequence[float]) -> None:
-        # How far the forecast has itself risen, at most, by each trial.
-        self._allowed, lowest = [1.0], math.inf
-        for value in (max(value, NEGLIGIBLE * forecast[0], ROUNDING) for value in forecast):
-            lowest = min(lowest, value)
-            self._allowed.append(max(self._allowed[-1], value / lowest))
-        self._recent: deque[float] = deque(maxlen=4 * WINDOW)
-        self._calmest = math.inf
-        self._falling = True
-        self._count, self._floor = 0, 0.0
-
-    def growth(self, value: float) -> float | None:
-        """Take the next value, and return by what factor it has grown if that is alarming."""
-        self._count += 1
-        # The rig may be a few trials ahead of its model.
-        allowed = self._allowed[min(self._count + 2, len(self._allowed) - 1)]
-        self._floor = self._floor or max(NEGLIGIBLE * value, ROUNDING)
-        value = max(value, self._floor)
-        if self._falling and self._recent and value < self._recent[-1]:
-            self._recent.clear()
-        elif self._recent:
-            self._falling = False
-        self._recent.append(value)
-        recent = list(self._recent)
-
-        # Fast: it rises at every trial, far out of the band in which it lay before.
-        rise, before = recent[-RISES - 1 :], recent[:-RISES]
-        rising = len(rise) > RISES and all(a < b for a, b in pairwise(rise))
-        if rising and value > OVER_LEVEL * allowed * max(before):
-            return value / max(before)
-        # Slow: a whole window lies far above the calmest window so far.
-        if len(recent) >= WINDOW:
-            self._calmest = min(self._calmest, max(recent[-WINDOW:]))
-            if min(recent[-WINDOW:]) > OVER_LEVEL * allowed * self._calmest:
-                return value / self._calmest
-        return None
-
-
 class Guard:
     """Its state follows from the stored metrics, so a resumed run is judged the same way."""
 
     def __init__(self, forecast: Sequence[Metrics]) -> None:
-        errors = [metrics.scaled_error for metrics in forecast]
-        self._error = Trend(errors)
-        self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
-        self._expected = errors or [0.0]
+        self._first: Metrics | None = None
+        self._adapted = False
         self._ceiling = self._unanswered = 0.0
-        self._last: deque[Metrics] = deque(maxlen=3)
+        self._expected = [metrics.scaled_error for metrics in forecast] or [0.0]
+        self._begin(forecast)
+        self.warning: str | None = None
+        """About the last trial, if its error is the first of a rise."""
+
+    def _begin(self, forecast: Sequence[Metrics]) -> None:
+        self._forecast = forecast
+        self._error = Trend([metrics.scaled_error for metrics in forecast])
+        self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
+        self._last: deque[Metrics] = deque(maxlen=WINDOW)
+        self._lowest, self._warned = math.inf, False
 
     def alarm(self, metrics: Metrics) -> str | None:
         """Take the next trial, and return why the run must stop, if it must."""
-        error = metrics.scaled_error
-        self._last.append(metrics)
-        errors = [trial.scaled_error for trial in self._last]
-        rising = len(errors) == 3 and errors[0] < errors[1] < errors[2]
-        error_growth = self._error.growth(error)
-        change_growth = self._change.growth(metrics.scaled_change) if metrics.trial else None
+        self.warning = None
         self._unanswered = self._unanswered + metrics.unanswered if metrics.unanswered else 0.0
+        if metrics.probe:
+            self._unanswered = 0.0
+        if self._unanswered > WINDUP * max(1.0, metrics.scaled_error):
+            return SILENT
+        if metrics.probe or not metrics.learned_from:
+            return None
+        if self._first is not None and (metrics.changed or metrics.adapted != self._adapted):
+            # What went before says nothing of another law, or of another rig.
+            self._begin(() if metrics.adapted else self._forecast)
+            before = self._first.scaled_error if metrics.adapted else self._ceiling
+            self._ceiling = max(before, metrics.scaled_error)
+        self._first, self._adapted = self._first or metrics, metrics.adapted
+        self._last.append(metrics)
+        self._warn(metrics)
+        return self._growing(metrics) or self._stuck(self._first)
 
-        if self._unanswered > WINDUP * max(1.0, error):
-            return (
-                "an output does not answer, while the input winds up. Check that the drive is on, "
-                "that the sensor is connected and not at the end of its range, and the model's gain"
+    def _warn(self, metrics: Metrics) -> None:
+        error = metrics.scaled_error
+        if error < self._lowest:
+            self._lowest, self._warned = error, False
+        rise = error / max(self._lowest, NEGLIGIBLE * max(self._ceiling, error), ROUNDING)
+        steady = len(self._last) > 2 and _rising([m.scaled_error for m in self._last][-3:])
+        least = (1.3 if steady else 2.0) * self._error.allowed
+        if rise > least and metrics.above_noise and not self._warned:
+            self._warned = True
+            self.warning = (
+                f"The error is rising: trial {metrics.trial} has {rise:.2g} times the lowest so "
+                "far. The guard stops the run if that goes on."
             )
-        if rising and all(trial.agreement < OPPOSED for trial in self._last):
-            return (
-                "the rig answers each change of input the opposite way to the model. Check the "
-                "wiring, and the model's signs and delay"
-            )
-        if self._over_ceiling(errors, rising):
+
+    def _growing(self, metrics: Metrics) -> str | None:
+        error, last = metrics.scaled_error, list(self._last)[-3:]
+        errors = [trial.scaled_error for trial in last]
+        rising = len(errors) == 3 and _rising(errors)
+        error_growth = self._error.growth(error)
+        # An adapting law's step grows as it comes to trust its model.
+        steps = metrics is not self._first and not metrics.adapted
+        change_growth = self._change.growth(metrics.scaled_change) if steps else None
+
+        opposed = rising and all(trial.agreement < OPPOSED for trial in last)
+        if opposed and (metrics.above_noise or not metrics.adapted):
+            return REVERSED
+        if self._over_ceiling(errors, rising, metrics is self._first):
             return (
                 f"the error is {error / self._ceiling:.3g} times the largest that the forecast "
                 "allows. The model does not describe this rig: check its signs, gain and delay"
@@ -116,7 +123,30 @@ class Guard:
             )
         return None
 
-    def _over_ceiling(self, errors: list[float], rising: bool) -> bool:
+    def _stuck(self, first: Metrics) -> str | None:
+        """Limits can hold a diverging run at a level that never grows."""
+        last = [trial for trial in self._last if trial.above_noise]
+        swings = [trial.swing for trial in last[-SWINGS:]]
+        if (
+            len(swings) == SWINGS
+            and min(swings) > SIZEABLE
+            and sum(swings[-2:]) > 0.9 * sum(swings[:2])
+        ):
+            return (
+                f"for {SWINGS} trials the input has oscillated against its limits, each undoing "
+                "the last. The rig is probably stronger or later than its model"
+            )
+        ratio = min((trial.scaled_error for trial in last), default=0) / max(
+            first.scaled_error, ROUNDING
+        )
+        if len(last) == WINDOW and first.above_noise and ratio > WORSE * self._error.allowed:
+            return (
+                f"for {WINDOW} trials the error has stayed above the first trial's, by "
+                f"{ratio:.3g} times or more. Check the model, the limits and the sensor"
+            )
+        return None
+
+    def _over_ceiling(self, errors: list[float], rising: bool, opening: bool) -> bool:
         first, peak = self._expected[0], max(self._expected)
         if first < SIZEABLE:
             # The model expects next to no error, so the first trial may be lucky noise. The
@@ -124,7 +154,28 @@ class Guard:
             self._ceiling = max(self._ceiling, errors[0], peak, ROUNDING)
             doubling = rising and all(2 * a < b for a, b in pairwise(errors))
             return doubling and errors[-1] > FAR_OVER_FORECAST * self._ceiling
-        if len(errors) == 1:
+        if opening:
             # The rig's first error may be larger than the model's, and all that follows with it.
             self._ceiling = peak * max(1.0, errors[0] / first)
         return errors[-1] > (OVER_FORECAST if rising else FAR_OVER_FORECAST) * self._ceiling
+
+
+def _rising(errors: Sequence[float]) -> bool:
+    return all(a < b for a, b in pairwise(errors))
+
+
+def advice_on_divergence(problem: Problem, step: Signal) -> str:
+    """What diverges fastest has come to make up most of the input's last step."""
+    setup, scaled = problem.setup, np.nan_to_num(step / problem.scales.inputs)
+    padded = setup.samples * (1 if problem.periodic else 4)
+    power = (np.abs(np.fft.rfft(scaled, padded, axis=0)) ** 2).sum(axis=1)
+    hertz = np.fft.rfftfreq(padded, setup.sample_time)[np.argmax(power)]
+    lowest = 1 / (setup.samples * setup.sample_time)
+    where = f"near {hertz:.3g} Hz" if hertz >= lowest else f"below {lowest:.3g} Hz"
+    return f"The fault lies {where}. {OFFER}"
+
+
+def diverged(alarm: str, number: int, best: int | None, run: Path) -> Diverged:
+    offer = f" {command('resume', run, '--adapt')}" * alarm.endswith(OFFER)
+    kept = f" The best input, of trial {best}, is kept in the run file." * (best is not None)
+    return Diverged(f"The guard stopped the run after trial {number}: {alarm}{offer}.{kept}")

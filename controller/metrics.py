@@ -7,14 +7,17 @@ import numpy as np
 
 from controller.laws.averaging import Averaging
 from controller.learner import Learner
+from controller.problem import Problem
 from controller.spectrum import inner, length
+from setilc_core.channels import values
+from setilc_core.display import html_table
 from setilc_core.signals import Array, Signal
 
 NO_ANSWER = 0.1
 """An output that moves by less than this share of what the model expects has not answered."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trial:
     """The signals of one trial, each of shape (samples, channels)."""
 
@@ -37,6 +40,19 @@ class Trial:
     def believed(self) -> Signal:
         """The output that is learned from."""
         return self.y if self.bridged is None else self.bridged
+
+    def __repr__(self) -> str:
+        (samples, inputs), outputs = self.u.shape, self.y.shape[1]
+        channels = f"{inputs} input{'s' * (inputs > 1)}, {outputs} output{'s' * (outputs > 1)}"
+        return f"<Trial {self.number}: {samples} samples, {channels}>"
+
+    def _repr_html_(self) -> str:
+        signals = {"u": self.u, "y": self.believed, "r": self.r, "e": self.r - self.believed}
+        rows = [
+            [name, str(s.shape), *(f"{figure:.4g}" for figure in (rms(s), s.min(), s.max()))]
+            for name, s in signals.items()
+        ]
+        return html_table(f"Trial {self.number}", rows, ["", "Shape", "RMS", "Least", "Greatest"])
 
 
 @dataclass(frozen=True)
@@ -70,6 +86,21 @@ class Metrics:
     """The input explored the rig, and was not meant to lower the error."""
     adapted: bool = False
     """The input came from a corrected model."""
+    changed: bool = False
+    """The rig is not what it was: a surprise has repeated, or it is another rig."""
+    noise: tuple[float, ...] = ()
+    """The white noise seen on each output, in its own unit."""
+    swing: float = 0.0
+    """The scaled change of output, if it undid the last one with an input at its limit."""
+    settle: int = 0
+    """The periods for which the next periodic motion settles."""
+
+    @property
+    def above_noise(self) -> bool:
+        """The error is more than a law could have made out of the noise alone."""
+        return any(
+            error > 4 * noise for error, noise in zip(self.output_rms, self.noise, strict=False)
+        )
 
     @property
     def averaging(self) -> Averaging:
@@ -81,19 +112,26 @@ def rms(signal: Signal) -> float:
 
 
 def measure(
-    learner: Learner, trial: Trial, asked: Signal, previous: tuple[Trial, Metrics] | None
+    learner: Learner,
+    trial: Trial,
+    asked: Signal,
+    previous: tuple[Trial, Metrics] | None,
+    forgone: Signal | None = None,
 ) -> Metrics:
     """Return the figures that a rehearsal and a real trial share.
 
     `asked` is the input before a device rounded it, which can swallow a small step whole.
+    `forgone` is the part of the error that the law leaves alone.
     """
     problem, e = learner.problem, trial.r - trial.believed
     change, averaging = 0.0, Averaging()
     if previous is not None:
         before, metrics = previous
         change = metrics.averaging_count * rms((asked - before.u) / problem.scales.inputs)
-        averaging = learner.averaging_after(metrics.averaging, e, before.r - before.believed)
-    counted = e[problem.coupling.degree :]
+        errors = [e, before.r - before.believed]
+        now, then = errors if forgone is None else (error - forgone for error in errors)
+        averaging = learner.averaging_after(metrics.averaging, now, then)
+    counted = e[problem.unreachable :]
     return Metrics(
         trial.number,
         max_error=float(np.abs(counted).max()),
@@ -103,7 +141,7 @@ def measure(
         scaled_change=change,
         averaging_count=averaging.count,
         averaging_level=averaging.level,
-        output_rms=tuple(rms(counted[:, [i]]) for i in range(e.shape[1])),
+        output_rms=tuple([rms(counted[:, [i]]) for i in range(e.shape[1])]),
     )
 
 
@@ -120,3 +158,35 @@ def answer(learner: Learner, expected: Signal, observed: Signal) -> tuple[float,
         if length(other) < NO_ANSWER * length(one):
             missed.append(length(one) / length(whole[:, i : i + 1]))
     return min(cosines), max(missed)
+
+
+def swing(learner: Learner, trial: Trial, moved: Signal, moved_before: Signal | None) -> float:
+    """Return `Metrics.swing`, from this trial's change of output and the one before."""
+    setup = learner.problem.setup
+    applied = trial.u if trial.drive is None else trial.drive
+    low, high, rate = (values(setup.inputs, field) for field in ("min", "max", "max_rate"))
+    near = 1e-3 * np.ptp(applied, axis=0)
+    limited = (applied.min(axis=0) <= low + near) | (applied.max(axis=0) >= high - near)
+    limited |= (
+        np.abs(np.diff(applied, axis=0)).max(axis=0, initial=0) > 0.99 * rate * setup.sample_time
+    )
+    if moved_before is None or not limited.any():
+        return 0.0
+    now, before = learner.emphasis * moved, learner.emphasis * moved_before
+    return rms(now) if inner(now, before) < -0.8 * length(now) * length(before) else 0.0
+
+
+def reached(problem: Problem, metrics: Metrics, weighed: bool) -> str | None:
+    """Say so if a trial meets `stop.rms_below`. Unlike units are `weighed` by their scales."""
+    target, outputs = problem.rms_below, problem.setup.outputs
+    if target is None:
+        return None
+    if isinstance(target, tuple):
+        met = bool(np.less(metrics.output_rms, target).all())
+        bounds = (f"{c.amount(most)} for {c.name}" for c, most in zip(outputs, target, strict=True))
+        bound = " and ".join(bounds)
+    elif weighed and len({channel.unit for channel in outputs}) > 1:
+        met, bound = metrics.scaled_error < target, f"{target:g} of the outputs' scales"
+    else:
+        met, bound = metrics.rms_error < target, f"{target:g}"
+    return f"The RMS error is below {bound}." if met else None

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import setilc
-from controller import manager as manager_module
+from controller import course
 from controller.control import Control
 from controller.events import TRANSITIONS, Observer, State
 from plant_sim.emulator import EmulatorRig
@@ -94,7 +94,7 @@ def test_ctrl_c_while_a_finished_trial_is_being_stored_does_not_lose_it(scripted
         os.kill(os.getpid(), signal.SIGINT)
         return 1.0, 0.0
 
-    monkeypatch.setattr(manager_module, "answer", interrupted)
+    monkeypatch.setattr(course, "answer", interrupted)
     run = scripted({}, KeyboardInterrupt)
     assert (run.status, len(run)) == ("interrupted", 2)
 

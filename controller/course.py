@@ -1,0 +1,184 @@
+"""The course of a run, apart from any rig or file: the next input, and the word on each trial."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from controller.guard import REVERSED, SILENT, Guard, advice_on_divergence
+from controller.learning import Learning
+from controller.metrics import Metrics, Trial, answer, measure, reached, swing
+from controller.opening import Opening, stated_spread
+from controller.retreat import Retreat, at_rest, retreat
+from controller.screening.screen import Prediction, Screen
+from controller.validation.validate import Plan
+from setilc_core.signals import Signal
+
+FROZEN_TOLERANCE = 1e-9
+
+
+class Course:
+    """For each trial call `next_input`, then `judge`, then `take`.
+
+    Its state follows from what `take` and `tripped` were shown, so a resumed run is the same.
+    """
+
+    def __init__(
+        self, plan: Plan, tell: Callable[[str, str], None], replay: Signal | None = None
+    ) -> None:
+        """`tell` takes an event's kind and message. `replay` is played in place of learning."""
+        self._plan, self._tell, self._replay = plan, tell, replay
+        self._learner, self._problem = plan.learner, plan.learner.problem
+        self.learning = Learning(plan.learner)
+        spread = stated_spread(self._problem)
+        self._screen = Screen(self._problem, spread)
+        self._opening = Opening(self._problem, self.learning, spread)
+        # A refused forecast promises disaster, which is no reason to let one happen.
+        trusted = None if plan.verdict.verdict != "refuse" else 1
+        self._guard = Guard(plan.rehearsal.trials[:trusted])
+        self.last: tuple[Trial, Metrics] | None = None
+        self._sound: tuple[Trial, Metrics] | None = None
+        self._first: tuple[Trial, Metrics] | None = None
+        self._step: Signal | None = None
+        self._moved: Signal | None = None
+        self._retreat: Retreat | None = None
+        self._stop: str | None = None
+        self._clipped = self._resettled = False
+
+    @property
+    def number(self) -> int:
+        """The trial that is playing, or comes next."""
+        return self.last[0].number + 1 if self.last else 0
+
+    @property
+    def _released(self) -> bool:
+        """Release 1.0 began this run, so it goes on by that release's measures."""
+        return self._first is not None and not self._first[1].noise
+
+    def finished(self) -> str | None:
+        if self.last and self.last[1].learned_from and self._replay is None:
+            reason = reached(self._problem, self.last[1], weighed=not self._released)
+            if reason:
+                return reason
+        done = self.number >= self._problem.trials
+        return f"All {self.number} trials are done." if done else None
+
+    def next_input(self) -> Signal:
+        """Return what to play, within limits. After a recording that was set aside, the same."""
+        wanted = self.learning.wanted_input() if self._replay is None else self._replay
+        if self._retreat is not None:
+            wanted = self._retreat.bound(wanted)
+        u = self._learner.limit(wanted)
+        if np.abs(u - wanted).max() > 1e-6 * np.abs(u).max():
+            self._clipped = True
+            self._tell("clipped", "The input was cut to its limits before it was played.")
+        return u
+
+    def judge(self, trial: Trial, asked: Signal, new_rig: bool = False) -> tuple[Trial, Metrics]:
+        """Return the trial as it is to be stored. `asked` is its input before any rounding."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            prediction = self._predict(trial.u, blind=new_rig or self._resettled)
+            found = self._screen.judge(trial.u, trial.y, prediction, new_rig)
+            trial, self._stop = replace(trial, bridged=found.bridged), found.stop
+            forgone = None if self._released else self._opening.forgone(trial, found.noise)
+            metrics = replace(
+                measure(self._learner, trial, asked, self._sound, forgone),
+                learned_from=not found.set_aside,
+                remark=found.remark,
+                mended=found.mended,
+                changed=found.changed,
+                noise=found.noise,
+                probe=self.learning.probing,
+                adapted=self.learning.adapting,
+            )
+            if self._sound is not None:
+                moved = trial.believed - self._sound[0].believed
+                agreement, unanswered = answer(self._learner, prediction.change, moved)
+                metrics = replace(
+                    metrics,
+                    agreement=agreement,
+                    unanswered=unanswered,
+                    swing=swing(self._learner, trial, moved, self._moved),
+                    frozen_drift=self._check_frozen(trial.u),
+                )
+        if found.event:
+            self._tell(found.event[0], f"Trial {trial.number}{found.event[1]}")
+        return trial, metrics
+
+    def take(self, trial: Trial, metrics: Metrics) -> str | None:
+        """Learn from a trial, unless it was set aside. Return why the run must stop, if it must."""
+        self._resettled = self.last is not None and metrics.settle != self.last[1].settle
+        self.last, self._first = (trial, metrics), self._first or (trial, metrics)
+        with np.errstate(over="ignore", invalid="ignore"):
+            change = self.learning.expected_change(trial.u - self._screen.u)
+            self._screen.take(trial, metrics, change)
+            if metrics.learned_from:
+                metrics = self._learn(trial, metrics)
+        stop, self._stop = self._stop, None
+        alarm = self._alarm(metrics) if self._replay is None else None
+        return (alarm or stop) if self._problem.guarded else None
+
+    def tripped(self, u: Signal, y: Signal) -> None:
+        """Take a motion that an output's limit cut short: its input, and the output that came."""
+        if self._replay is not None:
+            return
+        base = self._screen.u if self._sound else at_rest(self._problem)
+        prediction = self._predict(u)
+        y = self._screen.cleaned(u, y, prediction)
+        before = self._screen.y[: len(y)] if self._sound or self._problem.modelled else y[:1]
+        self._retreat = retreat(self._problem, base, u, prediction.change, y - before)
+        if len(y) and not self._problem.periodic:
+            self.learning.glimpse(u, y)
+
+    def _predict(self, u: Signal, blind: bool = False) -> Prediction:
+        step, learning = u - self._screen.u, self.learning
+        change, doubt = learning.expected_change(step), learning.doubt(step)
+        unknown = not self._problem.modelled and (doubt is None or self._sound is None)
+        if blind or (step.any() and (unknown or learning.probing)):
+            doubt = np.full(change.shape[1], np.inf)
+        return Prediction(change, np.zeros(change.shape[1]) if doubt is None else doubt)
+
+    def _learn(self, trial: Trial, metrics: Metrics) -> Metrics:
+        """Return the figures of the error that the law is to remove."""
+        if self._sound is not None:
+            before = self._sound[0]
+            self._step, self._moved = trial.u - before.u, trial.believed - before.believed
+        self._sound, self._retreat = (trial, metrics), None
+        forgone, news = None, []
+        if not self._released:
+            forgone = self._opening.forgone(trial, metrics.noise)
+            news = self._opening.take(trial, metrics.noise, learning=self._replay is None)
+        if self._replay is None:
+            e = trial.r - trial.believed
+            news += self.learning.learn(trial.u, e, metrics.averaging, forgone)
+        for kind, message in news:
+            self._tell(kind, message)
+        if forgone is None:
+            return metrics
+        eased = measure(self._learner, replace(trial, r=trial.r - forgone), trial.u, None)
+        return replace(metrics, scaled_error=eased.scaled_error, output_rms=eased.output_rms)
+
+    def _alarm(self, metrics: Metrics) -> str | None:
+        alarm = self._guard.alarm(metrics)
+        if self._guard.warning:
+            self._tell("warning", self._guard.warning)
+        if self.learning.reversed:
+            return REVERSED
+        # The fixed law's faults are not held against the adapting law that takes over from it.
+        if self.learning.adapting and not metrics.adapted and metrics.learned_from:
+            return None
+        if alarm in (None, SILENT) or metrics.adapted or self._step is None:
+            return alarm
+        return f"{alarm}. {advice_on_divergence(self._problem, self._step)}"
+
+    def _check_frozen(self, u: Signal) -> float:
+        transform = self._plan.transform
+        drift = transform.drift(u, self._first[0].u) if transform and self._first else 0.0
+        if drift > FROZEN_TOLERANCE:
+            cause = "of the law's filter or its Xi, or the device's rounding"
+            self._tell(
+                "frozen-channels",
+                f"The frozen channels have moved by {drift:.2g} of the input, because "
+                f"{'the limits clipped the input' if self._clipped else cause}.",
+            )
+        return drift

@@ -1,0 +1,138 @@
+"""From one trial's input to its recording: the start, the repeats, and the periods."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from controller.events import Observer
+from controller.periods import Layout, bounded, first_settling, lacking_periods, lay_out
+from controller.playing import average, mean_of_present, play_with_replays
+from controller.problem import Problem
+from controller.starting import await_start
+from drivers.rig import Looping, Motion, Recording, Rig
+from setilc_core.channels import values
+from setilc_core.errors import LimitTripped, RigError, SetilcError
+from setilc_core.signals import Array, Signal
+
+
+class Player:
+    def __init__(
+        self,
+        problem: Problem,
+        rig: Rig,
+        observers: Sequence[Observer],
+        log: Callable[[str, str], None],
+    ) -> None:
+        self._problem, self._rig, self._observers, self._log = problem, rig, observers, log
+        self._setup = replace(problem.setup, reference=problem.reference)
+        self.loops = False
+        """As the rig says when it is opened."""
+        self.settle = first_settling(problem) if problem.periodic else 0
+        """The periods that the next motion plays before it measures."""
+        self._looping = self._warned = False
+
+    def play(self, number: int, u: Signal, go_on: Callable[[], bool]) -> Recording | None:
+        """Return None if `go_on` turned false while a motion waited for its start."""
+        recordings, settle = [], self.settle
+        for repeat in range(self._problem.repeats):
+            try:
+                if not self._await_start(go_on):
+                    return None
+                for observer in self._observers:
+                    observer.playing(number, u)
+                motion = Motion(number, repeat, u)
+                periodic = self._problem.periodic
+                recordings.append(
+                    self._in_periods(motion, settle) if periodic else self._once(motion)
+                )
+            except RigError as error:
+                self._failed(error)
+                raise
+        return average(recordings)
+
+    def rest(self) -> None:
+        if self._looping and isinstance(self._rig, Looping):
+            self._rig.rest()
+        self._looping = False
+
+    def _await_start(self, go_on: Callable[[], bool]) -> bool:
+        shown: list[str] = []
+
+        def show(message: str | None) -> None:
+            if message and not shown:
+                shown.append(message)
+                self._log("start", message)
+            for observer in self._observers if shown else ():
+                observer.waiting(message)
+
+        try:
+            near = self._problem.reference[0]
+            return self._looping or await_start(self._rig, self._setup, near, show, go_on)
+        finally:
+            show(None)
+
+    def _once(self, motion: Motion) -> Recording:
+        def replayed(error: SetilcError) -> None:
+            self._failed(error)
+            self._await_start(lambda: True)
+
+        return play_with_replays(self._rig, self._setup, motion, replayed)
+
+    def _failed(self, error: SetilcError) -> None:
+        self._log("trial-failed", str(error))
+
+    def _in_periods(self, motion: Motion, settle: int) -> Recording:
+        problem, samples = self._problem, self._setup.samples
+        layout, u = lay_out(problem, motion.u, settle, self.loops)
+        reference = None
+        if self._setup.feedback is not None:
+            reference = layout.faded(problem.reference, self._resting_output())
+        self._looping = self.loops
+        try:
+            whole = self._once(replace(motion, u=u, reference=reference))
+        except LimitTripped as trip:
+            if trip.measured is not None:
+                trip.measured = _period_of_trip(trip.measured, self._problem)
+            raise
+        self._check_settling(layout, layout.periods(whole.y))
+        return Recording(
+            layout.averaged(whole.u)[-1],
+            mean_of_present(layout.averaged(whole.y)),
+            None if whole.drive is None else layout.averaged(whole.drive).mean(axis=0),
+            None if whole.lateness is None else whole.lateness.reshape(-1, samples).max(axis=0),
+        )
+
+    def _resting_output(self) -> Array:
+        plant = self._problem.model.plant
+        rest: Array = plant.C[0] @ plant.x0 + plant.v[0]
+        return rest if self._problem.modelled else self._problem.reference[0]
+
+    def _check_settling(self, layout: Layout, periods: Array) -> None:
+        stated = self._setup.periodic is not None and self._setup.periodic.settle is not None
+        more = lacking_periods(periods, layout.settle)
+        if len(periods) < 3:
+            more = (self._problem.settling or 0) - layout.settle - layout.fade
+        if more <= 0:
+            return
+        what = f"The motion had not settled after {layout.settle} periods"
+        wanted = bounded(self._problem, layout.settle + more)
+        if not stated and wanted > self.settle:
+            self.settle = wanted
+            self._log("note", f"{what}, so the next ones settle for {wanted}.")
+        elif (stated or wanted == layout.settle) and not self._warned:
+            self._warned = True
+            self._log(
+                "warning",
+                f"{what}, so what is learned is not the steady state. Set `periodic.settle` to "
+                f"{layout.settle + more} or more{', or leave it out' * stated}.",
+            )
+
+
+def _period_of_trip(measured: Signal, problem: Problem) -> Signal:
+    """Return the period in which a limit was crossed, as far as it came."""
+    outputs, samples = problem.setup.outputs, problem.setup.samples
+    outside = (measured < values(outputs, "min")) | (measured > values(outputs, "max"))
+    crossing = int(np.argmax(outside.any(axis=1))) if outside.any() else max(len(measured) - 1, 0)
+    first = crossing // samples * samples
+    return measured[first : first + samples]

@@ -1,0 +1,1 @@
+"""Judging each recording before it is learned from."""
