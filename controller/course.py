@@ -12,6 +12,7 @@ from controller.opening import Opening, stated_spread
 from controller.retreat import Retreat, at_rest, retreat
 from controller.screening.screen import Prediction, Screen
 from controller.validation.validate import Plan
+from setilc_core.channels import first_breach
 from setilc_core.signals import Signal
 
 FROZEN_TOLERANCE = 1e-9
@@ -68,6 +69,7 @@ class Course:
         wanted = self.learning.wanted_input() if self._replay is None else self._replay
         if self._retreat is not None:
             wanted = self._retreat.bound(wanted)
+            self._tell("note", "The last motion crossed a limit, so this one takes a shorter step.")
         u = self._learner.limit(wanted)
         if np.abs(u - wanted).max() > 1e-6 * np.abs(u).max():
             self._clipped = True
@@ -120,7 +122,10 @@ class Course:
 
     def tripped(self, u: Signal, y: Signal) -> None:
         """Take a motion that an output's limit cut short: its input, and the output that came."""
-        if self._replay is not None:
+        # A rig that starts beyond its limit was not driven there.
+        if self._replay is not None or (
+            not self._problem.periodic and first_breach(y[:1], self._problem.setup.outputs)
+        ):
             return
         base = self._screen.u if self._sound else at_rest(self._problem)
         prediction = self._predict(u)

@@ -59,6 +59,7 @@ class Guard:
         self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
         self._last: deque[Metrics] = deque(maxlen=WINDOW)
         self._lowest, self._warned = math.inf, False
+        self._floor = max((m.scaled_error for m in forecast[len(forecast) * 3 // 4 :]), default=0)
 
     def alarm(self, metrics: Metrics) -> str | None:
         """Take the next trial, and return why the run must stop, if it must."""
@@ -70,7 +71,8 @@ class Guard:
             return SILENT
         if metrics.probe or not metrics.learned_from:
             return None
-        if self._first is not None and (metrics.changed or metrics.adapted != self._adapted):
+        learned = bool(self._last) and self._last[-1].scaled_error < self._ceiling / 3
+        if self._first and (metrics.adapted != self._adapted or (metrics.changed and learned)):
             # What went before says nothing of another law, or of another rig.
             self._begin(() if metrics.adapted else self._forecast)
             before = self._first.scaled_error if metrics.adapted else self._ceiling
@@ -84,7 +86,9 @@ class Guard:
         error = metrics.scaled_error
         if error < self._lowest:
             self._lowest, self._warned = error, False
-        rise = error / max(self._lowest, NEGLIGIBLE * max(self._ceiling, error), ROUNDING)
+        rise = error / max(
+            self._lowest, self._floor, NEGLIGIBLE * max(self._ceiling, error), ROUNDING
+        )
         steady = len(self._last) > 2 and _rising([m.scaled_error for m in self._last][-3:])
         least = (1.3 if steady else 2.0) * self._error.allowed
         if rise > least and metrics.above_noise and not self._warned:
@@ -136,10 +140,11 @@ class Guard:
                 f"for {SWINGS} trials the input has oscillated against its limits, each undoing "
                 "the last. The rig is probably stronger or later than its model"
             )
-        ratio = min((trial.scaled_error for trial in last), default=0) / max(
-            first.scaled_error, ROUNDING
-        )
-        if len(last) == WINDOW and first.above_noise and ratio > WORSE * self._error.allowed:
+        errors = [trial.scaled_error for trial in last]
+        if len(last) < WINDOW or not first.above_noise or max(errors) > 3 * min(errors):
+            return None
+        ratio = min(errors) / max(first.scaled_error, ROUNDING)
+        if ratio > WORSE * self._error.allowed and min(errors) > WORSE * self._floor:
             return (
                 f"for {WINDOW} trials the error has stayed above the first trial's, by "
                 f"{ratio:.3g} times or more. Check the model, the limits and the sensor"

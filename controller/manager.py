@@ -140,8 +140,6 @@ class Manager(Watcher):
             return self._player.play(self._number, u, self._go_on)
         except LimitTripped as trip:
             if trip.measured is not None:
-                if self._replay is None:
-                    self.log("note", "The motion is kept. A resumed run takes a shorter step.")
                 with self.signals.held():
                     self._store.append_partial(
                         self._number, u, trip.measured, self._journal.unsaved()

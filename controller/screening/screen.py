@@ -117,10 +117,8 @@ class Screen:
             return
         miss = self._miss(y, change)
         if metrics.changed:
-            self._allowance = Allowance()
-            if self._suspects:
-                scatter = self._sizes(y - self._suspects[-1])
-                self._allowance.add(Miss(float(scatter.max()), scatter))
+            # Until the steps are small again, the model may be wrong by this much.
+            self._allowance.add(Miss(max(miss.moved, float(miss.surprise.max())), miss.surprise))
         elif self._taken or miss.surprise.max() < 3 * miss.moved:
             self._allowance.add(miss)
         for i, column in enumerate(y.T):
@@ -171,6 +169,8 @@ class Screen:
             shaped, any_shape = (bound[i] for bound in self._allowance.bounds(miss.moved))
         if len(trace.y) < 20 or surprise <= (shaped if tried else 0.02 + 0.05 * miss.moved):
             return None
+        if not tried and not self._judged_by_model(trace):
+            return None
         lag, factor = faults.find_shift(trace), faults.find_factor(trace)
         if lag and (tried or abs(lag) > max(8, ORDINARY_DELAY * len(trace.y))):
             when = "late" if lag > 0 else "early"
@@ -180,6 +180,15 @@ class Screen:
         if surprise > any_shape:
             return faults.different(trace)
         return None
+
+    def _judged_by_model(self, trace: Trace) -> bool:
+        """Before a step of this size has been seen, most surprises are the model's fault."""
+        should, came = size(trace.expected), trace.surprise + trace.expected
+        if should < 0.5 * trace.predicted.std() or not should:
+            return False
+        gain = float(np.mean(came * trace.expected)) / should**2
+        mere_gain = size(came - gain * trace.expected) < faults.EXPLAINED * size(trace.surprise)
+        return not (mere_gain and 1 / ORDINARY_FACTOR < abs(gain) < ORDINARY_FACTOR)
 
     def _weigh(self, fault: Fault, i: int, trace: Trace, sound: Judgement) -> Judgement:
         """Decide between a mishap, a rig that has changed, and a fault that will not go."""
