@@ -63,7 +63,7 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
         marks = ["best"] * (metrics.trial == best) + [flaw(metrics)] * bool(flaw(metrics))
         marks += ["simulated"] * bool(sources and sources[metrics.trial].simulated)
         rows.append([str(metrics.trial), *cells, ", ".join(marks)])
-    errors = [f"RMS {g.name}" for g in groups] if len(outputs) > 1 else ["RMS error"]
+    errors = [f"RMS error ({g.name})" for g in groups] if len(outputs) > 1 else ["RMS error"]
     return ["trial", *errors, *(heading for heading, _, _ in largest), ""], rows
 
 

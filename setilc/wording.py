@@ -10,7 +10,7 @@ from controller.problem import learned_channels
 from controller.validation.verdict import Forecast, Margins, Verdict
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.keys import count
-from setilc_core.channels import Channel
+from setilc_core.channels import Channel, shared_unit
 from setilc_core.signals import Array
 from setilc_core.units import amount
 
@@ -111,15 +111,11 @@ def _forecast(forecast: Forecast, experiment: Experiment) -> Iterator[tuple[str,
                 "Forecast",
                 f"{whose}RMS error {first} at first, {second} after one trial, {last} in the end",
             )
-    peaks = []
-    if one_unit(outputs):
-        peaks.append(
-            f"error {amount(forecast.peak_error, outputs[0].unit)} in trial {forecast.peak_trial}"
-        )
-    if one_unit(inputs):
-        peaks.append(f"input {amount(forecast.peak_input, inputs[0].unit)}")
-    if peaks:
-        yield "Forecast peaks", ", ".join(peaks)
+    error, drive = (
+        amount(peak, shared_unit(side)) + " (in its own unit)" * (not one_unit(side))
+        for peak, side in ((forecast.peak_error, outputs), (forecast.peak_input, inputs))
+    )
+    yield "Forecast peaks", f"error {error} in trial {forecast.peak_trial}, input {drive}"
 
 
 def _margins(margins: Margins, adapts: bool) -> str:

@@ -1,10 +1,12 @@
 """Signs of life on standard error, so that no command is silent for a second.
 
 At a terminal there is one line, which is redrawn, and wiped before anything else is written.
-A pipe or a log gets a line when the text has changed, and otherwise a dot.
+A pipe or a log gets a line now and then, and dots in between.
 """
 
 import contextlib
+import math
+import re
 import sys
 import threading
 import time
@@ -15,6 +17,11 @@ from setilc.cli import printing
 
 PATIENCE = 0.7
 REDRAW = 0.1
+DOTS = 6
+PIPE_BYTES = 1 << 15
+"""A pipe that nobody reads would fill up, and then hold up the run."""
+
+_FIGURES = re.compile(r"[\d.# ]+")
 
 _status: str | None = None
 
@@ -58,6 +65,7 @@ class _Pulse:
         self._spoke = time.monotonic()
         self._mid_line = False
         self._drawn, self._said = "", ""
+        self._room = math.inf if stream.seekable() else PIPE_BYTES
 
     def beat(self) -> None:
         while not self.ended.wait(REDRAW):
@@ -83,14 +91,15 @@ class _Pulse:
                 self._write(f"\r{self._drawn}")
 
     def _add(self, silence: float) -> None:
-        if _status is None or silence < PATIENCE:
+        if (status := _status) is None or silence < PATIENCE or self._room < 0:
             return
-        text = "."
-        if _status != self._said or not 0 < len(self._drawn) < printing.width():
+        text, news = ".", _FIGURES.sub("", status) != _FIGURES.sub("", self._said)
+        news |= status != self._said and self._drawn.endswith("." * DOTS)
+        if news or not 0 < len(self._drawn) < printing.width():
             self.clear()
-            self._said = _status
-            text = printing.wrapped(_status)
+            self._said, text = status, printing.wrapped(status)
         self._write(text)
+        self._room -= len(text) + 1
         self._drawn = (self._drawn + text).rpartition("\n")[2]
         self._spoke = time.monotonic()
 

@@ -144,7 +144,13 @@ class Figures:
 
     def _input(self, axes: Axes, j: int) -> None:
         channel = self.run.experiment.inputs[j]
-        plot = Plot(axes, channel.name, channel.unit, views.applied_input(self.best)[:, j])
+        plot = Plot(
+            axes,
+            channel.name,
+            channel.unit,
+            views.applied_input(self.best)[:, j],
+            np.array([channel.min, channel.max]),
+        )
         for trial, name, colour in self._pair:
             plot.line(self._t, views.applied_input(trial)[:, j], name, colour)
         plot.limits(channel.min, channel.max)

@@ -48,9 +48,12 @@ def draw(axes: Sequence[Axes], run: StoredRun, metrics: Sequence[Metrics]) -> No
         _errors(each, run, metrics, group)
     if wording.one_unit(run.inputs):
         largest = np.array([m.max_input for m in metrics])
-        plot = Plot(axes[room(run) - 1], "Largest input", run.inputs[0].unit, largest)
+        ceiling = views.input_ceiling(run.experiment.setup)
+        plot = Plot(
+            axes[room(run) - 1], "Largest input", run.inputs[0].unit, largest, np.array(ceiling)
+        )
         plot.line(_count(largest), largest, "", BLUE, marker="o" * (len(largest) <= 60), ms=3)
-        plot.limits(views.input_ceiling(run.experiment.setup))
+        plot.limits(ceiling)
         plot.axes.set_ylim(bottom=0)
         _finish(plot)
 

@@ -5,15 +5,18 @@ averaging under way. format_1_feedback.ilc is a finished one on the host's clock
 Each .json holds what the release read from its run.
 """
 
+import contextlib
 import hashlib
 import json
 import shutil
+import sqlite3
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import setilc
+from controller.store.upgrade import upgrade
 from tests.support.cli import setilc as command
 
 FOLDER = Path(__file__).parent
@@ -57,3 +60,51 @@ def test_a_released_run_goes_on_as_it_would_have(here):
     with setilc.resume("old.ilc") as old, setilc.run(old.experiment, "new.ilc") as new:
         assert (old.status, len(old)) == ("finished", 12)
         np.testing.assert_allclose(old.u, new.u, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_reading_changes_nothing_and_gives_each_outputs_error(name, here):
+    shutil.copy(FOLDER / f"{name}.ilc", "old.ilc")
+    with setilc.open_run("old.ilc") as run:
+        believed = np.array([trial.r - trial.believed for trial in run])
+        counted = believed[:, run.verdict.relative_degree or 0 :]
+        np.testing.assert_allclose(run.output_rms, np.sqrt((counted**2).mean(axis=1)))
+    assert [path.read_bytes() for path in here.iterdir()] == [(FOLDER / f"{name}.ilc").read_bytes()]
+
+
+def test_going_on_keeps_all_that_format_1_held_and_an_open_reader_follows(here):
+    shutil.copy(FOLDER / "format_1.ilc", "old.ilc")
+    with setilc.open_run("old.ilc") as run:
+        before, signals = run.summary(), run.y
+        setilc.resume(run).close()
+        after = run.summary()
+        np.testing.assert_array_equal(run.y[:8], signals)
+    assert after["trials"][:8] == before["trials"]
+    assert after["events"][: len(before["events"])] == before["events"]
+    assert [(t["rig"], t["simulated"]) for t in after["trials"]] == [("emulator", True)] * 12
+
+
+def test_a_format_1_log_tells_which_trials_were_simulated(here):
+    shutil.copy(FOLDER / "format_1.ilc", "old.ilc")
+    later = [("rig", "Connected to Stage 2.", 0), ("running", "Running from trial 1.", 1)]
+    later += [("rig", "Connected to emulator.", 0), ("running", "Running from trial 3.", 3)]
+    with contextlib.closing(sqlite3.connect("old.ilc")) as db, db:
+        db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, 0)", later)
+    with setilc.open_run("old.ilc") as run:
+        real = [t["trial"] for t in run.summary()["trials"] if not t["simulated"]]
+        assert (real, run.best_trial) == ([1, 2], 1)
+
+
+def test_an_upgrade_that_fails_leaves_format_1(here, monkeypatch):
+    shutil.copy(FOLDER / "format_1.ilc", "old.ilc")
+
+    def fail(db, schema):
+        upgrade(db, schema)
+        raise sqlite3.OperationalError("disk I/O error")
+
+    with monkeypatch.context() as patch, pytest.raises(setilc.StorageError):
+        patch.setattr("controller.store.writer.upgrade", fail)
+        setilc.resume("old.ilc")
+    with contextlib.closing(sqlite3.connect("old.ilc")) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (1,)
+    assert len(setilc.resume("old.ilc")) == 12

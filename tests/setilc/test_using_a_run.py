@@ -1,0 +1,109 @@
+"""Playing an input again, exporting one trial or the model, and going on with another law."""
+
+import json
+
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+
+import setilc
+from tests.support.plants import random_plant, small
+from tests.support.terminal import shell
+
+
+class Lag:
+    def __init__(self, noise=0.0, gain=1.0):
+        self.played, self.noise, self.gain, self.rng = [], noise, gain, np.random.default_rng(3)
+
+    def __call__(self, u):
+        self.played.append(u)
+        y = lfilter([0, self.gain], [1, -0.5], u, axis=0)
+        return y + self.rng.normal(0, self.noise, y.shape)
+
+
+def test_play_sends_the_best_input_and_measures_how_it_repeats(here):
+    learned = setilc.run(small(repeats=2, samples=400, stop={"rms_below": 0.1}), "a.ilc")
+    before, rig = learned.path.read_bytes(), Lag(noise=0.01)
+    played = setilc.play(learned, times=8, rig=rig)
+    assert_array_equal(rig.played, [learned.best_input] * 8)
+    assert (played.path.name, played.status, played.simulated) == ("a-play.ilc", "finished", False)
+    assert_allclose(played.repeatability, np.sqrt(played.y.var(axis=0, ddof=1).mean(axis=0)))
+    assert played.repeatability == pytest.approx(0.01, rel=0.05)
+    assert played.events[-1].message.startswith("The motion repeats to 0.0")
+    assert (learned.path.read_bytes(), learned.repeatability) == (before, None)
+
+
+def test_a_played_run_goes_on_playing_and_never_learns(here):
+    learned = setilc.run(small(), "a.ilc")
+    summary = json.loads(shell("play", "a.ilc", "--trial", 1, "--out", "b.ilc", "--json").stdout)
+    assert (summary["replay"], summary["repeatability"]) == ("trial 1 of a.ilc", None)
+    assert_array_equal(setilc.resume("b.ilc", trials=3).u, [learned[1].u] * 3)
+    assert "cannot adapt" in shell("resume", "b.ilc", "--adapt", expect=2).stderr
+
+
+def test_play_keeps_the_limits_of_a_trial(here):
+    setilc.run(small(outputs=[{"name": "lift", "max": 1.5}]), "a.ilc").close()
+    with pytest.raises(setilc.RigError, match="past its max"):
+        setilc.play("a.ilc", times=3, rig=(rig := Lag(gain=2)))
+    assert len(rig.played) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"trial": 6}, "no trial 6. Its trials are 0 to 5"),
+        ({"trial": 1.5}, "no trial 1.5"),
+        ({"times": 0}, "times is 0"),
+        ({"out": "a.ilc"}, "never overwritten"),
+    ],
+)
+def test_a_bad_play_moves_nothing(here, options, words):
+    setilc.run(small(), "a.ilc").close()
+    with pytest.raises(setilc.InputError, match=words):
+        setilc.play("a.ilc", rig=(rig := Lag()), **options)
+    assert (rig.played, [path.name for path in here.iterdir()]) == ([], ["a.ilc"])
+
+
+def test_export_of_one_trial(here):
+    run = setilc.run(small(), "a.ilc")
+    shell("export", "a.ilc", "two.csv", "--trial", 2)
+    assert_array_equal(np.loadtxt("two.csv", delimiter=",", skiprows=1)[:, 1:], run[2].u)
+    clash = shell("export", "a.ilc", "x.csv", "--trial", 2, "--best-input", expect=2)
+    assert "--best-input and --trial do not go together" in clash.stderr
+
+
+def varying():
+    plant = random_plant(np.random.default_rng(5), samples=50, square_or_wide=True)
+    return {name: getattr(plant, name) for name in ("A", "B", "C", "D", "w", "v", "x0")}
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        ({"num": [400], "den": [1, 12, 400], "continuous": True, "delay": 2}, "m.mat"),
+        ({"A": 0.5, "B": 1, "C": 1, "u0": 2, "y0": 20, "delay": 1}, "m.npz"),
+        (varying(), "m.mat"),
+    ],
+)
+def test_a_run_that_never_adapted_exports_a_model_that_behaves_as_given(here, model, name):
+    outputs = np.shape(model["C"])[1] if np.ndim(model.get("C")) else 1
+    keys = {"reference": ["sin(0.1*k)"] * outputs, "law": {"type": "optimal"}, "trials": 2}
+    given = setilc.run(small(model=model, **keys), "a.ilc")
+    assert "the one that it was given" in shell("export", "a.ilc", name, "--model").stderr
+    again = setilc.run(small(model={"file": name}, initial_input=given[1].u, **keys), trials=1)
+    assert_allclose(again[0].y, given[1].y, atol=1e-9)
+
+
+def test_exported_data_says_which_trials_were_simulated(here):
+    setilc.run(small(), "a.ilc", trials=2).close()
+    setilc.resume("a.ilc", trials=3, rig=Lag()).export("a.mat")
+    assert scipy.io.loadmat("a.mat")["simulated"].ravel().tolist() == [1, 1, 0]
+
+
+def test_a_slice_of_a_run(here):
+    run = setilc.run(small())
+    assert [trial.number for trial in run[::-2]] == [5, 3, 1]
+    assert_array_equal(run[-2:].e, run.e[-2:])
+    assert (repr(run[1:3]), run[9:]) == ("<Trials [1, 2]>", [])
