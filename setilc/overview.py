@@ -107,14 +107,16 @@ def repeatability(run: StoredRun) -> list[str]:
 def learned(run: StoredRun) -> list[str]:
     if (model := run.learned) is None:
         return []
-    outputs, ahead = run.experiment.outputs, len(model.forecast)
-    lines = [f"Learned: {model.sentence}"]
-    lines.append(f"Noise, which does not repeat: {wording.named_amounts(model.noise, outputs)}.")
-    if ahead and wording.one_unit(outputs):
-        first, last = (amount(model.forecast[i], outputs[0].unit) for i in (0, -1))
-        later = f", and {last} after {count(ahead, 'trial')}" * (last != first)
-        lines.append(f"Renewed forecast: an RMS error of {first} in the next trial{later}.")
-    return lines
+    outputs, ahead = run.experiment.outputs, count(len(model.forecast), "trial")
+    noise, first, last = (
+        wording.named_amounts(each, outputs) for each in (model.noise, *model.forecast[[0, -1]])
+    )
+    later = f", and {last} after {ahead}" * (last != first)
+    return [
+        f"Learned: {model.sentence}",
+        f"Noise, which does not repeat: {noise}.",
+        f"Renewed forecast: an RMS error of {first} in the next trial{later}.",
+    ]
 
 
 def describe_partial(run: StoredRun, partial: Partial) -> str:

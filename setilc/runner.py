@@ -11,14 +11,14 @@ from numbers import Integral
 from pathlib import Path
 
 import setilc
-from controller.events import Event, State
+from controller.events import State
 from controller.manager import Manager
 from controller.store.reader import Progress, RunReader, StoredExperiment
 from controller.store.writer import NewRun, RunWriter, require_new
 from controller.validation.validate import Plan, validate
 from controller.validation.verdict import Refused
 from drivers.rig import Rig
-from setilc import cautions, overview
+from setilc import cautions
 from setilc.audience import Audience
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import from_stored, to_stored
@@ -53,10 +53,10 @@ def _require_count(name: str, value: object) -> None:
         raise InputError(f"{name} is {value!r}. Give a whole number, 1 or more.")
 
 
-def fresh_path(name: str, folder: Path = Path()) -> Path:
-    """Return NAME.ilc, or NAME-2.ilc and so on if that is taken."""
+def fresh_path(name: str) -> Path:
+    """Return NAME.ilc in the current folder, or NAME-2.ilc and so on if that is taken."""
     stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:80] or "run"
-    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}.ilc" for number in count(1))
+    paths = (Path(f"{stem}{f'-{number}' * (number > 1)}.ilc") for number in count(1))
     return next(path for path in paths if not path.exists())
 
 
@@ -159,17 +159,13 @@ def _drive(
             store = stack.enter_context(RunWriter(path, new))
         else:
             store.aim(progress)
-        attachments.serve(path)
+        attachments.serve(path, progress.simulated)
         options.audience.opened(path, len(store), progress.trials, progress.simulated)
         for kind, message in cautions.at_the_start(store, experiment):
             manager.log(kind, message)
         if options.force:
             manager.log("forced", f"Run with --force; the verdict is `{plan.verdict.verdict}`.")
         manager.run(store, overrule_guard=options.force)
-        if replay is not None and len(store) > 1:
-            with StoredRun(path) as run:
-                words = overview.repeatability(run)
-            store.log([Event("repeats", sentence, len(store)) for sentence in words])
 
 
 def _plan(experiment: Experiment, progress: Progress, audience: Audience) -> Plan:

@@ -78,10 +78,9 @@ def _errors(axes: Axes, run: StoredRun, metrics: Sequence[Metrics], group: wordi
         for i, colour in zip(group.members, COLOURS[2:4] + COLOURS[5:], strict=False):
             own = np.array([m.output_rms[i] for m in metrics])
             plot.log(trials[kept], own[kept], f"RMS of {outputs[i].name[:30]}", colour, lw=0.9)
-    if alone and (learned := run.learned) is not None:
-        plot.log(
-            len(rms) + _count(learned.forecast), learned.forecast, "Renewed forecast", BLUE, ls=":"
-        )
+    if (learned := run.learned) is not None:
+        curve = np.array([group.rms(each) for each in learned.forecast])
+        plot.log(len(rms) + _count(curve), curve, "Renewed forecast", BLUE, ls=":")
     simulated = np.array([source.simulated for source in run.reader.sources()[: len(rms)]])
     for marked, name, colour, marker in (
         (~kept, "Set aside", RED, "x"),

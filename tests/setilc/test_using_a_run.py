@@ -31,7 +31,7 @@ def test_play_sends_the_best_input_and_measures_how_it_repeats(here):
     assert (played.path.name, played.status, played.simulated) == ("a-play.ilc", "finished", False)
     assert_allclose(played.repeatability, np.sqrt(played.y.var(axis=0, ddof=1).mean(axis=0)))
     assert played.repeatability == pytest.approx(0.01, rel=0.05)
-    assert played.events[-1].message.startswith("The motion repeats to 0.0")
+    assert "The motion repeats to 0.0" in shell("show", played.path).stdout
     assert (learned.path.read_bytes(), learned.repeatability) == (before, None)
 
 
