@@ -43,6 +43,8 @@ class FramedRig:
         self._host = Host(self._setup, self._talk, watcher)
         try:
             self._link.connection.open()
+            if any(channel.stop != "jump" for channel in self._setup.inputs):
+                self._link.connection.avoid_reset()
             self._thread.start()
             info = self._hand_over(self._host.connect())
         except BaseException:
@@ -141,8 +143,13 @@ class FramedRig:
                 "The device did not confirm the stop. If it is running, its watchdog makes it "
                 f"safe {self._talk.watchdog:g} s after the last heartbeat."
             )
-        elif not self._pump.await_rest():
-            self._watcher.notice("The device fell silent on its ramp, which it ends by itself.")
+        elif self._talk.status.state == State.STOPPING:
+            self._watcher.notice("The device is ramping to its safe input.")
+            if not self._pump.await_rest():
+                self._watcher.notice("The device fell silent on its ramp, which it ends by itself.")
+        held = [channel.name for channel in self._setup.inputs if channel.stop == "hold"]
+        if held and self._talk.status.played:
+            self._watcher.notice(f"The device holds {' and '.join(held)} until the next motion.")
 
     def _report_health(self) -> None:
         if not self._connected:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from drivers.host.probe import WATCHDOG, Probe, Result, channels_of
+from drivers.protocol import explain, procedures
 from drivers.protocol import messages as m
-from drivers.protocol import procedures
 from drivers.protocol.conversation import Procedure
 from drivers.protocol.host import Host
 from drivers.protocol.transfer import Transfer
@@ -83,10 +83,8 @@ class MovingProbe(Probe):
     def _test_watchdog(self, samples: int) -> Iterator[Result]:
         talk, run = self._talk, self._pump.run
         run(procedures.claim(talk, self._period))
-        if talk.status.fault:
-            raise RigError(
-                f"{talk.url} latched a fault in the tests. Probe it again to see it."
-            )
+        if (status := run(talk.refresh())).fault:
+            raise RigError(f"{talk.url} latched a fault in the tests: {explain.cause(status)}.")
         run(procedures.command(talk, m.Start(0, samples, 0, 0, 0)))
         session = talk.withdraw()
         try:

@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.protocol.messages import Fault, Status
 from drivers.protocol.procedures import Profile
+from setilc_core.advice import command
 from setilc_core.channels import Channel, describe_breach
 from setilc_core.errors import LimitTripped, RigError, TrialFailed
 
@@ -30,8 +31,7 @@ def cause(status: Status) -> str:
 
 
 def how_to_clear(url: str) -> str:
-    quoted = f'"{url}"' if set(url) & set("?& ") else url
-    return f"Check the rig, then run `setilc probe {quoted} --clear`."
+    return f"Check the rig, then run {command('probe', url, '--clear')}."
 
 
 def motion_error(

@@ -41,6 +41,9 @@ class Connection(ABC):
     def close(self) -> None:
         """Send what is queued, if that is quick, and disconnect. Harmless at any time."""
 
+    def avoid_reset(self) -> None:  # noqa: B027
+        """Once open: keep the next opening from resetting the board, where that can be done."""
+
     def receive(self, timeout: float) -> list[bytes]:
         """Return the packets that have come, after waiting for the first or for `wake`."""
         try:

@@ -3,12 +3,14 @@
 import os
 import signal
 import sys
+import termios
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
+import serial
 
 from drivers.host.connect import connect
 from drivers.rig import Motion, Watcher
@@ -151,6 +153,16 @@ def test_a_look_reads_the_outputs_at_the_safe_input_and_shows_no_samples():
     with tripler() as device, opened(device.url, watcher=watcher) as rig:
         device.advance = lambda u: 3 * u
         assert (rig.look().tolist(), watcher.pieces) == ([3 * SAFE], [])
+
+
+@pytest.mark.parametrize(("stop", "hangs_up"), [("jump", True), ("hold", False)])
+def test_a_port_that_holds_an_input_does_not_hang_up_and_so_reset_its_board(stop, hangs_up):
+    with tripler() as device, serial.Serial(parse_address(device.url).port) as port:
+        settings = termios.tcgetattr(port)
+        settings[2] |= termios.HUPCL
+        termios.tcsetattr(port, termios.TCSANOW, settings)
+        with opened(device.url, stop=stop):
+            assert bool(termios.tcgetattr(port)[2] & termios.HUPCL) == hangs_up
 
 
 def test_the_last_bytes_leave_before_a_port_closes():

@@ -5,14 +5,25 @@ import socket
 import numpy as np
 import pytest
 
+import setilc
 from drivers.rig import Motion
 from drivers.wire.address import SerialAddress, parse_address
 from setilc_core.errors import InputError, RigError
-from tests.support.devices import opened, random_input, tripler
+from tests.support.devices import emulate, opened, random_input, tripler
 from tests.support.serial_server import serial_server
 
 SCHEMES = ["socket", "rfc2217"]
 U = random_input(2000)
+LAG = """
+sample_time: 0.05
+samples: 8
+trials: 2
+inputs: [{name: drive, min: -9, max: 9}]
+model: {A: [[0.5]], B: [[1]], C: [[1]]}
+reference: [t]
+law: {type: gain, Gamma: [[0.3]]}
+rig: {max_late: 1, watchdog: 3}
+"""
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -26,6 +37,19 @@ def test_a_framed_device_plays_exactly_and_again_after_the_server_hangs_up(schem
         server.hang_up()
         assert np.array_equal(rig.play(Motion(1, 0, U)).y, 3 * U + 1)
         assert scheme == "socket" or server.settings.baudrate == 57600
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_text_device_gives_the_bits_of_the_emulator(scheme, tmp_path):
+    experiment = tmp_path / "lag.yaml"
+    experiment.write_text(LAG)
+    with (
+        emulate(experiment, "--link", "serial:pty?protocol=text") as device,
+        serial_server(scheme, device.url) as server,
+        setilc.run(experiment, tmp_path / "remote.ilc", rig=server.url) as remote,
+        setilc.run(experiment, tmp_path / "local.ilc") as local,
+    ):
+        assert np.array_equal(remote.y, local.y)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -72,6 +72,34 @@ def test_example_1_gives_the_same_bits_in_process_on_a_pty_and_through_mosquitto
                 assert bits(out) == expected
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {
+            "periodic": True,
+            "samples": 100,
+            "reference": ["sin(20*pi*t)"],
+            "law": {"type": "optimal"},
+        },
+        {
+            "inputs": [{"name": "u", "min": -9, "max": 9, "max_rate": 50, "stop": "hold"}],
+            "outputs": [{"name": "y", "start": [-0.1, 0.1]}],
+        },
+    ],
+    ids=["periodic", "hold and start"],
+)
+def test_other_motions_give_the_same_bits_on_every_link(tmp_path, changes):
+    experiment = write_experiment(tmp_path, rig={"watchdog": 3}, **changes)
+    expected = in_process(experiment, tmp_path)
+    with Broker(tmp_path) as broker:
+        for number, link in enumerate(["serial:pty", broker.url()]):
+            with emulate(experiment, "--link", link, "--fast") as device:
+                out = tmp_path / f"{number}.ilc"
+                api.run(experiment, out, rig=device.url, trials=2).close()
+                api.resume(out, trials=4).close()
+                assert bits(out) == expected
+
+
 def test_example_1_keeps_its_bits_under_a_thousand_faults_and_a_broker_restart(tmp_path, expected):
     struck = Counter()
     patient = tmp_path / "patient.yaml"

@@ -6,11 +6,13 @@ import threading
 import time
 from collections.abc import Sequence
 
-from drivers.wire.serial.port import DRAIN_TIME, Port, PortLost
+from drivers.wire.serial.port import DRAIN_TIME, Port, PortLost, SerialPort
 from drivers.wire.transport import BACKLOG, RECONNECT_DELAY, Connection
 
 LEAD = 0.002
 """How far writing may run ahead of a line of known speed, in seconds."""
+LONGEST_DELAY = 0.4
+"""The wait before a lost port is opened again doubles up to this."""
 
 
 class SerialConnection(Connection):
@@ -45,6 +47,10 @@ class SerialConnection(Connection):
             with contextlib.suppress(PortLost):
                 self._port.discard_output()
             self._reopening.release()
+
+    def avoid_reset(self) -> None:
+        if isinstance(self._port, SerialPort):
+            self._port.avoid_reset()
 
     def close(self) -> None:
         with self._closer:
@@ -84,18 +90,21 @@ class SerialConnection(Connection):
             idle = self._outbox.empty()
 
     def _read(self) -> None:
+        delay = RECONNECT_DELAY
         while not self._closing.is_set():
             try:
                 if self.problem is not None:
                     self._reopen()
                 if data := self._port.read():
                     self._deliver(data)
+                    delay = RECONNECT_DELAY
             except PortLost as error:
                 self.problem = str(error)
                 # A port that is held open comes back under another name when it is plugged in.
                 with self._writing, self._reopening:
                     self._port.close()
-                self._closing.wait(RECONNECT_DELAY)
+                self._closing.wait(delay)
+                delay = min(2 * delay, LONGEST_DELAY)
 
     def _reopen(self) -> None:
         with self._reopening:

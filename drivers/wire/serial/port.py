@@ -84,6 +84,14 @@ class SerialPort:
         with contextlib.suppress(AttributeError, *_FAILURES):
             self._serial.set_low_latency_mode(True)
 
+    def avoid_reset(self) -> None:
+        """An Uno resets when DTR rises, so leave it high on closing. Windows always lowers it."""
+        if sys.platform != "win32":
+            with contextlib.suppress(*_FAILURES):
+                settings = termios.tcgetattr(self._serial.fileno())
+                settings[2] &= ~termios.HUPCL
+                termios.tcsetattr(self._serial.fileno(), termios.TCSANOW, settings)
+
     def read(self) -> bytes:
         with self._guard():
             first = self._serial.read(1)

@@ -1,4 +1,4 @@
-// A setilc rig on any Arduino board, with one input and one output, both in volts.
+// A setilc rig on an Uno R4, ESP32, Pico or Teensy, with one input and one output, both in volts.
 //
 //   DRIVE_PIN ---[ 10 kOhm ]---+--- A0     STOP_PIN --- normally closed switch, or a wire --- GND
 //                              |
@@ -17,7 +17,7 @@ const uint8_t DRIVE_PIN = 11, STOP_PIN = 2;
 #endif
 const uint8_t SENSOR_PIN = A0;
 
-#if defined(ARDUINO_ARCH_AVR) || defined(ARDUINO_ARCH_RENESAS)
+#if defined(__AVR__) || defined(ARDUINO_ARCH_RENESAS)
 const float VOLTS = 5.0f;
 #else
 const float VOLTS = 3.3f;
@@ -105,7 +105,7 @@ void setup() {
   pinMode(DRIVE_PIN, OUTPUT);
   writeInputs(&CHANNELS[0].safe);
   pinMode(STOP_PIN, INPUT_PULLUP);
-#if !defined(ARDUINO_ARCH_AVR)
+#if !defined(__AVR__)
   analogReadResolution(10);
 #endif
   Serial.begin(BAUD);
