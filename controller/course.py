@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.guard import REVERSED, SILENT, Guard, advice_on_divergence
+from controller.guard import REVERSED, SILENT, UNMOVED, Guard, advice_on_divergence
 from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer, measure, reached, swing
 from controller.opening import Opening, stated_spread
@@ -138,8 +138,7 @@ class Course:
     def _predict(self, u: Signal, blind: bool = False) -> Prediction:
         step, learning = u - self._screen.u, self.learning
         change, doubt = learning.expected_change(step), learning.doubt(step)
-        unknown = not self._problem.modelled and (doubt is None or self._sound is None)
-        if blind or (step.any() and (unknown or learning.probing)):
+        if blind or (not self._problem.modelled and self._sound is None):
             doubt = np.full(change.shape[1], np.inf)
         return Prediction(change, np.zeros(change.shape[1]) if doubt is None else doubt)
 
@@ -154,6 +153,8 @@ class Course:
             forgone = self._opening.forgone(trial, metrics.noise)
             news = self._opening.take(trial, metrics.noise, learning=self._replay is None)
         if self._replay is None:
+            if metrics.changed:
+                self.learning.changed()
             e = trial.r - trial.believed
             news += self.learning.learn(trial.u, e, metrics.averaging, forgone)
         for kind, message in news:
@@ -169,6 +170,8 @@ class Course:
             self._tell("warning", self._guard.warning)
         if self.learning.reversed:
             return REVERSED
+        if self.learning.silent:
+            return UNMOVED
         # The fixed law's faults are not held against the adapting law that takes over from it.
         if self.learning.adapting and not metrics.adapted and metrics.learned_from:
             return None

@@ -28,6 +28,10 @@ SILENT = (
     "an output does not answer, while the input winds up. Check that the drive is on, "
     "that the sensor is connected and not at the end of its range, and the model's gain"
 )
+UNMOVED = (
+    "even the largest probes have moved no output. Check that the drive is on, that the sensor "
+    "is connected, and that the inputs' limits let the rig move"
+)
 REVERSED = (
     "the rig answers each change of input the opposite way to the model. Check the "
     "wiring, and the model's signs and delay"
