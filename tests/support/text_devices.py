@@ -24,15 +24,20 @@ def triple(line):
 
 
 class PtyDevice:
-    """`answer(line)` returns the text to send back, if any. `path` is a link, as udev makes."""
+    """`answer(line)` returns the text to send back, if any. `path` is a link, as udev makes.
 
-    def __init__(self, folder, answer=triple):
+    Whenever nothing has come for `pace` seconds, it sends what `unasked()` returns.
+    """
+
+    def __init__(self, folder, answer=triple, unasked=lambda: None, pace=0.02):
         self.answer, self.heard, self.path = answer, [], folder / "port"
+        self.unasked, self._pace = unasked, pace
         self.url = f"serial:{self.path}?protocol=text"
 
     def plug(self):
         self._ends, self._plugged = os.openpty(), True
         tty.setraw(self._ends[1])
+        os.set_blocking(self._ends[0], False)
         self.path.symlink_to(os.ttyname(self._ends[1]))
         self._thread = threading.Thread(target=self._serve)
         self._thread.start()
@@ -46,17 +51,23 @@ class PtyDevice:
                 os.close(end)
 
     def write(self, text):
-        os.write(self._ends[0], text if isinstance(text, bytes) else text.encode())
+        """Wait while the host's buffer is full, as a board on USB does."""
+        left = text if isinstance(text, bytes) else text.encode()
+        while left and self._plugged:
+            if select.select([], self._ends[:1], [], 0.02)[1]:
+                left = left[os.write(self._ends[0], left) :]
 
     def _serve(self):
         tail = b""
         while self._plugged:
-            if select.select(self._ends[:1], [], [], 0.02)[0]:
+            if select.select(self._ends[:1], [], [], self._pace)[0]:
                 *lines, tail = (tail + os.read(self._ends[0], 4096)).split(b"\n")
                 for line in lines:
                     self.heard.append(line.decode())
                     if reply := self.answer(line.decode()):
                         self.write(reply)
+            elif text := self.unasked():
+                self.write(text)
 
     def __enter__(self):
         self.plug()
