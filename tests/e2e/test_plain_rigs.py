@@ -95,7 +95,9 @@ def test_a_file_is_imported_only_to_drive_the_rig(tmp_path):
     assert not mark.exists()
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 4)])
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 4), (signal.SIGQUIT, 4)]
+)
 def test_a_signal_during_a_blocking_trial(tmp_path, number, status):
     experiment = write(tmp_path, "e.yaml", GAIN + "rig: {url: 'python:daq.py:Daq'}")
     write(tmp_path, "daq.py", """

@@ -108,7 +108,8 @@ def text_device(folder, kind, plant):
 
     def answer(line):
         if line == "OFF":
-            return plant.receive(SAFE)
+            plant.receive(SAFE)
+            return "OK\n"
         count, u = line.split(",")
         y = plant.move(float(u))
         latest[0] = None if y == "silence" else f"{count},{y}\n"

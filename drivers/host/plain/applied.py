@@ -4,6 +4,7 @@ import contextlib
 import mmap
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -102,11 +103,11 @@ class Applied:
             return self.move(target, tell, lambda: None)
 
     def move(self, target: Array, tell: Callable[[Array], bool], check: Callable[[], None]) -> bool:
-        """Go to `target`. A late row is never made up for, since that would be too fast."""
+        """Go to `target` at `max_rate`. Making up for a late row would be faster, so none is."""
         setup, due = self._setup, 0.0
         # The last row may not have arrived, so it is told again first.
-        start = self.standing
-        for row in chain([start], ramp(start, target, setup.inputs, setup.sample_time)):
+        start, inputs = self.standing, [replace(each, stop="ramp") for each in setup.inputs]
+        for row in chain([start], ramp(start, target, inputs, setup.sample_time)):
             sleep_until(due, check)
             due = time.perf_counter() + setup.sample_time
             if not tell(row):

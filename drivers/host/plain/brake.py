@@ -14,7 +14,7 @@ from setilc_core.channels import values
 from setilc_core.errors import RigError
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
-from setilc_core.stopping import gentle, ramp, resting
+from setilc_core.stopping import ramp, resting
 
 
 class Brake:
@@ -73,8 +73,8 @@ class Brake:
 
     def move(self, target: Array, check: Callable[[], None]) -> None:
         """Go to `target` at `max_rate`, if the rig can be told."""
-        moves = (gentle(self._setup.inputs) & (self.applied.standing != target)).any()
-        if self._tellable and moves:
+        slow = np.isfinite(values(self._setup.inputs, "max_rate"))
+        if self._tellable and (slow & (self.applied.standing != target)).any():
             self.applied.move(target, self._tell, check)
 
     def stop(self) -> RigError | None:

@@ -14,7 +14,9 @@ from drivers.wire.address import PythonAddress, parse_python
 from setilc_core.channels import Channel
 from setilc_core.errors import Aborted, InputError, LimitTripped, RigError
 from setilc_core.feedback import Feedback
+from tests.support.cli import wait_until
 from tests.support.devices import Recorder
+from tests.support.plain_rigs import Generator, Plant
 from tests.support.text_devices import RAMP, make_setup, opened
 
 
@@ -235,3 +237,30 @@ def test_a_file_that_does_not_load(tmp_path, source, error, message):
 def test_a_masked_value_is_no_measurement():
     with rig_of(lambda u: np.ma.masked_greater(u, 5), make_setup(max_missing=0.15)) as rig:
         np.testing.assert_array_equal(np.isnan(rig.play(RAMP).y), RAMP.u > 5)
+
+
+def test_looking_homes_once_and_only_a_stepwise_object_can():
+    with rig_of(target := Stepped()) as rig:
+        assert [rig.look().tolist() for _ in range(2)] == [[1.5]] * 2
+        rig.play(RAMP)
+        rig.look()
+        assert target.calls[1:] == ["home", *["move"] * 22, "safe 0.5", "home", "move"]
+    with rig_of(target := Whole()) as rig:
+        assert rig.look() is None and target.calls == ["safe 0.5"]
+
+
+@pytest.mark.parametrize("kind", [Whole, Stepped])
+def test_a_call_that_hangs_shows_as_dead_until_it_returns(kind):
+    def hang(u):
+        if target.calls.count("move") == 1:
+            wait_until(lambda: rig.watcher.healths and not rig.watcher.healths[-1].alive)
+        return u
+
+    with rig_of(target := kind(hang), make_setup(watchdog=0.2)) as rig:
+        rig.play(RAMP)
+        wait_until(lambda: rig.watcher.healths[-1].alive)
+
+
+def test_an_object_that_only_loops_needs_a_periodic_motion():
+    with pytest.raises(InputError, match="can only loop"), rig_of(Generator(Plant())):
+        pass

@@ -39,6 +39,14 @@ each_stop = pytest.mark.parametrize("stop", ["jump", "ramp", "hold"])
 each_rig = pytest.mark.parametrize("kind", [*TEXT, *PYTHON])
 
 
+@pytest.fixture(autouse=True)
+def suspendable():
+    """Some shells start their children with this signal ignored."""
+    before = signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+    yield
+    signal.signal(signal.SIGTSTP, before)
+
+
 @contextlib.contextmanager
 def bench(folder, kind, stop, plant, watcher=None, **options):
     with text_device(folder, kind, plant) if kind in TEXT else contextlib.nullcontext() as device:

@@ -227,3 +227,28 @@ def test_a_whole_trial_is_kept_when_its_safe_line_is_lost(tmp_path, lost):
             assert_plays(rig)
     assert ("make it safe by hand" in watcher.notices[-1]) == (lost > 1)
     assert watcher.healths[-1].alive == (lost == 1)
+
+
+def test_looking_homes_once_and_sends_only_the_safe_inputs(tmp_path):
+    with PtyDevice(tmp_path, lambda line: line != "HOME" and triple(line)) as device:  # noqa: SIM117
+        with opened(device.url, text={"home": "HOME"}) as rig:
+            assert [rig.look().tolist() for _ in range(2)] == [[1.5]] * 2
+            assert set(device.heard) == {"0.5", "HOME"}
+            assert_plays(rig)
+    assert device.heard.count("HOME") == 1
+
+
+@pytest.mark.parametrize("text", [{}, {"safe": "OFF"}])
+def test_the_port_stays_open_until_the_safe_line_is_answered(tmp_path, text):
+    answered = []
+
+    def slowly(line):
+        time.sleep(0.3)
+        answered.append(line)
+        return "0\n"
+
+    with PtyDevice(tmp_path, lambda line: "0\n") as device:
+        with opened(device.url, text=text) as rig:
+            rig.play(RAMP)
+            device.answer = slowly
+        assert answered == [text.get("safe", "0.5")]
