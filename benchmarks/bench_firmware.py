@@ -12,6 +12,7 @@ there is no baseline.
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from benchmarks.harness import Figure
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError, TrialFailed
 from tests.support.link_sim import Bench, make_setup
-from tests.support.uno import RAM_SIZE, Uno, build_sketch, run_tool
+from tests.support.uno import PORTABLE, RAM_SIZE, SKETCH, Uno, build_sketch, run_tool
 
 FLASH_SIZE = 32_256
 """What the bootloader leaves."""
@@ -53,8 +54,9 @@ def _fastest(latency: float) -> tuple[float, int, str]:
     raise AssertionError("The Uno plays at no rate.")
 
 
-def _timing() -> Iterator[Figure]:
-    with contextlib.closing(Uno()) as uno:
+def _jitter(sketch: Path) -> tuple[Figure, float]:
+    """Return the jitter, and the longest time with interrupts off."""
+    with contextlib.closing(Uno(elf=build_sketch(sketch))) as uno:
         bench, times = _connect(uno, 1000, 0.0), {}
         before = uno.gauges.samples
         bench.each_step = lambda: times.update({uno.gauges.samples: uno.gauges.sampled_at})
@@ -62,11 +64,8 @@ def _timing() -> Iterator[Figure]:
         phases = [time - count * 0.001 for count, time in times.items() if count > before]
         blocked = uno.gauges.blocked
     detail = f"peak to peak over {len(phases):,} samples, drift included"
-    yield Figure(
-        "Uno sampling jitter at 1 kHz, simulated", np.ptp(phases) * 1e6, "µs", detail=detail
-    )
-    name, detail = "Uno longest time with interrupts off, simulated", "its UART holds two bytes"
-    yield Figure(name, blocked * 1e6, "µs", at_most=170, detail=detail)
+    name = f"{sketch.stem} sampling jitter at 1 kHz, simulated"
+    return Figure(name, np.ptp(phases) * 1e6, "µs", detail=detail), blocked
 
 
 def measure() -> Iterator[Figure]:
@@ -81,4 +80,8 @@ def measure() -> Iterator[Figure]:
     rate, _, obstacle = _fastest(0.016)
     name = "Uno highest sample rate with 16 ms each way, simulated"
     yield Figure(name, rate, "Hz", at_least=1000, detail=obstacle)
-    yield from _timing()
+    jitter, blocked = _jitter(SKETCH)
+    yield jitter
+    name, detail = "Uno longest time with interrupts off, simulated", "its UART holds two bytes"
+    yield Figure(name, blocked * 1e6, "µs", at_most=170, detail=detail)
+    yield _jitter(PORTABLE)[0]

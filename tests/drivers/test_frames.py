@@ -1,5 +1,6 @@
 """Frames, messages, and the vectors that the specification publishes."""
 
+import re
 import struct
 import tracemalloc
 import zlib
@@ -35,8 +36,11 @@ def sealed(body):
     return body + struct.pack("<I", zlib.crc32(body))
 
 
-def test_the_specification_prints_the_vectors():
-    assert SPECIFICATION.endswith("```text\n" + VECTORS.read_text() + "```\n")
+def test_the_specification_quotes_the_vectors_and_lists_every_message():
+    assert VECTORS.read_text().startswith(SPECIFICATION.split("```text\n")[-1].rstrip("`\n"))
+    for kind, (code, _) in m._LAYOUTS.items():
+        name = kind.__name__.upper()
+        assert re.search(rf"`{code:02x}` \| {name}|{name}\W+`{code:02x}`", SPECIFICATION), name
 
 
 def test_the_vectors_tell_a_wrong_device_apart():
