@@ -55,7 +55,7 @@ class Belief:
         )
         if measured == len(u):
             self.noise.update(
-                y, miss / (1 + self.spread), total(miss) > 0.8 * total(effect + doubt)
+                y, miss / (1 + self.spread), total(miss) > T.qt * total(effect + doubt)
             )
         noise = self.noise.power * (1 + self.spread)
         self.reach = np.maximum(self.reach, np.abs(du).max(axis=0))

@@ -61,7 +61,7 @@ class Room:
         belief = self._belief
         if not belief.reach.any():
             return 1.0
-        growth = np.clip(1 + 1 / max(belief.miss.max(), 1e-3), T.ming, T.grow)
+        growth = np.clip(T.g0 + 1 / max(belief.miss.max(), 1e-3), T.ming, T.grow)
         reach = belief.reach
         if self._problem.modelled:
             sizes = belief.input_scales

@@ -25,6 +25,7 @@ T = types.SimpleNamespace(
     tol=1e-3,
     res=2.0,
     v=0,
+ ng=1, eta2=0, rej=0, g0=0.5, qt=0.8,
     pink=1e-3,
     minf=0.05,
     kq=1.0,
@@ -38,7 +39,7 @@ T = types.SimpleNamespace(
     outer=7,
     inner=25,
     jump=30,
-    ming=2.0,
+    ming=1.0,
 )
 for item in os.environ.get("TUNE", "").split():
     k, v = item.split("=")
