@@ -1,4 +1,4 @@
-"""Writing files whole or not at all: tables, and an input as CSV or as a C header."""
+"""Writing files whole or not at all: tables, and an input as CSV, waveforms or a C header."""
 
 import contextlib
 import csv
@@ -11,6 +11,25 @@ import numpy as np
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError, StorageError
 from setilc_core.signals import Signal
+
+# C cannot ask where a table is, but the compiler can search the spelling of SETILC_STORAGE.
+_ACCESSOR = """\
+#define SETILC_SPELT_(...) #__VA_ARGS__
+#define SETILC_SPELT(...) SETILC_SPELT_(__VA_ARGS__)
+
+/* One input at one sample, both counted from 0, wherever the table is kept. */
+static inline double setilc_input_at(unsigned long sample, unsigned input)
+{
+#ifdef __AVR__
+    if (__builtin_strstr(SETILC_SPELT(SETILC_STORAGE), "progmem")) {
+        double value;
+        memcpy_P(&value, (const void *)(unsigned)&setilc_input[sample][input], sizeof value);
+        return value;
+    }
+#endif
+    return setilc_input[sample][input];
+}
+"""
 
 
 @contextlib.contextmanager
@@ -61,10 +80,12 @@ def _c_header(u: Signal, channels: Sequence[Channel], sample_time: float) -> str
         "#ifndef SETILC_INPUT_H\n#define SETILC_INPUT_H\n\n"
         f"#define SETILC_SAMPLES {len(u)}\n#define SETILC_INPUTS {len(channels)}\n"
         f"#define SETILC_SAMPLE_TIME {sample_time!r} /* seconds */\n\n"
-        "/* Define this as PROGMEM to keep the table in an AVR's flash. */\n"
+        "/* Define this as PROGMEM to keep the table in an AVR's flash. Read it with\n"
+        "   setilc_input_at then: indexing the table would read RAM. */\n"
         "#ifndef SETILC_STORAGE\n#define SETILC_STORAGE\n#endif\n\n"
+        "#ifdef __AVR__\n#include <avr/pgmspace.h>\n#endif\n\n"
         "static const double setilc_input[SETILC_SAMPLES][SETILC_INPUTS] SETILC_STORAGE = {\n"
-        f"{rows}}};\n\n#endif\n"
+        f"{rows}}};\n\n{_ACCESSOR}\n#endif\n"
     )
 
 

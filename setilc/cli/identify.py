@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from setilc.cli.arguments import AsJson, DecimalMark, Resample, RigUrl, Sheet, split_columns
+from setilc.cli.step import TimeColumn
 from setilc_core.errors import InputError
 
 _COLUMNS = "With --data: the {} columns, by name or number from 1, separated by commas."
@@ -32,6 +33,7 @@ def identify(
     sample_time: Annotated[
         float | None, typer.Option(metavar="T", help="In seconds. Default: the records' own.")
     ] = None,
+    time: TimeColumn = None,
     resample: Resample = False,
     sheet: Sheet = None,
     decimal: DecimalMark = None,
@@ -41,25 +43,24 @@ def identify(
     as_json: AsJson = False,
 ) -> None:
     """Fit a model to records, or excite a rig and fit its response."""
-    from setilc.cli import printing
+    from setilc.cli import printing, pulse
     from setilc.identification import wording
     from setilc.identification.files import ModelFiles
     from setilc.identification.from_data import identify_data
     from setilc.identification.from_rig import identify as identify_rig
 
     names = names or []
-    console = printing.messages()
 
     def say(message: str) -> None:
         # A closed terminal must not end a motion.
         with contextlib.suppress(OSError):
             if message.startswith("Fitting order"):
-                status.update(message)
+                pulse.show(message)
             else:
-                console.print(printing.printable(message))
+                printing.say(message, printing.messages())
 
     # What a user's own rig code prints is no result.
-    with contextlib.redirect_stdout(sys.stderr), console.status("Working") as status:
+    with contextlib.redirect_stdout(sys.stderr), pulse.working("Working"):
         if data:
             experiments = [name for name in names if name.lower().endswith((".yaml", ".yml"))]
             _refuse("--data", EXPERIMENT=experiments, rig=rig, amplitude=amplitude)
@@ -71,13 +72,19 @@ def identify(
                 out=out,
                 sample_time=sample_time,
                 order=order,
+                time=time,
                 resample=resample,
                 sheet=sheet,
                 decimal=decimal,
                 on_progress=say,
             )
         elif len(names) == 1:
-            columns = {"inputs": inputs, "outputs": outputs, "sample-time": sample_time}
+            columns = {
+                "inputs": inputs,
+                "outputs": outputs,
+                "sample-time": sample_time,
+                "time": time,
+            }
             _refuse("EXPERIMENT", **columns, resample=resample, sheet=sheet, decimal=decimal)
             sizes = None if amplitude is None else _numbers(amplitude)
             model = identify_rig(
@@ -88,13 +95,12 @@ def identify(
 
     if as_json:
         return printing.print_json(wording.summary(model))
-    results = printing.results()
     for line in wording.describe(model):
-        results.print(printing.printable(line), style=None if line.startswith(" ") else "bold")
+        printing.say(line, style=None if line.startswith(" ") else "bold")
     for warning in model.warnings:
-        results.print(f"Warning: {printing.printable(warning)}", style=printing.STYLES["warn"])
-    results.print(printing.printable(f"Wrote {out} and {ModelFiles(out).plot}."))
-    return results.print(printing.printable(f"Use it with: model: {{file: {out}}}"))
+        printing.say(f"Warning: {warning}", style=printing.STYLES["warn"])
+    printing.say(f"Wrote {out} and {ModelFiles(out).plot}.")
+    return printing.say(f"Use it with: model: {{file: {out}}}")
 
 
 def _refuse(form: str, **options: object) -> None:

@@ -1,10 +1,11 @@
 """A model from records that the user already has."""
 
+import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +15,14 @@ from controller.fitting.model import Identified
 from controller.fitting.records import Record
 from setilc.experiment.sizes import MAX_CHANNELS
 from setilc.identification.files import ModelFiles
-from setilc.tables import Samples, read_samples
+from setilc.tables.frames import frame_channels, frame_table, has_names, is_frame, match_columns
+from setilc.tables.reader import ReadOptions, Samples, read_records
+from setilc.tables.table import Table
 from setilc.tables.units import conflict
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 
-Source: TypeAlias = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
+Source: TypeAlias = str | os.PathLike[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
 
 
 def identify_data(
@@ -29,14 +32,16 @@ def identify_data(
     out: str | os.PathLike[str] | None = None,
     sample_time: float | None = None,
     order: int | None = None,
+    time: str | int | None = None,
     resample: bool = False,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     on_progress: Callable[[str], object] = lambda _: None,
 ) -> Identified:
-    """Fit a stable model to records, each a file or a pair of arrays (u, y).
+    """Fit a stable model to records, each a file, a data frame or a pair of arrays (u, y).
 
-    `inputs` and `outputs` name a file's columns. With `out`, the model and its plot are saved.
+    `inputs` and `outputs` name the columns. Files that each hold only some of them are joined.
+    With `out`, the model and its plot are saved.
     """
     check_order(order)
     if sample_time is not None and not 0 < sample_time < math.inf:
@@ -47,27 +52,27 @@ def identify_data(
     if files:
         files.require_free(motions=False)
 
-    groups = [[keys] if isinstance(keys, str | int) else keys for keys in (inputs, outputs)]
+    groups = {
+        name: [keys] if isinstance(keys, str | int) else keys
+        for name, keys in (("inputs", inputs), ("outputs", outputs))
+    }
+    options = ReadOptions(time, resample, sheet, decimal)
     read: list[tuple[Samples, Samples]] = []
-    for number, source in enumerate(records, 1):
-        if isinstance(source, str | os.PathLike):
-            name = os.fspath(source)
-            u, y = read_samples(
-                Path(name),
-                dict(zip(("inputs", "outputs"), groups, strict=True)),
-                sample_time=sample_time,
-                resample=resample,
-                sheet=sheet,
-                decimal=decimal,
-            )
-            sample_time = u.sample_time
+    named = [(f"Record {number}", record) for number, record in enumerate(records, 1)]
+    for tabular, batch in itertools.groupby(named, lambda pair: _is_table(pair[1])):
+        found: Iterable[tuple[str, Sequence[Samples]]]
+        if tabular:
+            found = read_records([_source(*pair) for pair in batch], groups, sample_time, options)
         else:
-            name = f"Record {number}"
-            u, y = _from_arrays(name, source)
-        _check_record(name, (u, y), read)
-        read.append((u, y))
+            found = ((name, _from_pair(name, pair, read, sample_time)) for name, pair in batch)
+        for name, (u, y) in found:
+            _check_record(name, (u, y), read)
+            read.append((u, y))
+            sample_time = sample_time or u.sample_time
     if sample_time is None:
-        raise InputError("The records have no time column. Give the sample time, in seconds.")
+        raise InputError(
+            "The records have no time column. Give the sample time, in seconds, with --sample-time."
+        )
 
     pairs = [Record(u.values, y.values) for u, y in read]
     u, y = read[0]
@@ -77,20 +82,37 @@ def identify_data(
     return model
 
 
-def _from_arrays(name: str, pair: tuple[ArrayLike, ArrayLike]) -> tuple[Samples, Samples]:
+def _is_table(record: object) -> bool:
+    return isinstance(record, str | os.PathLike) or is_frame(record)
+
+
+def _source(name: str, record: Any) -> Path | Table:
+    return frame_table(name, record) if is_frame(record) else Path(record)
+
+
+def _from_pair(
+    name: str, pair: Any, earlier: Sequence[tuple[Samples, Samples]], sample_time: float | None
+) -> list[Samples]:
     try:
-        u, y = (np.asarray(signal, dtype=float) for signal in pair)
+        u, y = pair
+        signals = [each if has_names(each) else np.asarray(each, dtype=float) for each in (u, y)]
     except (TypeError, ValueError):
-        raise InputError(f"{name} is neither a path nor a pair of arrays (u, y).") from None
+        raise InputError(
+            f"{name} is neither a path, a data frame nor a pair of arrays (u, y). Give one of them."
+        ) from None
     parts = []
-    for letter, array in (("u", u), ("y", y)):
+    for n, (letter, array) in enumerate(zip("uy", signals, strict=True)):
+        channels: tuple[Channel, ...] = ()
+        if has_names(array):
+            channels = earlier[0][n].channels if earlier else frame_channels(array)
+            array = np.asarray(match_columns(name, array, channels, sample_time), dtype=float)
         if array.ndim not in (1, 2) or not array.size or not np.isfinite(array).all():
             raise InputError(f"{name}: {letter} must be finite, and shaped (samples, channels).")
         signal = array.reshape(len(array), -1)
-        signal = signal.T if signal.shape[1] > len(signal) else signal
-        channels = tuple(Channel(f"{letter}{n + 1}") for n in range(signal.shape[1]))
+        signal = signal.T if signal.shape[1] > len(signal) and not channels else signal
+        channels = channels or tuple(Channel(f"{letter}{k + 1}") for k in range(signal.shape[1]))
         parts.append(Samples(signal, channels, None))
-    return parts[0], parts[1]
+    return parts
 
 
 def _check_record(

@@ -1,6 +1,6 @@
 """The one reader of text files, tables and arrays, however they were saved."""
 
-from setilc.tables.arrays import read_arrays
+from setilc.tables.arrays.saved import read_arrays
 from setilc.tables.frames import match_columns
 from setilc.tables.reader import Samples, read_samples, read_signal
 from setilc.tables.text import read_text

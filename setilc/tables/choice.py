@@ -1,13 +1,39 @@
-"""Which of a table's columns the user means."""
+"""Which columns the user means, in one table or in several that hold a channel each."""
 
 import difflib
+import re
 from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
 
 from setilc.tables.table import Column, Table, fold
-from setilc.tables.timing import is_index, is_time, steady_step
+from setilc.tables.timing import bare_time, is_index, is_time, steady_step
 from setilc.tables.units import conflict, parse_unit, split_suffix
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
+
+Pick: TypeAlias = tuple[Table, Column]
+
+
+def choose(
+    tables: Sequence[Table],
+    channels: Sequence[Channel],
+    keys: Sequence[str | int] | None,
+    sample_time: float | None,
+) -> list[Pick]:
+    """Return one column for each channel, in that channel's unit."""
+    if keys is None:
+        picks = _default(tables, channels, sample_time)
+    else:
+        picks = _chosen(tables, [keys] if isinstance(keys, str) else keys)
+    if len(picks) != len(channels):
+        raise InputError(
+            f"{_paths(tables)}: `columns` selects {len(picks)}, but there must be one for each of "
+            f"{', '.join(channel.name for channel in channels)}. {_listing(tables)}"
+        )
+    for (table, column), channel in zip(picks, channels, strict=True):
+        _check_unit(table, column, channel)
+    return picks
 
 
 def named_columns(table: Table, key: str | int) -> list[Column]:
@@ -31,48 +57,70 @@ def named_columns(table: Table, key: str | int) -> list[Column]:
     return [column]
 
 
-def default_columns(
-    table: Table, channels: Sequence[Channel], sample_time: float | None
-) -> list[Column]:
+def named_among(tables: Sequence[Table], name: str) -> list[Pick]:
+    """Find a name in any of the tables. A file that holds one signal also answers to its own."""
+    picks = [(table, column) for table in tables for column in _matches(table, name)]
+    files = [table for table in tables if fold(Path(table.path).stem) == fold(name)]
+    alone = [(table, each[0]) for table in files if len(each := _signals(table, 1)) == 1]
+    return picks or alone
+
+
+def _chosen(tables: Sequence[Table], keys: Sequence[str | int]) -> list[Pick]:
+    found = [named_among(tables, key.strip()) if isinstance(key, str) else [] for key in keys]
+    if tables[1:] and all(len({table for table, _ in picks}) == 1 for picks in found):
+        return [pick for picks in found for pick in picks]
+    if tables[1:] and len(keys) in (1, len(tables)):  # One key for each file, or one for all.
+        pairs = zip(tables, [*keys] * len(tables), strict=False)
+        return [(table, column) for table, key in pairs for column in named_columns(table, key)]
+    picks: list[Pick] = []
+    for key, named in zip(keys, found, strict=True):
+        picks += named or [(tables[0], column) for column in named_columns(tables[0], key)]
+    return picks
+
+
+def _default(
+    tables: Sequence[Table], channels: Sequence[Channel], sample_time: float | None
+) -> list[Pick]:
     """Return the columns named like the channels, or else all that hold a signal."""
     # A temperature named T is not the column t.
     matches = [
-        [c for c in _matches(table, channel.name) if c.name == channel.name or not is_time(c)]
-        for channel in channels
+        [(t, c) for t, c in named_among(tables, each.name) if c.name == each.name or not is_time(c)]
+        for each in channels
     ]
     if all(len(found) == 1 for found in matches):
         return [found[0] for found in matches]
 
-    signals = [c for c in table.columns if c.kind == "numbers" and not is_time(c)]
-    if len(signals) > len(channels) or any(column.title for column in table.columns):
-        signals = [column for column in signals if not is_index(column)]
-    clock = bare_time(table)
-    if clock in signals and len(signals) == len(channels) + 1:
-        signals.remove(clock)
+    share = len(channels) // len(tables)
+    signals = [(table, column) for table in tables for column in _signals(table, share)]
     wanted = ", ".join(channel.name for channel in channels)
-    problem = f"{len(signals)} of its columns could hold {wanted}"
+    problem = f"{len(signals)} of {'their' if tables[1:] else 'its'} columns could hold {wanted}"
     if len(signals) == len(channels):
         pairs = zip(matches, signals, strict=True)
-        if any(found and column not in found for found, column in pairs):
+        if any(len({table for table, _ in found}) > 1 for found in matches):
+            problem = f"more than one holds the same one of {wanted}"
+        elif any(found and pick not in found for found, pick in pairs):
             problem = f"only some columns are named like {wanted}, and they are out of order"
-        elif clock and clock in signals and signals[1:] and _ticks(clock, sample_time):
+        elif signals[1:] and any(_ticks(table, column, sample_time) for table, column in signals):
             problem = f"column 1 looks like time, which leaves too few columns for {wanted}"
         else:
             return signals
-    raise InputError(
-        f"{table.path}: {problem}. Choose with `columns`, or --columns. {table.listing()}"
-    )
+    if len(signals) < len(channels):
+        for table in tables:
+            for column in table.columns:
+                table.require_usable(column)
+    raise InputError(f"{_paths(tables)}: {problem}. Choose with `columns`. {_listing(tables)}")
 
 
-def bare_time(table: Table) -> Column | None:
-    """Return the first column of a table without names, if it rises evenly."""
-    first = table.columns[0]
-    variables = {column.variable for column in table.columns}
-    unnamed = not any(c.title for c in table.columns) or (first.variable and len(variables) == 1)
-    return first if unnamed and table.columns[1:] and steady_step(first) else None
+def _signals(table: Table, wanted: int) -> list[Column]:
+    signals = [c for c in table.columns if c.kind == "numbers" and not is_time(c)]
+    if len(signals) > wanted or any(column.title for column in table.columns):
+        signals = [column for column in signals if not is_index(column)]
+    if len(signals) == wanted + 1 and (clock := bare_time(table)) in signals:
+        signals.remove(clock)
+    return signals
 
 
-def check_unit(table: Table, column: Column, channel: Channel) -> None:
+def _check_unit(table: Table, column: Column, channel: Channel) -> None:
     stated = column.unit
     if not stated:
         suffix = split_suffix(column.name)[1]
@@ -85,18 +133,39 @@ def check_unit(table: Table, column: Column, channel: Channel) -> None:
         )
 
 
-def _ticks(column: Column, sample_time: float | None) -> bool:
-    step = steady_step(column)
+def _ticks(table: Table, column: Column, sample_time: float | None) -> bool:
+    step = steady_step(column) if column is bare_time(table) else None
     return bool(step and sample_time and abs(step / sample_time - 1) < 0.01)
 
 
 def _matches(table: Table, name: str) -> list[Column]:
     for level, spelling in enumerate((name, name, fold(name), fold(name), fold(name))):
         found = [c for c in table.columns if spelling and c.spellings[level] == spelling]
-        if found[1:]:
-            places = " and ".join(table.describe(column) for column in found)
-            raise InputError(f"{table.path}: {name!r} fits {places}. Choose one by its number.")
         if found:
-            return found
+            return _one_variable(table, name, found, whole=False)
     exact = [column for column in table.columns if name and column.variable == name]
-    return exact or [c for c in table.columns if c.variable and fold(c.variable) == fold(name)]
+    exact = exact or [c for c in table.columns if c.variable and fold(c.variable) == fold(name)]
+    # A field answers to its own name, and a struct with one signal to the struct's.
+    part = re.compile(rf"(.*\.)?{re.escape(fold(name))}(\..*)?")
+    inside = [
+        column
+        for column in table.columns
+        if "." in (path := column.variable)
+        and any(part.fullmatch(fold(form)) for form in (path, split_suffix(path)[0]))
+    ]
+    return exact or _one_variable(table, name, [c for c in inside if not is_time(c)] or inside)
+
+
+def _one_variable(table: Table, name: str, found: list[Column], whole: bool = True) -> list[Column]:
+    if len({column.variable if whole else column for column in found}) > 1:
+        places = " and ".join(table.describe(column) for column in found[:4])
+        raise InputError(f"{table.path}: {name!r} fits {places}. Choose one by its number.")
+    return found
+
+
+def _paths(tables: Sequence[Table]) -> str:
+    return " and ".join(str(table.path) for table in tables)
+
+
+def _listing(tables: Sequence[Table]) -> str:
+    return " ".join(f"{t.path}: {t.listing()}" if tables[1:] else t.listing() for t in tables)

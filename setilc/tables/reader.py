@@ -1,24 +1,41 @@
-"""From a path to samples: open the format, choose the columns, check the time."""
+"""From paths to samples: open the format, choose the columns, check the time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
-from setilc.tables import labview
-from setilc.tables.arrays import read_array_table
-from setilc.tables.cells import Mark
-from setilc.tables.choice import bare_time, check_unit, default_columns, named_columns
-from setilc.tables.delimited import read_delimited
-from setilc.tables.table import Column, Table
-from setilc.tables.text import read_bytes, read_text
-from setilc.tables.timing import find_time, fit_to_rate, is_index
+from setilc.tables.capture import Window, cut
+from setilc.tables.choice import Pick, choose, named_among, named_columns
+from setilc.tables.formats import read_table
+from setilc.tables.grids.cells import Mark
+from setilc.tables.table import Table
+from setilc.tables.telling import reading
+from setilc.tables.traces import TimeChoice, as_they_are, resampled, trace, with_named_time
 from setilc.tables.units import split_unit
-from setilc.tables.workbook import read_workbook
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.signals import Signal
+
+Keys: TypeAlias = Sequence[str | int]
+"""Columns by name, or by number from 1."""
+Source: TypeAlias = Path | Table
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    time: TimeChoice = None
+    resample: bool = False
+    sheet: str | None = None
+    decimal: Mark | None = None
+
+    def open(self, source: Source) -> Table:
+        if isinstance(source, Path):
+            with reading(source):
+                source = read_table(source, self.sheet, self.decimal)
+        return with_named_time(source, self.time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,98 +51,119 @@ def read_signal(
     path: Path,
     *,
     channels: Sequence[Channel],
-    columns: Sequence[str | int] | None = None,
-    time: str | int | None = None,
+    columns: Keys | None = None,
+    time: TimeChoice = None,
     sample_time: float | None = None,
     resample: bool = False,
     sheet: str | None = None,
     decimal: Mark | None = None,
 ) -> Signal:
-    """Return one column for each channel, as (samples, channels). Column numbers start at 1."""
-    table = _read_table(path, sheet, decimal)
-    if columns is None:
-        used = default_columns(table, channels, sample_time)
-    else:
-        used = [column for key in columns for column in named_columns(table, key)]
-    if len(used) != len(channels):
-        raise InputError(
-            f"{path}: `columns` selects {len(used)}, but there must be one for each of "
-            f"{', '.join(channel.name for channel in channels)}. {table.listing()}"
-        )
-    for column, channel in zip(used, channels, strict=True):
-        check_unit(table, column, channel)
-    return _sampled(table, used, sample_time, resample)[0]
+    """Return one column for each channel, as (samples, channels). The first row is sample 0."""
+    with reading(path):
+        table = ReadOptions(time, resample, sheet, decimal).open(path)
+        traces = trace(choose([table], channels, columns, sample_time), time, sample_time)
+        return (resampled if resample else as_they_are)(traces, sample_time)[0]
+
+
+def read_capture(
+    sources: Sequence[Source],
+    channels: Sequence[Channel],
+    columns: Keys | None,
+    window: Window,
+    options: ReadOptions,
+) -> Signal:
+    """Return one trial, from a file or from several that hold different channels of it."""
+    tables = [options.open(source) for source in sources]
+    if len({Path(table.path).resolve() for table in tables}) < len(tables):
+        raise InputError(f"{tables[-1].path}: a file is named twice. Name each channel's once.")
+    with reading(tables[-1].path):
+        picks = choose(tables, channels, columns, window.sample_time)
+        traces = trace(picks, options.time, window.sample_time)
+        return cut(traces, channels, window, options.resample)
 
 
 def read_samples(
-    path: Path,
-    groups: Mapping[str, Sequence[str | int]],
-    *,
-    sample_time: float | None = None,
-    resample: bool = False,
-    sheet: str | None = None,
-    decimal: Mark | None = None,
+    path: Path, groups: Mapping[str, Keys], *, sample_time: float | None = None
 ) -> list[Samples]:
-    """Return each group of columns, such as a record's inputs and its outputs, on one clock."""
-    table = _read_table(path, sheet, decimal)
+    """Return each group of one file's columns, on one clock."""
+    return next(read_records([path], groups, sample_time, ReadOptions()))[1]
+
+
+def read_records(
+    sources: Sequence[Source],
+    groups: Mapping[str, Keys],
+    sample_time: float | None,
+    options: ReadOptions,
+) -> Iterator[tuple[str, list[Samples]]]:
+    """Yield each record's name, and its groups of columns on one clock: inputs, then outputs.
+
+    A file that holds only some of the named columns is joined with those that follow it.
+    """
+    tables: list[Table] = []
+    keys = [key for group in groups.values() for key in group]
+    for number, source in enumerate(sources, 1):
+        tables.append(options.open(source))
+        absent = [key for key in keys if _is_absent(tables, key)]
+        if absent and number < len(sources) and any(not _is_absent(tables[-1:], k) for k in keys):
+            continue
+        with reading(tables[-1].path):
+            record = _record(tables, groups, sample_time, options)
+        yield " and ".join(str(table.path) for table in tables), record
+        tables, sample_time = [], record[0].sample_time
+
+
+def _is_absent(tables: Sequence[Table], key: str | int) -> bool:
+    if isinstance(key, int) or named_among(tables, key.strip()):
+        return False
+    # A scope may name a channel "2". In a file that holds one channel, that is no column's number.
+    numbered = any(column.title.isdecimal() for table in tables for column in table.columns)
+    return numbered or not key.strip().isdecimal()
+
+
+def _record(
+    tables: Sequence[Table],
+    groups: Mapping[str, Keys],
+    sample_time: float | None,
+    options: ReadOptions,
+) -> list[Samples]:
     chosen = []
     for name, keys in groups.items():
         if not keys:
-            raise InputError(f"{path}: say which columns are the `{name}`. {table.listing()}")
-        chosen.append([column for key in keys for column in named_columns(table, key)])
-    used = [column for group in chosen for column in group]
-    for column in used:
-        if used.count(column) > 1:
-            raise InputError(f"{path}: {table.describe(column)} is chosen twice. Choose it once.")
-    signal, step = _sampled(table, used, sample_time, resample)
+            raise InputError(
+                f"{tables[0].path}: say which columns are the `{name}`. {tables[0].listing()}"
+            )
+        chosen.append([pick for key in keys for pick in _picks(tables, key)])
+    picks = [pick for group in chosen for pick in group]
+    for table, column in picks:
+        if picks.count((table, column)) > 1:
+            raise InputError(
+                f"{table.path}: {table.describe(column)} is chosen twice. Choose it once."
+            )
+    traces = trace(picks, options.time, sample_time)
+    if options.resample:
+        signal, step = resampled(traces, sample_time, held=len(chosen[0]))
+    else:
+        signal, step = as_they_are(traces, sample_time)
     parts = np.split(signal, np.cumsum([len(group) for group in chosen])[:-1], axis=1)
     return [
-        Samples(part, tuple(_channel(table, column) for column in group), step)
+        Samples(part, tuple(_channel(pick, picks) for pick in group), step)
         for part, group in zip(parts, chosen, strict=True)
     ]
 
 
-def _channel(table: Table, column: Column) -> Channel:
+def _picks(tables: Sequence[Table], key: str | int) -> list[Pick]:
+    found = named_among(tables, key.strip()) if isinstance(key, str) else []
+    if len(files := {str(table.path): None for table, _ in found}) > 1:
+        raise InputError(
+            f"{' and '.join(files)} each hold {key!r}. Give the files of one record together, and "
+            "name a file that holds one channel by the file's own name, without its ending."
+        )
+    return found or [(tables[-1], column) for column in named_columns(tables[-1], key)]
+
+
+def _channel(pick: Pick, picks: Sequence[Pick]) -> Channel:
+    table, column = pick
     name = column.name if split_unit(column.title)[1] == column.unit else column.title
+    if any(other.title == column.title and own is not table for own, other in picks):
+        name = Path(table.path).stem
     return Channel(name or table.describe(column), column.unit)
-
-
-def _read_table(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
-    """Go by the content, since "data.xls" from an instrument is often text."""
-    start = read_bytes(path, 128)
-    suffix = path.suffix.lower()
-    if start.startswith(b"\xd0\xcf\x11\xe0") or b"opendocument" in start:
-        raise InputError(
-            f"{path} is an .xls, .ods or password-protected workbook. Save it as .xlsx or CSV."
-        )
-    if start.startswith(b"PK\x03\x04") and b".npy" not in start and suffix != ".npz":
-        return read_workbook(path, sheet, decimal)
-    if sheet is not None:
-        raise InputError(f"{path} is not an Excel workbook. Leave out the `sheet` option.")
-    if start.startswith((b"PK", b"\x93NUMPY", b"MATLAB ", b"\x89HDF")) or suffix == ".mat":
-        return read_array_table(path)
-    text = read_text(path, any_code_page=True)
-    if text.lstrip().startswith(labview.SIGNATURE):
-        return labview.read_labview(path, text, decimal)
-    return read_delimited(path, text, decimal)
-
-
-def _sampled(
-    table: Table, used: list[Column], sample_time: float | None, resample: bool
-) -> tuple[Signal, float | None]:
-    for column in used:
-        if len(column.values) != len(used[0].values):
-            raise InputError(
-                f"{table.path}: {table.describe(used[0])} has {len(used[0].values)} samples, but "
-                f"{table.describe(column)} has {len(column.values)}. They must be equally long."
-            )
-    signal = np.column_stack([table.numbers(column) for column in used])
-    time = find_time(table, used)
-    if time is None and (first := bare_time(table)) and first not in used and not is_index(first):
-        time = first
-    if resample and time is None and table.step is None:
-        raise InputError(
-            f'{table.path} has no time column to resample from. Add one named "time", '
-            "or leave out the `resample` option."
-        )
-    return fit_to_rate(table, time, signal, sample_time, resample)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,26 +13,36 @@ from setilc.tables.units import parse_unit, split_suffix, split_unit
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
+Kind: TypeAlias = Literal["numbers", "time", "clock", "notes"]
+"""The layout shows some numbers to be "time". A "clock" is a time of day, in seconds."""
+
 
 @dataclass(frozen=True)
 class Fault:
     """The first sample of a column that is not a number, and what to tell the user."""
 
-    sample: int
+    sample: int | None
+    """None where the column as a whole cannot be used."""
     message: str
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A fault matters only once the column is used, so a table may carry notes."""
+    """A fault matters only once its sample is used, so a table may carry notes."""
 
     title: str
     values: Array
-    kind: Literal["numbers", "clock", "notes"] = "numbers"
+    kind: Kind = "numbers"
     unit_row: str = ""
     fault: Fault | None = None
     variable: str = ""
-    """The matrix that the column is part of, in a .mat or .npz file."""
+    """The array that the column is part of, such as "log.u", in a file of arrays."""
+    lines: NDArray[np.int32] | None = None
+    """Each sample's row in the file, from 1; its column in a table that lies sideways."""
+    step: float | None = None
+    """The sample time, where the file states one apart from a time column."""
+    start: float | None = None
+    """Likewise, the time of the first sample."""
 
     @property
     def name(self) -> str:
@@ -55,11 +65,9 @@ class Column:
 class Table:
     path: Path | str
     columns: tuple[Column, ...]
-    lines: NDArray[np.int64] | None = None
-    """Each sample's row in the file, from 1; its column if `sideways`."""
     sideways: bool = False
-    step: float | None = None
-    """The sample time, where the file states one apart from a time column."""
+    time: Column | None = None
+    """The time column, where the user has named it."""
 
     def describe(self, column: Column) -> str:
         if column.variable:
@@ -68,7 +76,7 @@ class Table:
         return f"{place} ({column.title})" if column.title else place
 
     def place(self, column: Column, sample: int) -> str:
-        row = sample + 1 if self.lines is None else self.lines[sample]
+        row = sample + 1 if column.lines is None else column.lines[sample]
         return f"{self.path}, {'column' if self.sideways else 'row'} {row}, {self.describe(column)}"
 
     def listing(self) -> str:
@@ -78,18 +86,27 @@ class Table:
         names = [f"{n} {column.title or '(no name)'}" for n, column in enumerate(self.columns, 1)]
         return f"Its columns are: {', '.join(names[:70])}."
 
-    def numbers(self, column: Column) -> Array:
-        """Return a column's values, or say which one is not a number."""
-        if column.fault:
-            raise InputError(f"{self.place(column, column.fault.sample)}: {column.fault.message}")
-        finite = np.isfinite(column.values)
-        if not finite.all():
-            sample = int(np.argmin(finite))
-            raise InputError(
-                f"{self.place(column, sample)}: the value is {column.values[sample]}. "
-                "Every sample needs a finite number."
-            )
-        return column.values
+    def require_usable(self, column: Column) -> None:
+        if column.fault and column.fault.sample is None:
+            raise InputError(f"{self.path}, {self.describe(column)} {column.fault.message}")
+
+    def numbers(self, column: Column, rows: slice = slice(None), missing: float = 0.0) -> Array:
+        """Return some of a column's values. Up to the share `missing` of them may be NaN."""
+        self.require_usable(column)
+        values = column.values[rows]
+        finite = np.isfinite(values)
+        if finite.all():
+            return values
+        share = 1 - np.count_nonzero(finite) / len(values)
+        if share <= missing + 1e-12:
+            return np.where(finite, values, np.nan)
+        sample = (rows.start or 0) + int(np.argmin(finite))
+        message = f"the value is {column.values[sample]}. Every sample needs a finite number."
+        if column.fault and column.fault.sample == sample:
+            message = column.fault.message
+        if missing:
+            message += f" {share:.1%} are missing, and `rig.max_missing` allows {missing:.1%}."
+        raise InputError(f"{self.place(column, sample)}: {message}")
 
 
 def fold(name: str) -> str:

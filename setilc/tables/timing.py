@@ -1,6 +1,6 @@
-"""A table's time column: which it is, and whether it keeps the sample time."""
+"""Which of a table's columns are time, and which time goes with a signal."""
 
-import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,33 +8,38 @@ import numpy as np
 from setilc.tables.table import Column, Table, fold
 from setilc.tables.units import parse_unit, split_suffix, split_unit
 from setilc_core.errors import InputError
-from setilc_core.signals import Array, Signal
 
-_TIME_NAMES = frozenset(
-    "t time times tout timestamp elapsed elapsedtime xvalue zeit temps tiempo tempo tijd".split()  # noqa: SIM905
+_TIME_WORDS = "time|times|timestamp|elapsed|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas"
+_TIME_NAME = re.compile(rf"t|tout|elapsedtime|xvalue|{_TIME_WORDS}")
+_LIKE_TIME = re.compile(
+    rf".*\b({_TIME_WORDS}|stamp|uptime|millis|micros|epoch|secs?|seconds)\b.*"
+    r"|(sim|run|date|log|rel|abs|sampl\w+)time|t ?(vec|vector|sim|log|axis|rel)|x axis"
 )
+_OWN_UNITS = {"millis": "ms", "micros": "us"}
 _INDEX_NAMES = frozenset({"", "k", "n", "i", "#", "no", "nr", "index", "sample", "step", "row"})
-_MAX_RESAMPLED = 20_000_000
+_COUNTER_NAMES = frozenset({"sequence", "index", "record", "sampleno", "samplenumber"})
+_GLANCE = 100_000
+"""What a column is shows in this many samples."""
+
+
+def is_time_name(title: str) -> bool:
+    name = split_suffix(split_unit(title)[0])[0]
+    unit = parse_unit(name) if len(name) > 1 else None
+    return bool(
+        _TIME_NAME.fullmatch(fold(name)) or fold(name) == "xaxis" or (unit and unit.kind == "s")
+    )
 
 
 def is_time(column: Column) -> bool:
-    """Say whether a column's name or unit marks it as time. "T" may be a temperature."""
-    if column.kind != "numbers":
-        return column.kind == "clock"
-    stem, suffix = split_suffix(column.name.rpartition(".")[2] if column.variable else column.name)
-    rising = bool(np.all(np.diff(column.values) > 0))
-    if unit := parse_unit(column.unit or suffix):
-        return unit.kind == "s" and (rising or fold(stem) in _TIME_NAMES)
-    if fold(stem) in _TIME_NAMES:
-        return rising or stem != "T"
-    unit = parse_unit(stem)
-    return rising and len(stem) > 1 and unit is not None and unit.kind == "s"
+    return _certainty(column) > 0
 
 
 def is_index(column: Column) -> bool:
     """Say whether a column only counts the rows."""
-    counts = column.values[0] in (0, 1) and bool(np.all(np.diff(column.values) == 1))
-    return counts and fold(column.name).rstrip(".") in _INDEX_NAMES
+    counts = bool(np.all(np.diff(column.values[:_GLANCE]) == 1))
+    name = fold(column.name).rstrip(".")
+    counter = not _COUNTER_NAMES.isdisjoint((name, fold(column.unit_row)))
+    return counts and (counter or (column.values[0] in (0, 1) and name in _INDEX_NAMES))
 
 
 def steady_step(column: Column) -> float | None:
@@ -43,88 +48,95 @@ def steady_step(column: Column) -> float | None:
     if len(steps) < 2 or not np.all(np.isfinite(steps)):
         return None
     step = float(np.mean(steps))
-    return step if step > 0 and np.all(np.abs(steps - step) < 0.1 * step) else None
+    return step if 0.9 * step < steps.min() <= steps.max() < 1.1 * step else None
 
 
-def find_time(table: Table, used: Sequence[Column]) -> Column | None:
-    """Return the time column that goes with the used ones. Numbers are finer than a clock."""
+def bare_time(table: Table) -> Column | None:
+    """Return the first numbers of a table without names, if they rise evenly."""
+    filled = [column for column in table.columns if column.kind != "notes"]
+    if len(filled) < 2 or filled[0].step:
+        return None
+    variables = {column.variable for column in filled}
+    unnamed = not any(c.title for c in filled) or (filled[0].variable and len(variables) == 1)
+    return filled[0] if unnamed and steady_step(filled[0]) else None
+
+
+def time_unit(column: Column) -> str:
+    leaf = _leaf(column)
+    own = leaf if len(leaf) > 1 and parse_unit(leaf) else _OWN_UNITS.get(fold(leaf), "")
+    return column.unit or split_unit(column.title)[1] or split_suffix(leaf)[1] or own
+
+
+def find_time(table: Table, signal: Column, used: Sequence[Column]) -> Column | None:
+    """Return the time column that goes with a signal: the one of its struct, or to its left."""
     found = [
         column
         for column in table.columns
-        if column not in used and len(column.values) == len(used[0].values) and is_time(column)
+        if len(column.values) == len(signal.values)
+        and column.lines is signal.lines
+        and signal.variable.startswith(_scope(column))
+        and column not in used
+        and is_time(column)
     ]
-    return min(found, key=lambda column: column.kind == "clock", default=None)
+    if not found:
+        first = bare_time(table)
+        return first if first and first not in used and not is_index(first) else None
+    if signal.variable:
+        return _of_variable(table, signal, found)
+    # Numbers are finer than a clock.
+    best = max(_certainty(column) - (column.kind == "clock") / 2 for column in found)
+    found = [c for c in found if _certainty(c) - (c.kind == "clock") / 2 == best]
+    places = [table.columns.index(column) for column in found]
+    leading = [n for n in places if n < table.columns.index(signal) and n - 1 not in places]
+    return table.columns[(leading or places[:1])[-1]]
 
 
-def fit_to_rate(
-    table: Table, time: Column | None, signal: Signal, sample_time: float | None, resample: bool
-) -> tuple[Signal, float | None]:
-    """Return the signal at `sample_time`, or at the file's own rate, with that rate's step."""
-    if len(signal) < 2 or (time is None and table.step is None):
-        return signal, sample_time
-    t = _seconds(table, time) if time else np.arange(len(signal), dtype=float) * (table.step or 0)
-    steps = np.diff(t)
-    step = float(np.mean(steps))
-    typical = float(np.median(steps))
-    uneven = np.abs(steps - typical) > 0.75 * typical
-    if resample and (uneven.any() or sample_time):
-        sample_time = sample_time or typical
-        return _resample(table, t, signal, sample_time), sample_time
-    if time and uneven.any():
-        sample = int(np.argmax(uneven))
+def _of_variable(table: Table, signal: Column, found: list[Column]) -> Column:
+    def nearness(time: Column) -> tuple[int, bool, int, bool]:
+        # `time2` goes with `v2`, and `t_motor` with `x_motor`.
+        own = {word for word in _words(time).split() if not _TIME_NAME.fullmatch(word)}
+        return len(_scope(time)), bool(own & set(_words(signal).split())), _certainty(time), not own
+
+    found = [column for column in found if nearness(column) == max(map(nearness, found))]
+    units = (parse_unit(time_unit(column) or "s") for column in found)
+    spans = [np.ptp(c.values) * (u.scale if u else 1) for c, u in zip(found, units, strict=True)]
+    if max(spans) > 1.002 * min(spans):
         raise InputError(
-            f"{table.place(time, sample + 1)}: time steps by {steps[sample]:.4g} s here, and by "
-            f"{typical:.4g} s elsewhere. Mend the gap, or set the `resample` option to interpolate."
+            f"{table.path}: the time of {signal.title} may be "
+            f"{' or '.join(column.title for column in found)}. Name it with the `time` option."
         )
-    # A clock that jitters also drifts, and a sample time may be typed to three digits.
-    tolerance = 0.002 + min(float(np.std(steps)) / step, 0.02)
-    if sample_time and abs(step / sample_time - 1) > tolerance:
-        hint = ""
-        if time and not _unit(time):
-            hint = ' If its time is not in seconds, name the column like "time (ms)".'
-        raise InputError(
-            f"{table.path} is sampled every {step:.6g} s, but the sample time is "
-            f"{sample_time:.6g} s. Change the sample time, or set the `resample` option.{hint}"
-        )
-    nominal = float(f"{step:.1g}")
-    if abs(nominal - step) > min(float(np.std(steps)), 0.005 * step):
-        nominal = float(f"{step:.9g}")
-    return signal, sample_time or nominal
+    return found[0]
 
 
-def _unit(column: Column) -> str:
-    own = column.name if len(column.name) > 1 and parse_unit(column.name) else ""
-    return column.unit or split_unit(column.title)[1] or split_suffix(column.name)[1] or own
+def _certainty(column: Column) -> int:
+    """Return 2 for time by its name or unit, 1 for a rising column named like it, and else 0."""
+    if column.kind != "numbers":
+        return 2 * (column.kind != "notes")
+    stem, suffix = split_suffix(_leaf(column))
+    steps = np.diff(column.values[:_GLANCE])
+    steps = steps[np.isfinite(steps)]
+    rising = bool(np.all(steps > 0))
+    # Time that is saved with few digits stands still now and then.
+    grows = bool(np.all(steps >= 0) and np.any(steps))
+    named = bool(_TIME_NAME.fullmatch(fold(stem)))
+    numbered = bool(_TIME_NAME.fullmatch(fold(stem).rstrip("0123456789"))) and stem[1:].isalnum()
+    numbered &= grows and not re.fullmatch(r"T\d+", stem)  # T1 is a temperature.
+    like = grows and bool(_LIKE_TIME.fullmatch(_words(column)) or re.match(r"t[_ ]", stem))
+    if unit := parse_unit(column.unit or suffix):
+        return 0 if unit.kind != "s" else 2 if rising or named or numbered else int(grows)
+    if named:
+        return 2 * (rising or stem != "T")
+    unit = parse_unit(stem) if len(stem) > 1 else None
+    return 2 if numbered or (grows and unit and unit.kind == "s") else int(like)
 
 
-def _seconds(table: Table, column: Column) -> Array:
-    values = table.numbers(column)
-    unit = parse_unit(_unit(column) or "s")
-    if unit is None or unit.kind != "s":
-        raise InputError(
-            f"{table.path}, {table.describe(column)}: {_unit(column)!r} is not a known unit of "
-            "time. Use s, ms, us, ns, min or h."
-        )
-    rises = np.diff(values) > 0
-    if not rises.all():
-        sample = int(np.argmin(rises)) + 1
-        raise InputError(
-            f"{table.place(column, sample)}: time goes from {values[sample - 1]:.10g} to "
-            f"{values[sample]:.10g}, but must rise. Sort the rows and delete repeated ones, "
-            "or save time with more digits."
-        )
-    return np.asarray((values - values[0]) * unit.scale)
+def _leaf(column: Column) -> str:
+    return column.name.rpartition(".")[2] if column.variable else column.name
 
 
-def _resample(table: Table, t: Array, signal: Signal, sample_time: float) -> Signal:
-    """Interpolate with monotone cubics, which are smooth and never overshoot the samples."""
-    from scipy.interpolate import PchipInterpolator
+def _scope(column: Column) -> str:
+    return "".join(column.variable.rpartition(".")[:2])
 
-    count = math.floor(t[-1] / sample_time + 1e-6) + 1
-    if count > _MAX_RESAMPLED:
-        raise InputError(
-            f"{table.path} lasts {t[-1]:.4g} s, which is {count:,} samples of {sample_time:g} s. "
-            "Check the sample time, and the unit of the time column."
-        )
-    grid = np.minimum(np.arange(count) * sample_time, t[-1])
-    return np.asarray(PchipInterpolator(t, signal)(grid))
+
+def _words(column: Column) -> str:
+    return " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", _leaf(column))).lower()

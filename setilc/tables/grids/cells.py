@@ -1,26 +1,27 @@
 """Numbers and clock times as they are spelt in cells."""
 
+import contextlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from setilc.tables.table import Column, Fault
+from setilc.tables.table import Fault, Kind
 from setilc_core.signals import Array
 
 Mark: TypeAlias = Literal[".", ","]
 
 JOINT = "\0"
-"""Joins a column's cells into one string, which is compact and quick to search."""
+"""Joins cells into one string, which is quick to search."""
 UNCALCULATED = "=0 (no result)"
 """Stands for a formula that was saved without its result. It starts as a number would."""
 
 NUMBER = re.compile(r"[+\-−–]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+\-−]?\d+)?")
 GROUPED = re.compile(r"[+\-−–]?[1-9]\d{0,2}(?:[.,'’ \xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 CLOCK = re.compile(
-    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[T ]+)?(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)?"
+    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[T /_-]+)?(\d{1,3}):(\d\d)(?::(\d\d))?([.,:]\d+)?"
     r"\s*([AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
@@ -41,10 +42,10 @@ def is_spoilt_value(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell) or _STARTS_AS_NUMBER.match(cell))
 
 
-def find_mark(columns: Iterable[str]) -> tuple[Mark | None, str]:
+def find_mark(columns: Iterable[Sequence[str]]) -> tuple[Mark | None, str]:
     """Return the decimal mark if any cell proves it. If none does, also a cell like "1,234"."""
     doubtful = ""
-    for text in columns:
+    for text in map(JOINT.join, columns):
         if "." not in text and "," not in text:
             continue
         for found in _MARKED_CELL.finditer(text):
@@ -57,28 +58,39 @@ def find_mark(columns: Iterable[str]) -> tuple[Mark | None, str]:
     return None, doubtful
 
 
-def parse_column(title: str, unit: str, text: str, mark: Mark, *, stated: bool) -> Column:
-    """Read joined cells. Only a `stated` mark lets "1,234" alone pass as grouped digits."""
-    if _other(mark) not in text and "_" not in text:
-        try:
+def kind_of(cells: Sequence[str]) -> Kind:
+    """Judge a column by its first cells."""
+    filled = [cell for cell in map(str.strip, cells) if cell]
+    if filled and CLOCK.fullmatch(filled[0]):
+        return "clock"
+    numeric = (is_spoilt_value(c) and not _DATE.fullmatch(c) for c in filled)
+    return "numbers" if any(numeric) else "notes"
+
+
+def parse_cells(
+    cells: Sequence[str], kind: Kind, mark: Mark, *, stated: bool
+) -> tuple[Array, Fault | None]:
+    """Give NaN for a bad cell. Only a `stated` mark lets "1,234" alone pass as grouped digits."""
+    text = JOINT.join(cells)
+    if kind != "clock" and _other(mark) not in text and "_" not in text:
+        with contextlib.suppress(ValueError):
             plain = text.replace(",", ".").split(JOINT)
-            return Column(title, np.fromiter(map(float, plain), float, len(plain)), unit_row=unit)
-        except ValueError:
-            pass
-    cells = [cell.strip() for cell in text.split(JOINT)]
-    clock = bool(CLOCK.fullmatch(cells[0]))
-    values = np.full(len(cells), np.nan)
-    for sample, cell in enumerate(cells):
-        value = _seconds(cell) if clock else _number(cell, mark, stated)
-        if value is None:
+            return np.fromiter(map(float, plain), float, len(plain)), None
+    values, fault = np.full(len(cells), np.nan), None
+    for sample, cell in enumerate(map(str.strip, cells)):
+        value = cell and (_seconds(cell) if kind == "clock" else _number(cell, mark, stated))
+        if isinstance(value, float):
+            values[sample] = value
+        elif fault is None:
             fault = Fault(sample, _explain(cell, mark))
-            numeric = any(is_spoilt_value(c) and not _DATE.fullmatch(c) for c in cells[:1000])
-            kind: Literal["numbers", "notes"] = "numbers" if numeric else "notes"
-            return Column(title, values, "clock" if clock else kind, unit, fault)
-        values[sample] = value
-    if clock:
-        return Column(title, _past_midnight(values), "clock", "s")
-    return Column(title, values, unit_row=unit)
+    return values, fault
+
+
+def since_first(seconds: Array) -> Array:
+    """Count a clock's seconds from its first reading, and on past midnight."""
+    steps = np.diff(seconds, prepend=seconds[0])
+    days = np.cumsum((steps < -43200) & (steps > -86400))
+    return np.asarray(seconds - seconds[np.argmax(np.isfinite(seconds))] + 86400.0 * days)
 
 
 def _other(mark: Mark) -> Mark:
@@ -103,7 +115,7 @@ def _seconds(cell: str) -> float | None:
     if not (found := CLOCK.fullmatch(cell)):
         return None
     first, second, third, fraction, half = found.groups()
-    part = float(fraction.replace(",", ".")) if fraction else 0.0
+    part = float(f".{fraction[1:]}") if fraction else 0.0
     if third is None and fraction:  # Excel's mm:ss.0
         return 60 * int(first) + int(second) + part
     hours = int(first) % 12 + 12 * (half.upper() == "PM") if half else int(first)
@@ -116,12 +128,6 @@ def _seconds(cell: str) -> float | None:
     return (
         seconds + 86400 * (stamp.toordinal() - 739000) - (offset.total_seconds() if offset else 0)
     )
-
-
-def _past_midnight(seconds: Array) -> Array:
-    steps = np.diff(seconds, prepend=seconds[0])
-    days = np.cumsum((steps < -43200) & (steps > -86400))
-    return np.asarray(seconds - seconds[0] + 86400.0 * days)
 
 
 def _explain(cell: str, mark: Mark) -> str:

@@ -1,48 +1,37 @@
-"""CSV, TSV and plain text: find the separator, and split the lines."""
+"""How the lines of a text file divide into cells, and which of them are comments."""
 
 import csv
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from setilc.tables.cells import CLOCK, NUMBER, Mark, is_value
-from setilc.tables.grid import HEAD_ROWS, Numbered, read_grid
-from setilc.tables.header import Row
-from setilc.tables.table import Table
+from setilc.tables.grids.body import Numbered
+from setilc.tables.grids.cells import CLOCK, NUMBER, Mark, is_value
+from setilc.tables.grids.grid import HEAD_ROWS
+from setilc.tables.grids.header import Row
 from setilc_core.errors import InputError
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/[AV]|#)|%|//)\s*")
-_DECLARED = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+SEPARATORS = ("\t", ";", "|", ",", " ")
+COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/[AV]|#)|%|//)\s*")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
 _ONE_COMMA = re.compile(r"[+\-−]?\d+(,\d+([eE][+-]?\d+)?)?")
 
 
-def read_delimited(path: Path, text: str, decimal: Mark | None) -> Table:
-    lines = text.split("\n")
-    if declared := _DECLARED.fullmatch(lines[0]):  # Excel's own way to name the separator.
-        separator, lines[0] = declared[1], ""
-    else:
-        separator = _find_separator(path, lines[:HEAD_ROWS], decimal)
-    if any(sign in text for sign in ("#", "%", "//")):
-        lines = _without_comments(lines, separator)
-    rows = split_lines(path, lines, separator)
-    return read_grid(path, rows, decimal, dot_is_doubtful=separator == ";")
-
-
-def split_lines(path: Path, lines: Sequence[str], separator: str) -> Iterator[Numbered]:
+def split_lines(
+    path: Path, lines: Sequence[str], separator: str, first: int = 1
+) -> Iterator[Numbered]:
     """Yield each row with its line number. A space stands for any run of white space."""
     if separator == " ":
-        yield from enumerate(map(_split_on_spaces, lines), 1)
+        yield from enumerate(map(_split_on_spaces, lines), first)
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
-    start = 1
+    start = first
     try:
         for row in reader:
-            if reader.line_num - start > 20:
+            if first + reader.line_num - start > 21:
                 raise csv.Error
             yield start, row
-            start = reader.line_num + 1
+            start = first + reader.line_num
     except csv.Error:
         raise InputError(
             f"{path}, row {start}: a cell does not end. Look for a quotation mark without its pair."
@@ -55,20 +44,20 @@ def _split_on_spaces(line: str) -> Row:
     return line.split()
 
 
-def _split(line: str, separator: str) -> Row:
+def split_line(line: str, separator: str) -> Row:
     if separator == " ":
         return _split_on_spaces(line)
     row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip() for cell in row]
 
 
-def _find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
+def find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
     """Choose the separator that leaves the most digits in cells that are numbers."""
-    lines = [line for line in head if line.strip() and not _COMMENT.match(line)]
+    lines = [line for line in head if line.strip() and not COMMENT.match(line)]
     later = lines[len(lines) // 2 :][:50]
 
     def score(separator: str) -> tuple[int, bool]:
-        rows = [_split(line, separator) for line in later]
+        rows = [split_line(line, separator) for line in later]
         cells = [
             cell
             for row in rows
@@ -77,7 +66,7 @@ def _find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
         ]
         return sum(map(str.isdigit, "".join(cells))), any(row[1:] for row in rows)
 
-    best = max(_SEPARATORS, key=score)
+    best = max(SEPARATORS, key=score)
     if best == "," and all(_ONE_COMMA.fullmatch(line.strip()) for line in later):
         return "\t" if _comma_is_decimal(path, head, decimal) else ","
     return best
@@ -85,7 +74,7 @@ def _find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
 
 def _comma_is_decimal(path: Path, head: list[str], decimal: Mark | None) -> bool:
     """Tell one column with decimal commas from two columns of whole numbers."""
-    lines = [_COMMENT.sub("", line, 1).strip() for line in head if line.strip()]
+    lines = [COMMENT.sub("", line, 1).strip() for line in head if line.strip()]
     data = [line for line in lines if _ONE_COMMA.fullmatch(line)]
     if not data:
         return False
@@ -95,7 +84,7 @@ def _comma_is_decimal(path: Path, head: list[str], decimal: Mark | None) -> bool
     if decimal == "," or any(re.search(r",0\d|^-0,", line) for line in data):
         return True
     if above:
-        return len(_split(above[-1], ",")) == 1
+        return len(split_line(above[-1], ",")) == 1
     if decimal is None:
         example = next(line for line in data if "," in line)
         raise InputError(
@@ -105,14 +94,14 @@ def _comma_is_decimal(path: Path, head: list[str], decimal: Mark | None) -> bool
     return False
 
 
-def _without_comments(lines: list[str], separator: str) -> list[str]:
+def without_comments(lines: list[str], separator: str) -> list[str]:
     """Blank the comments. The one just above the numbers stays if it names their columns."""
-    bare = ["" if _COMMENT.match(line) else line for line in lines]
+    bare = ["" if COMMENT.match(line) else line for line in lines]
     first = next((n for n, line in enumerate(bare) if line.strip()), 0)
-    row = _split(bare[first], separator)
+    row = split_line(bare[first], separator)
     if first and any(map(is_value, row)):
-        candidate = _COMMENT.sub("", lines[first - 1], 1)
-        names = _split(candidate, separator)
+        candidate = COMMENT.sub("", lines[first - 1], 1)
+        names = split_line(candidate, separator)
         if len(names) == len(row) and not any(map(is_value, names)):
             bare[first - 1] = candidate
     # A row of units may begin with a percent sign.

@@ -1,0 +1,1 @@
+"""Formats that hold named arrays: MATLAB, NumPy, HDF5 and TDMS."""

@@ -1,0 +1,1 @@
+"""Formats that hold rows of cells: text, logs and workbooks."""

@@ -1,0 +1,154 @@
+"""Gathers a grid's rows of data into columns of numbers, a batch at a time."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from setilc.tables.grids.cells import (
+    Mark,
+    find_mark,
+    is_spoilt_value,
+    is_value,
+    kind_of,
+    parse_cells,
+    since_first,
+)
+from setilc.tables.grids.header import Row, filled_width
+from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, require_within
+from setilc.tables.table import Column, Fault, Kind
+from setilc_core.errors import InputError
+from setilc_core.signals import Array
+
+Numbered: TypeAlias = tuple[int, Row]
+"""A row with its number in the file."""
+
+
+@dataclass
+class _Growing:
+    kind: Kind
+    parts: list[Array] = field(default_factory=list)
+    fault: Fault | None = None
+    doubtful: str = ""
+    """A cell such as "1,234" that was read before any cell had proved the decimal mark."""
+
+
+class Body:
+    """The first batch settles what each column is. `named` columns have a title."""
+
+    def __init__(
+        self, path: Path, named: int, decimal: Mark | None, dot_is_doubtful: bool = False
+    ) -> None:
+        self.mark = decimal
+        self.count = 0
+        self.blanks: list[int] = []
+        self._path, self._named, self._stated = path, named, bool(decimal)
+        self.dot_is_doubtful = dot_is_doubtful
+        self._columns: list[_Growing] = []
+        self._lines: list[NDArray[np.int32]] = []
+        self._remarks: list[Numbered] = []
+        self._several = False
+
+    def plain_columns(self) -> list[int]:
+        """Return the columns that `add_numbers` needs, or none if it cannot be used now."""
+        kinds = [column.kind for column in self._columns]
+        usable = "clock" not in kinds and not self._remarks
+        return [n for n, kind in enumerate(kinds) if usable and kind == "numbers"]
+
+    def add_numbers(self, first_line: int, numbers: Array) -> None:
+        """Add consecutive lines that a quicker parser has read."""
+        for n, values in zip(self.plain_columns(), numbers.T, strict=True):
+            self._columns[n].parts.append(values.copy())
+        self._grow(np.arange(first_line, first_line + len(numbers), dtype=np.int32))
+
+    def add_rows(self, rows: Iterable[Numbered]) -> None:
+        if not (batch := list(self._without_footer(rows))):
+            return
+        lines, cells = zip(*batch, strict=True)
+        width = max(self._named, len(self._columns), self._width(batch))
+        require_within(self._path, width, MAX_COLUMNS, "columns")
+        columns = list(itertools.islice(itertools.zip_longest(*cells, fillvalue=""), width))
+        columns += [("",) * len(batch)] * (width - len(columns))
+        for texts in columns[len(self._columns) :]:
+            kind = "notes" if self.count else kind_of(texts)
+            # Text is never parsed, so one cell stands for all.
+            first = [""] if self.count else texts[:1]
+            fault = parse_cells(first, kind, ".", stated=False)[1] if kind == "notes" else None
+            self._columns.append(_Growing(kind, fault=fault))
+        pairs = [p for p in zip(self._columns, columns, strict=True) if p[0].kind != "notes"]
+        self.mark = self.mark or find_mark(t for c, t in pairs if c.kind == "numbers")[0]
+        for column, texts in pairs:
+            self._parse(column, texts)
+        self._grow(np.array(lines, dtype=np.int32))
+
+    def columns(self) -> list[Column]:
+        """Return the columns, without titles."""
+        lines, made = np.concatenate(self._lines), []
+        for column in self._columns:
+            if column.kind == "notes":
+                values = np.broadcast_to(np.nan, self.count)
+            else:
+                values, column.parts = np.concatenate(column.parts), []
+            values = since_first(values) if column.kind == "clock" else values
+            fault = self._doubt(column.doubtful) or column.fault
+            made.append(Column("", values, column.kind, fault=fault, lines=lines))
+        return made
+
+    def _parse(self, column: _Growing, texts: Sequence[str]) -> None:
+        doubtful = "" if self.mark or column.kind == "clock" else find_mark([texts])[1]
+        column.doubtful = column.doubtful or doubtful
+        mark = self.mark or ("," if "," in doubtful else ".")
+        values, fault = parse_cells(texts, column.kind, mark, stated=self._stated)
+        column.parts.append(values)
+        if fault and not column.fault:
+            column.fault = Fault(self.count + (fault.sample or 0), fault.message)
+
+    def _doubt(self, cell: str) -> Fault | None:
+        if not cell or (self.mark or ("" if self.dot_is_doubtful else ".")) in set(cell):
+            return None
+        return Fault(
+            None,
+            f"holds {cell!r}, which may have a decimal mark or a thousands separator. "
+            "Set the `decimal` option to '.' or ','.",
+        )
+
+    def _grow(self, lines: NDArray[np.int32]) -> None:
+        self._lines.append(lines)
+        self.count += len(lines)
+        held = sum(column.kind != "notes" for column in self._columns)
+        require_within(self._path, self.count * held, MAX_VALUES, "values")
+
+    def _width(self, batch: list[Numbered]) -> int:
+        known, widest = self._named or len(self._columns), 0
+        for line, row in batch:
+            if len(row) > known:
+                widest = max(widest, filled_width(row))
+                if self._named and any(is_value(cell.strip()) for cell in row[known:]):
+                    raise InputError(
+                        f"{self._path}, row {line}: there are {filled_width(row)} cells under a "
+                        f"header of {known}. Name every column. If the numbers contain commas, "
+                        "separate the columns with semicolons or tabs."
+                    )
+        return widest
+
+    def _without_footer(self, rows: Iterable[Numbered]) -> Iterator[Numbered]:
+        """Leave out blank rows, and closing remarks such as "End of data" under several columns."""
+        for numbered in rows:
+            row = numbered[1]
+            if len(row) > 1 and row[1].strip():
+                self._several = True
+            elif not (width := filled_width(row)):
+                if not self._several:
+                    self.blanks.append(numbered[0])
+                continue
+            elif self._several and width == 1 and not is_spoilt_value(row[0].strip()):
+                self._remarks.append(numbered)
+                continue
+            if self._remarks:
+                yield from self._remarks
+                self._remarks = []
+            yield numbered

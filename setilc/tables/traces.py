@@ -1,0 +1,178 @@
+"""Chosen columns, each with its own clock, and how they come onto one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from setilc.tables import resampling
+from setilc.tables.choice import Pick, named_columns
+from setilc.tables.clocks import Clock, read_clock, stated_clock
+from setilc.tables.limits import MAX_ROWS
+from setilc.tables.table import Column, Kind, Table
+from setilc.tables.telling import tell
+from setilc.tables.timing import find_time, time_unit
+from setilc.tables.units import parse_unit, split_unit
+from setilc_core.errors import InputError
+from setilc_core.signals import Array, Signal
+
+TimeChoice: TypeAlias = str | int | None
+"""A column's name or number, None to find it, or False to ignore the file's time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    table: Table
+    column: Column
+    clock: Clock | None
+
+    @property
+    def count(self) -> int:
+        return self.clock.count if self.clock else len(self.column.values)
+
+    def numbers(self, first: int = 0, end: int | None = None, missing: float = 0.0) -> Array:
+        return self.table.numbers(self.column, slice(first, end or self.count), missing)
+
+
+def is_ignored(time: TimeChoice) -> bool:
+    return time is False or (isinstance(time, str) and time.lower() in ("false", "none"))
+
+
+def with_named_time(table: Table, time: TimeChoice) -> Table:
+    """Make the column that the user names the only time. "stamp (ns)" also gives its unit."""
+    if time is None or is_ignored(time):
+        return table
+    name, unit = split_unit(time) if isinstance(time, str) else (time, "")
+    whole = not parse_unit(unit) or any(column.title == time for column in table.columns)
+    chosen = named_columns(table, time if whole else name)[0]
+    unit = time_unit(chosen) if whole else unit
+    if chosen.kind == "notes":
+        table.numbers(chosen)
+    kind: Kind = "clock" if chosen.kind == "clock" else "time"
+    named = replace(chosen, kind=kind, unit_row=unit)
+    columns = tuple(named if column is chosen else column for column in table.columns)
+    return replace(table, columns=columns, time=named)
+
+
+def trace(picks: Sequence[Pick], time: TimeChoice, expected: float | None) -> list[Trace]:
+    used = [column for _, column in picks]
+    read: dict[tuple[Column, float | None], Clock | None] = {}
+    traces = []
+    for table, column in picks:
+        table.require_usable(column)
+        if column.kind == "notes":
+            table.numbers(column)
+        clock = None if is_ignored(time) else stated_clock(table, column)
+        if not is_ignored(time) and (own := table.time or find_time(table, column, used)):
+            _require_as_long(Trace(table, column, None), Trace(table, own, None))
+            if (key := (own, column.step)) not in read:
+                read[key] = read_clock(table, own, column, expected)
+            clock = clock if clock and _is_anothers(read[key], column, table) else read[key]
+        traces.append(Trace(table, column, clock))
+    return traces
+
+
+def tell_assumed(traces: Sequence[Trace], sample_time: float) -> None:
+    for path in {each.table.path: None for each in traces if not each.clock}:
+        tell(
+            f"{path} is read without time, so its rate is assumed: one row every "
+            f"{sample_time:g} s, the sample time."
+        )
+
+
+def require_clock(each: Trace) -> Clock:
+    if each.clock is None:
+        raise InputError(
+            f'{each.table.path} has no time column to resample from. Add one named "time", '
+            "name it with the `time` option, or leave out the `resample` option."
+        )
+    return each.clock
+
+
+def as_they_are(traces: Sequence[Trace], sample_time: float | None) -> tuple[Signal, float | None]:
+    """Return the samples and their step, which must be `sample_time` if that is given."""
+    timed = [(each, each.clock) for each in traces if each.clock]
+    for each, clock in timed:
+        first, reference = timed[0]
+        pair = f"{_name(first)} and {_name(each)}"
+        if not reference.gap and not clock.gap and not clock.keeps(reference.step):
+            raise InputError(
+                f"{pair} have different time steps, {reference.step:.6g} and {clock.step:.6g} s. "
+                "Set the `resample` option, or save them at one rate."
+            )
+        sample_time = sample_time or clock.nominal
+        clock.require(sample_time)
+        if abs(_origin(clock, reference) - _origin(reference, clock)) > sample_time:
+            raise InputError(f"{pair} start at different times. Set the `resample` option.")
+    for each in traces:
+        _require_as_long(traces[0], each)
+    signal = np.column_stack([each.numbers() for each in traces])
+    if sample_time:
+        tell_assumed(traces, sample_time)
+    return signal, sample_time
+
+
+def resampled(
+    traces: Sequence[Trace], sample_time: float | None, held: int | None = None
+) -> tuple[Signal, float | None]:
+    """Return the time that all cover, at `sample_time` or else at the slowest one's rate.
+
+    A reference is interpolated. A record is averaged, and its first `held` columns are inputs.
+    """
+    if all(each.count < 2 for each in traces):
+        return as_they_are(traces, sample_time)
+    clocks = [require_clock(each) for each in traces]
+    if not sample_time and all(clock.keeps(clocks[0].step) for clock in clocks):
+        return as_they_are(traces, None)
+    step = sample_time or max(clock.nominal for clock in clocks)
+    known = all(clock.start is not None for clock in clocks)
+    starts = [(clock.start or 0.0) * known for clock in clocks]
+    begin = max(starts)
+    if held is not None and begin < 0:  # A generator's steps fall on the trigger.
+        begin = math.ceil(begin / step - 1e-6) * step
+    span = min(start - begin + clock.span for start, clock in zip(starts, clocks, strict=True))
+    count = math.floor(span / step + 1e-6) + 1
+    if not 0 < count <= MAX_ROWS:
+        raise InputError(
+            f"{traces[0].table.path} lasts {max(span, 0):.4g} s, which is {max(count, 0):,} "
+            f"samples of {step:g} s. Check the sample time, and the unit of the time column."
+        )
+    columns = []
+    for n, (each, clock, start) in enumerate(zip(traces, clocks, starts, strict=True)):
+        given = (
+            clock.times(),
+            each.numbers(),
+            np.arange(count, dtype=float) * step + (begin - start),
+        )
+        if held is None or not resampling.is_faster(clock.usual or clock.step, step):
+            columns.append(resampling.interpolate(*given))
+        else:
+            mean = resampling.average_held if n < held else resampling.average
+            columns.append(mean(*given, step))
+    return np.column_stack(columns), step
+
+
+def _is_anothers(clock: Clock | None, column: Column, table: Table) -> bool:
+    """Say whether a time column holds only for channels that state another step than this one."""
+    steps = {other.step for other in table.columns if other.step}
+    fitting = {step for step in steps if clock and abs(clock.step / step - 1) < 0.02}
+    return bool(fitting) and column.step not in fitting
+
+
+def _origin(clock: Clock, other: Clock) -> float:
+    return 0.0 if clock.start is None or other.start is None else clock.start
+
+
+def _name(each: Trace) -> str:
+    return f"{each.table.path}, {each.table.describe(each.column)}"
+
+
+def _require_as_long(first: Trace, each: Trace) -> None:
+    if each.count != first.count:
+        other = each.table.describe(each.column) if each.table is first.table else _name(each)
+        raise InputError(
+            f"{_name(first)} has {first.count} samples, but {other} has {each.count}. "
+            "They must be equally long."
+        )
