@@ -5,46 +5,65 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.laws.averaging import Averaging
+from controller.course import Course
+from controller.metrics import Trial
+from controller.screening.unwrapping import unwrap_despite_wild
 from controller.validation.validate import validate
 from controller.validation.verdict import Refused
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import as_experiment
+from setilc.tables import match_columns
+from setilc.verdicts import Verdict
 from setilc_core.errors import InputError
 from setilc_core.signals import Signal
 
 
 class Learner:
-    """Validates the experiment, and then gives each next input. It stores and guards nothing."""
+    """Validates the experiment, and then gives each next input. It stores and stops nothing.
+
+    `notes` collects what a run would log, such as a recording that was set aside.
+    """
 
     def __init__(
         self, experiment: Experiment | str | os.PathLike[str], *, force: bool = False
     ) -> None:
-        plan = validate(as_experiment(experiment).problem)
+        experiment = as_experiment(experiment)
+        plan = validate(experiment.problem)
+        self.verdict = Verdict.of(plan.verdict, experiment)
         if plan.verdict.verdict == "refuse" and not force:
-            raise Refused(plan.verdict)
-        self.verdict = plan.verdict
-        self._learner = plan.learner
-        self._averaging = Averaging()
-        self._error: Signal | None = None
+            raise Refused(self.verdict)
+        self.notes: list[str] = []
+        self._problem, self._first = plan.learner.problem, plan.learner.first_input
+        self._course = Course(plan, self._note)
+        self._given = self._first
 
     @property
     def initial_input(self) -> Signal:
-        return self._learner.first_input.copy()
+        return self._first.copy()
 
     def update(self, u: ArrayLike, e: ArrayLike) -> Signal:
         """Return the next input, within limits, from the one played and its error r - y."""
-        learner, plant = self._learner, self._learner.problem.plant
-        played = as_signal("u", u, plant.samples, plant.inputs)
-        error = as_signal("e", e, plant.samples, plant.outputs)
-        self._averaging = learner.averaging_after(self._averaging, error, self._error)
-        self._error = error
-        following = learner.limit(learner.wanted_input(played, error, self._averaging))
-        return following.reshape(np.shape(u))
+        problem, course = self._problem, self._course
+        setup, r = problem.setup, problem.reference
+        played = as_signal("u", match_columns("u", u, problem.channels), *self._first.shape)
+        e = match_columns("e", e, setup.outputs)
+        error = as_signal("e", e, *r.shape, missing=setup.options.max_missing)
+        y = unwrap_despite_wild(r - error, setup.outputs, r[0])
+        # A caller who plays an input of their own has left the course that the trials predict.
+        own = np.abs(played - self._given).max() > 0.01 * np.abs(self._given).max()
+        course.take(*course.judge(Trial(course.number, played, y, r), played, new_rig=bool(own)))
+        self._given = course.next_input()
+        return self._given.reshape(np.shape(u)).copy()
+
+    def _note(self, _: str, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
 
 
-def as_signal(name: str, value: ArrayLike, samples: int, channels: int) -> Signal:
-    """Return a finite copy of shape (samples, channels). One channel may come as a vector."""
+def as_signal(
+    name: str, value: ArrayLike, samples: int, channels: int, missing: float = 0
+) -> Signal:
+    """Return a copy of shape (samples, channels). One channel may come as a vector."""
     try:
         signal = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -55,7 +74,7 @@ def as_signal(name: str, value: ArrayLike, samples: int, channels: int) -> Signa
             "a row for each sample of the trial, and a column for each channel."
         )
     signal = signal.reshape(samples, channels)
-    if not np.isfinite(signal).all():
-        sample = np.argmin(np.isfinite(signal).all(axis=1))
-        raise InputError(f"{name} is not finite at sample {sample}. Play that trial again.")
+    bad = ~np.isfinite(signal).all(axis=1)
+    if bad.mean() > missing or np.isinf(signal).any():
+        raise InputError(f"{name} is not finite at sample {np.argmax(bad)}. Play that trial again.")
     return signal

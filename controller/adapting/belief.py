@@ -41,6 +41,7 @@ class Belief:
             Correction(problem, self.bands, self.stated[i], i, self.input_scales)
             for i in range(y.shape[1])
         ]
+        self.fading = 0.0 if problem.periodic else T.fade / len(y)
         self.revision = 0
         self._renew()
 
@@ -98,7 +99,7 @@ class Belief:
         responses = np.stack([each.draw(rng, T.S) for each in self._corrections], axis=1)
         self.rig = rig = Ensemble(self._plant, responses, self._problem.periodic)
         self.impulses = rig.impulses(self.stated)
-        fade = np.exp(-2 * np.arange(rig.samples) / rig.samples * (not rig.periodic))
+        fade = np.exp(-self.fading * np.arange(rig.samples))
         self.spectra = fft.rfft(self.impulses * fade, rig.size)
         """Of (members, outputs, inputs), faded so that a response that outlasts the trial is smooth."""
         if self._plant is None:

@@ -52,7 +52,11 @@ class Correction:
             gains = moved / np.mean((du / self._sizes) ** 2) / self._sizes**2
             fit.expect(T.add * np.repeat(gains, len(self._frames[0].counts)))
         # A rig that surprises is not linear, or has changed, so older steps count for less.
-        keep = np.clip(2 * total(seen.noise + seen.doubt) / (total(seen.miss) + 1e-300), 0 if new_ground else T.minf, 1)
+        keep = np.clip(
+            2 * total(seen.noise + seen.doubt) / (total(seen.miss) + 1e-300),
+            0 if new_ground else T.minf,
+            1,
+        )
         before = keep * fit.information, keep * fit.pull
 
         def regress(misfit: Array) -> None:
@@ -63,10 +67,14 @@ class Correction:
             fit.pull = before[1] + white[rows, -1] @ columns
             fit.fit(T.rounds)
 
-        regress(misfit := seen.noise + T.eta**2 * seen.moved + T.eta2**2 * seen.miss * (not new_ground))
+        regress(
+            misfit := seen.noise + T.eta**2 * seen.moved + T.eta2**2 * seen.miss * (not new_ground)
+        )
         fitted = Ensemble(None, self._impulses(fit.mean)[None, None], self._frames[0].periodic)
         left = self._bands.power(target[:, None] - fitted.mean(sources))[:, 0] - seen.noise
-        surprise = (seen.miss - 2 * seen.doubt - 2 * seen.noise) * (bool(self._steps) * (T.ng if new_ground else 1))
+        surprise = (seen.miss - 2 * seen.doubt - 2 * seen.noise) * (
+            bool(self._steps) * (T.ng if new_ground else 1)
+        )
         wider = np.maximum(misfit, np.maximum(T.res * left, T.rho * surprise))
         if np.mean(wider / misfit) > 1.3:
             regress(wider)

@@ -4,6 +4,8 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.belief import Belief
+from controller.adapting.ensemble import impulse_response
+from controller.adapting.frame import Indices
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
 from controller.problem import Problem
@@ -58,8 +60,22 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         whole(band).real,
         belief.noise.deviation,
         forecast,
+        np.exp(2j * np.pi * turns + belief.fading),
+        _members(problem, learn, belief, bins),
         whole(stated) if problem.modelled else None,
     )
+
+
+def _members(problem: Problem, learn: list[int], belief: Belief, bins: Indices) -> Complex:
+    """An input that does not learn keeps its stated response."""
+    spectra, rig = belief.spectra[..., bins], belief.rig
+    members = np.zeros((*spectra.shape[:2], len(problem.channels), len(bins)), complex)
+    if len(learn) < len(problem.channels):
+        faded = impulse_response(problem.plant) * np.exp(-belief.fading * np.arange(rig.samples))
+        members[:] = fft.rfft(faded, rig.size)[..., bins]
+    spectra[1:] += spectra[0]
+    members[:, :, learn] = spectra
+    return members.transpose(0, 3, 1, 2)
 
 
 class _Path:

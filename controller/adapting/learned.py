@@ -24,6 +24,9 @@ class LearnedModel:
     """Each output's standard deviation that does not repeat."""
     forecast: Array
     """The RMS error expected of the next trials, as (trials, outputs)."""
+    points: NDArray[np.complex128]
+    members: NDArray[np.complex128]
+    """For a fit: the response, then others as likely, at the `points` z just off the unit circle."""
     stated: NDArray[np.complex128] | None = None
     """The response of the experiment's model, if it has one."""
 
@@ -34,6 +37,3 @@ class LearnedModel:
 
     def arrays(self) -> dict[str, Any]:
         return {name: np.asarray(value) for name, value in vars(self).items() if value is not None}
-
-    def realise(self) -> dict[str, Array]:
-        raise NotImplementedError

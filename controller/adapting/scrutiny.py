@@ -1,7 +1,5 @@
 """Whether the trials contradict the stated model, or even reverse it."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import fft
 
@@ -9,8 +7,8 @@ from controller.adapting.bands import Bands
 from controller.adapting.noise import Noise
 from controller.problem import Problem
 from controller.spectrum import length
-from plant_sim.loop import build_loop
-from plant_sim.uncertainty import Stream, generator, perturb_start, perturb_steps
+from plant_sim.loop import perturbed_loop
+from plant_sim.uncertainty import Stream, generator
 from setilc_core.signals import Array, Signal
 
 BEYOND_NOISE = 3.0
@@ -60,13 +58,8 @@ class Scrutiny:
         plays = []
         for repeat in range(4):
             rng = generator(SEED, Stream.PLANT, self._count, repeat)
-            plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
-            plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
-            loop = build_loop(
-                replace(model, plant=plant),
-                problem.setup.feedback,
-                problem.reference,
-                problem.periodic,
+            loop = perturbed_loop(
+                model, problem.setup.feedback, problem.reference, problem.periodic, rng
             )
             plays.append(loop.plant.simulate(u))
         variance = np.var(plays, axis=0, ddof=1).mean(axis=0)

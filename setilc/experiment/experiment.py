@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.adapting.habits import best_input
 from controller.problem import Optimal, Problem, learned_channels
 from drivers.host.connect import check_url
 from drivers.rig import Machine
@@ -27,6 +28,7 @@ from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
 from setilc.tables.units import conflict
 from setilc_core.channels import Channel, first_breach, values
+from setilc_core.display import html_table
 from setilc_core.errors import InputError
 from setilc_core.feedback import Feedback
 from setilc_core.setup import Periodic, RigOptions, Setup, TextFormat
@@ -49,6 +51,30 @@ class Experiment:
     _problem: Problem | None = field(repr=False)
     origins: Mapping[str, int] = field(default_factory=dict, repr=False)
     """The files that it was read from, each with its time of last change then, in nanoseconds."""
+
+    def __repr__(self) -> str:
+        return f"Experiment({self.name!r}: {self._outline()})"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                side,
+                c.name,
+                c.unit,
+                *(f"{x:g}" if np.isfinite(x) else "" for x in (c.min, c.max, c.max_rate)),
+            )
+            for side, channels in (("input", self.inputs), ("output", self.outputs))
+            for c in channels
+        ]
+        header = ("", "name", "unit", "min", "max", "max_rate")
+        return html_table(f"{self.name}: {self._outline()}", rows, header)
+
+    def _outline(self) -> str:
+        model = "no model" if self.keys.model is None else f"{self.keys.law.type} law"
+        return (
+            f"{count(len(self.inputs), 'input')}, {count(len(self.outputs), 'output')}, "
+            f"{count(self.samples, 'sample')} at {1 / self.sample_time:g} Hz, {model}"
+        )
 
     @property
     def sample_time(self) -> float:
@@ -230,7 +256,7 @@ def _problem(
     if isinstance(stop, list) and len(stop) != outputs:
         complaint = f"lists {count(len(stop), 'bound')}. Give one number, or one for each output"
         raise BadKey(("stop", "rms_below"), f"{complaint}: {outputs}.")
-    return Problem(
+    problem = Problem(
         setup,
         model,
         setup.reference,
@@ -242,8 +268,10 @@ def _problem(
         guarded=keys.guard,
         modelled=keys.model is not None,
         carried=keys.model.learned if keys.model else None,
-        start_from_model=from_model,
     )
+    if from_model:
+        return replace(problem, initial_input=best_input(problem, problem.carried or {}))
+    return problem
 
 
 def _require_same_units(

@@ -52,7 +52,8 @@ def settle_adapt(keys: ExperimentKeys) -> LawKeys:
     if law.adapt is not None:
         return law
     own_design = any(part is not None for part in (weights.input, weights.change, law.filter))
-    return law.model_copy(update={"adapt": False if own_design else "auto"})
+    corrected = "corrected" in (keys.model.learned or {})
+    return law.model_copy(update={"adapt": False if own_design else corrected or "auto"})
 
 
 def require_learnable(keys: ExperimentKeys, setup: Setup) -> None:

@@ -1,0 +1,69 @@
+"""What a rig needs beyond its linear model, in a form that holds for another motion.
+
+A steady load, friction and hysteresis each take some extra input, which follows the reference:
+its level, speed, acceleration and direction of travel.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from controller.laws.optimal import OptimalLaw
+from controller.laws.weights import resolve_weights
+from controller.limits import limit_input
+from controller.problem import Optimal, Problem
+from controller.spectrum import length
+from plant_sim.matrices import increments
+from setilc_core.signals import Array, Signal
+
+SLIPS = (1e-3, 1e-2, 0.1, 0.3)
+"""Speeds, as shares of the highest, at which friction may have turned round."""
+EXPLAINED = 0.7
+"""Habits are kept only if they leave less than this share of what the model misses."""
+MOST_STEPS = 20
+
+
+def find_habits(problem: Problem, learn: list[int], u: Signal, y: Signal) -> dict[str, Array]:
+    """Return what best explains why the rig answered u with y, which is close to the reference."""
+    r, plant, scales = problem.reference, problem.plant, problem.scales.outputs
+    missed = ((plant.simulate(u) - y) / scales).ravel()
+    speed = np.abs(increments(r, r[0], problem.periodic)).max(axis=0)
+    best, least = {}, EXPLAINED * np.linalg.norm(missed)
+    for slip in (share * speed + 1e-300 for share in SLIPS):
+        terms, alone = _terms(r, slip, problem.periodic), np.eye(plant.inputs)[learn]
+        effects = [plant.respond(np.outer(term, one)) / scales for term in terms.T for one in alone]
+        columns = np.reshape(effects, (len(effects), -1)).T
+        sizes = np.linalg.norm(columns, axis=0) + 1e-300
+        extra = np.linalg.lstsq(columns / sizes, missed, rcond=0.01)[0] / sizes
+        if (left := np.linalg.norm(missed - columns @ extra)) < least:
+            best, least = {"slip": slip, "extra": extra.reshape(-1, len(learn)) @ alone}, left
+    return best
+
+
+def best_input(problem: Problem, habits: Mapping[str, Array]) -> Signal:
+    """Return the model's best input for the reference, within the limits."""
+    given = problem.law.rule
+    rule = replace(given, change=None) if isinstance(given, Optimal) else Optimal()
+    learn = list(rule.learn or range(problem.plant.inputs))
+    law, u = OptimalLaw(problem, resolve_weights(problem, rule), learn), problem.initial_input
+    r, sample_time, extra = problem.reference, problem.setup.sample_time, np.zeros_like(u)
+    if "extra" in habits and habits["extra"].shape == (5 * r.shape[1] + 1, u.shape[1]):
+        extra[:, learn] = (_terms(r, habits["slip"], problem.periodic) @ habits["extra"])[:, learn]
+    before = np.inf
+    for _ in range(MOST_STEPS):
+        e = r - problem.plant.simulate(u)
+        if not (size := length(problem.reachable * e / problem.scales.outputs)) < 0.8 * before:
+            break
+        u, before = law.propose(u, e), size
+    return limit_input(u + extra, problem.channels, sample_time, problem.periodic)
+
+
+def _terms(r: Signal, slip: Array, periodic: bool) -> Signal:
+    behind = increments(r, r[0], periodic)
+    ahead = -increments(r[::-1], r[-1], periodic)[::-1]
+    direction = np.tanh((ahead + behind) / 2 / slip)
+    # Hysteresis remembers the last direction through a dwell.
+    moved = np.where(np.abs(direction) > 0.5, np.arange(len(r))[:, None], 0)
+    last = np.take_along_axis(np.sign(direction.round()), np.maximum.accumulate(moved), axis=0)
+    return np.hstack([np.ones((len(r), 1)), r, ahead + behind, ahead - behind, direction, last])
