@@ -39,8 +39,6 @@ class Player:
             try:
                 if not self._await_start(go_on):
                     return None
-                for observer in self._observers:
-                    observer.playing(number, u)
                 motion = Motion(number, repeat, u)
                 periodic = self._problem.periodic
                 recordings.append(
@@ -77,6 +75,8 @@ class Player:
             self._failed(error)
             self._await_start(lambda: True)
 
+        for observer in self._observers:
+            observer.playing(motion.trial, motion.u)
         return play_with_replays(self._rig, self._setup, motion, replayed)
 
     def _failed(self, error: SetilcError) -> None:

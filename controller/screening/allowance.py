@@ -49,11 +49,13 @@ class Allowance:
         now, then = miss.surprise[output] * last.moved, last.surprise[output] * miss.moved
         return bool(abs(now - then) < 0.25 * then)
 
-    def bounds(self, moved: float) -> tuple[Array, Array]:
+    def bounds(self, moved: float, outputs: int) -> tuple[Array, Array]:
         """Return the largest ordinary surprise with a fault's shape, and with any shape."""
+        if not self.covers(moved):
+            return np.full(outputs, 4 * moved + 0.02), np.full(outputs, np.inf)
         surprises = np.array([miss.surprise for miss in self._misses])
         steps = np.array([[max(miss.moved, 1e-300)] for miss in self._misses])
-        from_model = (surprises * (np.minimum(moved, 10 * steps) / steps))[-4:].max(axis=0)
-        from_noise = (surprises * (np.minimum(surprises, steps) / steps)).max(axis=0)
+        from_model = (surprises * (np.minimum(moved, 10 * steps) / steps))[-3:].max(axis=0)
+        from_noise = (surprises * (np.minimum(surprises, steps) / steps) ** 3).max(axis=0)
         shaped = 0.3 * moved + 2 * from_model + 3 * from_noise + 0.003
         return shaped, 6 * moved + 4 * from_model + 5 * surprises.max(axis=0) + 0.02

@@ -34,7 +34,9 @@ def still_runs(y: Array, shortest: int) -> NDArray[np.intp]:
 def is_blank(trace: Trace) -> bool:
     """It should have moved far more than its noise, and hardly did."""
     should = float(trace.predicted.std())
-    least = max(5 * trace.step, 10 * float(trace.y.std()), 0.02 * trace.scale)
+    least = max(
+        5 * trace.step, 10 * float(trace.y.std()), 0.02 * trace.scale, 0.3 * size(trace.expected)
+    )
     return should > least or (not trace.y.any() and size(trace.predicted) > 0.25 * trace.scale)
 
 
@@ -51,13 +53,12 @@ def find_freeze(trace: Trace, lively: bool) -> tuple[int, int] | None:
     # Step k leads into sample k - 2, so a run lies between steps first + 2 and last + 3.
     steps = np.pad(np.abs(np.diff(y)), 3)
     jumps = np.maximum(steps[runs[:, 0] + 2], steps[runs[:, 1] + 3]) > least
-    for first, last in runs[jumps].tolist():
+    moving = np.count_nonzero(steps) > 2 * SHORTEST_FREEZE
+    for first, last in runs[jumps & moving].tolist():
         edges = (first, steps[first : first + 3][::-1]), (last, steps[last + 3 : last + 6])
         for k, (jump, *beside) in edges:
             foreseen = np.abs(np.diff(trace.predicted[max(k - 3, 0) : k + 4])).max()
-            if max(beside) > 0 and jump > max(
-                least, 4 * max(*beside, foreseen), trace.driven(k, k)
-            ):
+            if jump > max(least, 4 * max(*beside, foreseen), trace.driven(k, k)):
                 return first, last
     first, last = runs[-1].tolist()
     moves = np.ptp(trace.predicted[first + (last - first) // 10 :])

@@ -98,10 +98,9 @@ class Screen:
         for i, channel in enumerate(self._channels):
             expected, missing = prediction.change[: len(y), i], np.isnan(y[:, i])
             predicted = self.y[: len(y), i] + expected
+            finest = min(self._finest[i], finest_step(y[:, i]))
             whole = bridge(y[:, i], predicted, missing) if missing.any() else y[:, i]
-            trace = Trace(
-                channel, self._scales[i], whole, predicted, expected, push, self._finest[i]
-            )
+            trace = Trace(channel, self._scales[i], whole, predicted, expected, push, finest)
             wild[:, i] = found = find_wild(trace, self._doubted[:, i]) & ~missing
             if found.any():
                 trace = replace(trace, y=bridge(y[:, i], predicted, found | missing))
@@ -122,7 +121,7 @@ class Screen:
         elif self._taken or miss.surprise.max() < 3 * miss.moved:
             self._allowance.add(miss)
         for i, column in enumerate(y.T):
-            self._finest[i] = min(self._finest[i], finest_step(column))
+            self._finest[i] = finest_step(trial.y[:, i])
             self._lively[i] &= not len(faults.still_runs(column, 4))
         self._has_moved |= y.std(axis=0) > 0.1 * self._scales
         self.u, self.y, self._suspects, self._taken = trial.u, y, [], self._taken + 1
@@ -163,28 +162,31 @@ class Screen:
         name, surprise = trace.channel.name, miss.surprise[i]
         surprise -= 4 * (prediction.doubt[i] + trace.noise + trace.step) / trace.scale
         surprise -= 5 * self._spread[i]
-        tried = self._allowance.covers(miss.moved)
-        shaped = any_shape = math.inf
-        if tried:
-            shaped, any_shape = (bound[i] for bound in self._allowance.bounds(miss.moved))
-        if len(trace.y) < 20 or surprise <= (shaped if tried else 0.02 + 0.05 * miss.moved):
+        if len(trace.y) < 20 or surprise <= 0:
             return None
-        if not tried and not self._judged_by_model(trace):
+        shaped, any_shape = (
+            bound[i] for bound in self._allowance.bounds(miss.moved, len(miss.surprise))
+        )
+        odd = surprise > shaped and bool(self._taken)
+        if not odd and not (
+            surprise > 0.02 + 0.05 * miss.moved and self._beyond_model(trace, miss)
+        ):
             return None
         lag, factor = faults.find_shift(trace), faults.find_factor(trace)
-        if lag and (tried or abs(lag) > max(8, ORDINARY_DELAY * len(trace.y))):
+        if lag and (odd or abs(lag) > max(8, ORDINARY_DELAY * len(trace.y))):
             when = "late" if lag > 0 else "early"
             return Fault("shifted", f"{name} comes {abs(lag)} sample{'s' * (abs(lag) > 1)} {when}")
-        if factor and (tried or not 1 / ORDINARY_FACTOR < abs(factor) < ORDINARY_FACTOR):
+        if factor and (odd or not 1 / ORDINARY_FACTOR < abs(factor) < ORDINARY_FACTOR):
             return Fault("rescaled", f"{name} is {factor:.3g} times as large as expected")
-        if surprise > any_shape:
-            return faults.different(trace)
-        return None
+        return faults.different(trace) if surprise > any_shape else None
 
-    def _judged_by_model(self, trace: Trace) -> bool:
-        """Before a step of this size has been seen, most surprises are the model's fault."""
+    def _beyond_model(self, trace: Trace, miss: Miss) -> bool:
+        """Whether a gross shift or factor would be more than an ordinary error of the model."""
         should, came = size(trace.expected), trace.surprise + trace.expected
-        if should < 0.5 * trace.predicted.std() or not should:
+        if should < 0.4 * trace.predicted.std() or not should:
+            # The model has little say in the prediction, unless this is the first trial.
+            return bool(self._taken) and size(trace.surprise) > should
+        if self._allowance.covers(miss.moved):
             return False
         gain = float(np.mean(came * trace.expected)) / should**2
         mere_gain = size(came - gain * trace.expected) < faults.EXPLAINED * size(trace.surprise)

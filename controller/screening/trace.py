@@ -25,7 +25,7 @@ class Trace:
     push: Signal
     """The change of each input, as a share of that input's range."""
     finest: float
-    """The smallest step of the earlier recordings."""
+    """The smallest step of this recording and the last, before any bridging."""
 
     @cached_property
     def surprise(self) -> Array:
@@ -39,7 +39,7 @@ class Trace:
     def step(self) -> float:
         """The sensor's resolution. A lone step in a still recording may as well be a fault."""
         lone = np.count_nonzero(np.diff(self.y)) <= 4
-        return min(self.finest, finest_step(self.y), (0.02 if lone else 0.2) * self.scale)
+        return min(self.finest, (0.02 if lone else 0.2) * self.scale)
 
     def driven(self, first: int, last: int) -> float:
         """Return how abrupt an answer the input may have caused in these samples.
@@ -77,7 +77,7 @@ def white_noise(x: Array) -> float:
 
 def finest_step(y: Array) -> float:
     steps = np.abs(np.diff(y))
-    return float(steps.min(where=steps > 1e-12 * np.abs(y).max(), initial=math.inf))
+    return float(steps.min(where=steps > 1e-12 * np.abs(y[1:]), initial=math.inf))
 
 
 def size(x: Array) -> float:

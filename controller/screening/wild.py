@@ -34,15 +34,13 @@ def find_wild(trace: Trace, doubted: Array) -> Mask:
         if seen[k]:
             continue
         seen[max(k - 1, 0) : k + 2] = True
-        start = _window_start(k, len(wild))
-        for at, off in _outliers(surprise[start : start + WINDOW], least).items():
+        start = min(max(k - WINDOW // 2, 0), len(wild) - WINDOW)
+        window = surprise[start : start + WINDOW]
+        found = _outliers(window, least, by_line=False) or _outliers(window, least, by_line=True)
+        for at, off in found.items():
             seen[max(start + at - 1, 0) : start + at + 2] = True
             wild[start + at] |= not _explained(trace, doubted, start + at, off)
     return wild
-
-
-def _window_start(k: int, samples: int) -> int:
-    return min(max(k - WINDOW // 2, 0), samples - WINDOW)
 
 
 def _suspects(surprise: Array, least: float) -> list[int]:
@@ -55,11 +53,13 @@ def _suspects(surprise: Array, least: float) -> list[int]:
     return [int(k) for k in at[np.argsort(-rough[at], kind="stable")][: 50 + len(rough) // 20]]
 
 
-def _outliers(x: Array, least: float) -> dict[int, float]:
+def _outliers(x: Array, least: float, by_line: bool) -> dict[int, float]:
     """Leave out the worst sample, again and again, until those left out stand clear of the rest.
 
-    Return how far off they are. A step, a kink or a decay never gets there.
+    Return how far off they are. A step, a kink or a decay never gets there. Several in a row can
+    bend a cubic towards them, and are then found `by_line`: by a line through the medians.
     """
+    level = x - np.median(np.diff(x)) * np.arange(WINDOW)
     kept, found = np.ones(WINDOW, dtype=bool), {}
     for left_out in range(WIDEST + 1):
         basis = _CUBIC[kept]
@@ -72,8 +72,9 @@ def _outliers(x: Array, least: float) -> dict[int, float]:
         clear = np.abs(off) > np.maximum(FAR * scatter, least) * np.sqrt(1 + leverage)
         if left_out and isolated and clear[~kept].all():
             found = {int(at): float(off[at]) for at in np.flatnonzero(~kept)}
-        worst = np.where(kept, off**2 / np.maximum(1 - leverage, 1e-9), -1)
-        kept[np.argmax(worst)] = False
+        free = np.maximum(1 - leverage, 1e-9)
+        worst = np.abs(level - np.median(level)) if by_line else off**2 / free
+        kept[np.argmax(np.where(kept, worst, -1))] = False
     return found
 
 
