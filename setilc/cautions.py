@@ -1,6 +1,7 @@
 """What the user should hear before a run moves anything."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 from controller.store.folders import hazard
 from controller.store.reader import RunReader
@@ -21,7 +22,7 @@ def before_going_on(run: RunReader, url: str, stored: bool, audience: Audience) 
         warn(twin)
     if not url.startswith("python:"):
         return
-    file = parse_python(url).file
+    file = Path(parse_python(url).file).resolve()
     warn(f"The rig is Python code: this runs {file}")
     question = f"{run.path} was made on another computer or in another folder. Run that file?"
     if stored and run.progress().home != home(run.path) and not audience.consents(question):
@@ -33,7 +34,7 @@ def before_playing(run: StoredRun, number: int, url: str) -> None:
     if simulated and url != run.reader.progress().rig:
         warn(f"The input of trial {number} was learned in simulation, and no rig has played it.")
     if not (metrics := run.metrics(number)).learned_from:
-        warn(f"Trial {number} was set aside, so its error is not known. {metrics.remark}")
+        warn(f"Trial {number} was set aside, so its error is not known: {metrics.remark}.")
 
 
 def nothing_to_play(run: RunReader, trials: int | None, rig: object, adapt: bool) -> None:

@@ -1,5 +1,7 @@
 """A run in a few lines and a table, for the terminal, a notebook and the report."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from controller.events import State
@@ -10,7 +12,7 @@ from setilc.experiment.keys import count
 from setilc.provenance import describe_twin
 from setilc.stored import StoredRun
 from setilc_core.advice import command
-from setilc_core.channels import describe_breach, first_breach
+from setilc_core.channels import Channel, values
 from setilc_core.units import amount
 
 ROWS = 10
@@ -60,6 +62,8 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
     for metrics in map(run.metrics, sorted(n for n in shown if n is not None)):
         cells = [amount(g.rms(metrics.output_rms), g.unit) for g in groups]
         cells += [amount(getattr(metrics, name), unit) for _, name, unit in largest]
+        if not metrics.learned_from:
+            cells = ["-"] * len(cells)
         marks = ["best"] * (metrics.trial == best) + [flaw(metrics)] * bool(flaw(metrics))
         marks += ["simulated"] * bool(sources and sources[metrics.trial].simulated)
         rows.append([str(metrics.trial), *cells, ", ".join(marks)])
@@ -72,7 +76,7 @@ def flaw(metrics: Metrics) -> str:
 
 
 def describe_flaw(metrics: Metrics) -> str:
-    return f"Trial {metrics.trial} was {flaw(metrics)}: {metrics.remark}"
+    return f"Trial {metrics.trial} was {flaw(metrics)}: {metrics.remark}."
 
 
 def notes(run: StoredRun) -> list[str]:
@@ -120,15 +124,22 @@ def learned(run: StoredRun) -> list[str]:
 
 
 def describe_partial(run: StoredRun, partial: Partial) -> str:
-    outputs, sample_time = run.experiment.outputs, run.experiment.sample_time
-    sample, cause = max(len(partial.y) - 1, 0), ""
-    if breach := first_breach(partial.y, outputs):
-        sample, cause = (
-            breach[0],
-            f": {describe_breach(outputs[breach[1]], partial.y[breach], breach[0])}",
-        )
-    when = amount(sample * sample_time, "s")
-    return f"A motion for trial {partial.number} was cut short after {when}{cause}."
+    breach = crossing(partial, run.experiment.outputs)
+    when = amount((breach[0] if breach else len(partial.y)) * run.experiment.sample_time, "s")
+    if breach is None:
+        return f"A motion for trial {partial.number} was cut short after {when}."
+    channel, value = run.experiment.outputs[breach[1]], partial.y[breach]
+    side, limit = ("max", channel.max) if value > channel.max else ("min", channel.min)
+    return (
+        f"A motion for trial {partial.number} crossed a limit after {when}: {channel.name} reached "
+        f"{amount(value, channel.unit, 4)}, past its {side} of {amount(limit, channel.unit, 4)}."
+    )
+
+
+def crossing(partial: Partial, outputs: Sequence[Channel]) -> tuple[int, int] | None:
+    """Return the first sample and output that is past a limit. A missing sample is not."""
+    past = np.argwhere((partial.y < values(outputs, "min")) | (partial.y > values(outputs, "max")))
+    return (int(past[0, 0]), int(past[0, 1])) if len(past) else None
 
 
 def ending(run: StoredRun) -> list[str]:

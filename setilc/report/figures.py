@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from controller.metrics import Trial
 from controller.store.reader import Partial
 from controller.transform import Transform
+from setilc.overview import crossing
 from setilc.report import history, views
 from setilc.report.canvas import BINS, BLUE, COLOURS, GREY, INK, ORANGE, RED, Plot, panels
 from setilc.stored import StoredRun
-from setilc_core.channels import first_breach
 from setilc_core.signals import Array
 
 MOST_CHANNELS = 4
@@ -165,7 +165,7 @@ class Figures:
 
 def cut_short(run: StoredRun, partial: Partial) -> Figure:
     """Return the output that crossed its limit, up to the crossing, beside the inputs."""
-    outputs, breach = run.experiment.outputs, first_breach(partial.y, run.experiment.outputs)
+    outputs, breach = run.experiment.outputs, crossing(partial, run.experiment.outputs)
     sample, j = breach or (None, 0)
     t = np.arange(max(len(partial.u), len(partial.y))) * run.experiment.sample_time
     inputs = run.inputs[: MOST_CHANNELS - 1]
@@ -182,7 +182,8 @@ def cut_short(run: StoredRun, partial: Partial) -> Figure:
     plot.finish()
     for each, channel, u in zip(others, inputs, partial.u.T, strict=False):
         plot = Plot(each, channel.name, channel.unit, u)
-        plot.line(t[: len(u)], u, "Not played", GREY, lw=1)
+        if len(y) < len(u):
+            plot.line(t[: len(u)], u, "Not played", GREY, lw=1)
         plot.line(t[: len(u)][: len(y)], u[: len(y)], "Played", BLUE)
         plot.finish()
     return figure

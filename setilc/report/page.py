@@ -101,7 +101,7 @@ def _learning(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
 def _mishaps(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
     for partial in run.reader.partials()[-1:]:
         words = [overview.describe_partial(run, partial)]
-        yield Part("A motion that was cut short", words[0], cut_short(run, partial), words)
+        yield Part("A motion that crossed a limit", words[0], cut_short(run, partial), words)
     if figures is None:
         return
     for i, metrics in enumerate([m for m in figures.metrics if overview.flaw(m)][-MOST_FLAWED:]):

@@ -45,7 +45,9 @@ def draw(
     if not shown.any():
         return
     hertz, size = hertz[shown], np.abs(gain[shown])
-    phase = np.degrees(np.unwrap(np.angle(gain[shown])))
+    # Where the band reaches zero, the phase could be anything.
+    known, phase = size > (0 if band is None else band[shown]), np.full_like(size, np.nan)
+    phase[known] = np.degrees(np.unwrap(np.angle(gain[shown][known])))
     gain_axes.loglog(hertz, size, color=colour, label=label, ls="--" if band is None else "-")
     phase_axes.semilogx(hertz, phase, color=colour, ls="--" if band is None else "-")
     if band is None:
@@ -54,6 +56,6 @@ def draw(
     look = {"color": colour, "alpha": 0.2, "lw": 0}
     gain_axes.fill_between(hertz, np.maximum(size - band, floor), size + band, **look)  # type: ignore[arg-type]
     gain_axes.set_ylim(floor, 4 * size.max())
-    # Where the band reaches zero, the phase could be anything.
-    doubt = np.where(band < size, np.degrees(np.arcsin(np.minimum(band / size, 1))), 180)
+    phase_axes.set_xlim(gain_axes.get_xlim())
+    doubt = np.degrees(np.arcsin(np.minimum(band / size, 1)))
     phase_axes.fill_between(hertz, phase - doubt, phase + doubt, **look)  # type: ignore[arg-type]
