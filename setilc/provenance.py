@@ -35,7 +35,7 @@ def real_twin(run: RunReader) -> Path | None:
 
 def describe_twin(run: RunReader) -> str | None:
     twin = real_twin(run)
-    return twin and f"{run.path} is only a simulation. The run on your rig is {twin}."
+    return f"{run.path} is only a simulation. The run on your rig is {twin}." if twin else None
 
 
 def _on_emulator(run: RunReader) -> bool:

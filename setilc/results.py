@@ -1,11 +1,13 @@
 """`Run`: a stored run, with all that users can make of it."""
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from setilc import exporting, overview, wording
 from setilc.stored import StoredRun
+from setilc.verdicts import Verdict
 from setilc_core.advice import worded
 from setilc_core.display import html_table
 from setilc_core.errors import InputError
@@ -22,7 +24,13 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
 class Run(StoredRun):
     """`run[3]` is a trial; `u`, `r`, `y` and `e` are trials × samples × channels."""
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        return Verdict.of(self.reader.verdict(), self.experiment)
+
     def __repr__(self) -> str:
+        if not self.close.alive:
+            return f"Run({str(self.path)!r})"
         best, outputs = self.best_trial, self.experiment.outputs
         lines = [f"Run({str(self.path)!r}) {overview.title(self)}", *overview.banners(self)]
         if best is not None:
@@ -30,7 +38,9 @@ class Run(StoredRun):
             lines.append(f"Best, in trial {best}: an RMS error of {errors}.")
         return "\n".join(lines)
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
+        if not self.close.alive:
+            return None
         header, rows = overview.table(self)
         notes = overview.banners(self) + overview.notes(self) + overview.learned(self)
         return html_table(

@@ -17,9 +17,9 @@ from controller.events import Event
 from controller.metrics import Metrics, Trial
 from controller.problem import learned_channels
 from controller.store.reader import RunReader
+from controller.validation.verdict import Verdict
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import from_stored
-from setilc.verdicts import Verdict
 from setilc_core.advice import command
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
@@ -81,7 +81,7 @@ class StoredRun:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return Verdict.of(self.reader.verdict(), self.experiment)
+        return self.reader.verdict()
 
     @property
     def status(self) -> str:
@@ -214,6 +214,7 @@ class StoredRun:
             "planned_trials": progress.trials,
             "verdict": self.verdict.verdict,
             "forced": progress.forced,
+            "adapt": progress.adapt,
             "simulated": self.simulated,
             "learned": learned and learned.sentence,
             "cut_short": [

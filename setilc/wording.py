@@ -87,7 +87,7 @@ def describe_experiment(experiment: Experiment) -> str:
 
 def describe_verdict(v: Verdict, experiment: Experiment) -> list[tuple[str, str]]:
     """Return a label and a sentence for each figure that applies: first what the user will see."""
-    rows = []
+    rows: list[tuple[str, str]] = []
     if v.forecast is not None:
         rows += _forecast(v.forecast, experiment)
     if v.margins is not None:

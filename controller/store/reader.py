@@ -247,6 +247,8 @@ class RunReader:
             yield
         except InputError:
             raise
+        except sqlite3.ProgrammingError:
+            raise InputError(f"{self.path} was closed. Open it again with `setilc show`.") from None
         except DAMAGE as error:
             raise InputError(
                 f"{self.path} is damaged ({error}). If it is a copy, copy it again, together "

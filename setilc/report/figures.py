@@ -167,7 +167,10 @@ def cut_short(run: StoredRun, partial: Partial) -> Figure:
     """Return the output that crossed its limit, up to the crossing, beside the inputs."""
     outputs, breach = run.experiment.outputs, crossing(partial, run.experiment.outputs)
     sample, j = breach or (None, 0)
-    t = np.arange(max(len(partial.u), len(partial.y))) * run.experiment.sample_time
+    t = (
+        np.arange(max(len(partial.u), len(partial.y)), dtype=np.float64)
+        * run.experiment.sample_time
+    )
     inputs = run.inputs[: MOST_CHANNELS - 1]
     figure, (axes, *others) = panels(1 + len(inputs), 2.7)
     y, channel = partial.y[:, j], outputs[j]

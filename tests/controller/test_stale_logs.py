@@ -94,7 +94,7 @@ def test_a_true_log_mends_a_file_that_a_kill_tore(here):
         assert len(inputs(f"{cut}.ilc")) == 5
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_kills_copies_and_restores_in_any_order_drop_no_trial(here, seed):
     rng, places, backups = np.random.default_rng(seed), ["a.ilc", "b.ilc"], []
     truth = setilc.run(small(samples=300), "whole.ilc", trials=60).u

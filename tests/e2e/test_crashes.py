@@ -63,9 +63,12 @@ def test_kill_at_any_moment_then_resume_gives_the_same_bits(whole):
         for name in ("noisy.yaml", "reference.csv"):
             Path(name).unlink(missing_ok=True)
         arguments = ["resume", "run.ilc"]
+    shutil.copy("run.ilc-wal", "stale")
     command("resume", "run.ilc")
     assert_same_bits("run.ilc", whole)
     setilc.resume("copy1.ilc").close()
+    assert_same_bits("copy1.ilc", whole)
+    Path("stale").rename("copy1.ilc-wal")
     assert_same_bits("copy1.ilc", whole)
 
 

@@ -96,6 +96,28 @@ def test_a_run_that_never_adapted_exports_a_model_that_behaves_as_given(here, mo
     assert_allclose(again[0].y, given[1].y, atol=1e-9)
 
 
+def late(u):
+    return lfilter([0, 0, 1.2], [1, -0.5], u, axis=0)
+
+
+def test_resume_adapt_saves_a_diverged_run_and_is_kept(here):
+    noisy = small(law={"type": "gain", "Gamma": 0.9}, trials=40, uncertainty={"v": 1e-4})
+    with pytest.raises(setilc.Diverged, match=r"adapt=True"):
+        setilc.run(noisy, "a.ilc", rig=late)
+    stopped = len(setilc.open_run("a.ilc"))
+    setilc.resume("a.ilc", rig=late, adapt=True, trials=stopped + 2).close()
+    run = setilc.resume("a.ilc", rig=late, trials=stopped + 6)
+    assert run.summary()["adapt"] and run.metrics(stopped + 5).adapted
+    assert np.abs(run[-1].e[2:]).max() < 0.01
+    assert "1 sample later" in run.summary()["learned"]
+
+    run.export("m.npz", model=True)
+    emulated = setilc.run(
+        small(model={"file": "m.npz"}, initial_input=run[-1].u), force=True, trials=1
+    )
+    assert_allclose(emulated[0].y, run[-1].y, atol=0.02)
+
+
 def test_exported_data_says_which_trials_were_simulated(here):
     setilc.run(small(), "a.ilc", trials=2).close()
     setilc.resume("a.ilc", trials=3, rig=Lag()).export("a.mat")
@@ -107,3 +129,5 @@ def test_a_slice_of_a_run(here):
     assert [trial.number for trial in run[::-2]] == [5, 3, 1]
     assert_array_equal(run[-2:].e, run.e[-2:])
     assert (repr(run[1:3]), run[9:]) == ("<Trials [1, 2]>", [])
+    run.close()
+    assert repr(run) == "Run('small.ilc')"

@@ -1,15 +1,18 @@
 import base64
+import itertools
 import os
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import setilc
 from setilc.report import views
 from tests.support import cli
 from tests.support.live_runs import two_by_three
+from tests.support.plants import small
 
 
 class Page(HTMLParser):
@@ -73,6 +76,31 @@ def test_a_run_without_trials(tmp_path):
     setilc.run(two_by_three(), tmp_path / "run.ilc", rig="manual").report(tmp_path / "out.html")
     text = Page(tmp_path / "out.html").text
     assert "Waiting" in text and "No trial is stored yet" in text
+
+
+def test_mishaps_and_what_was_learned_are_shown(here):
+    rng, motions = np.random.default_rng(0), itertools.count()
+
+    def rig(u):
+        y = lfilter([0, 0, 1.2], [1, -0.5], u[:, 0]) + rng.normal(0, 1e-6, len(u))
+        number = next(motions)
+        y[60] *= number != 6
+        return y * {8: 0, 11: 2}.get(number, 1)
+
+    outputs = [{"name": "lift", "unit": "m", "max": 7e-4}]
+    keys = {"reference": ["5e-4*sin(pi*t)^2"], "law": {"type": "optimal"}, "outputs": outputs}
+    with pytest.raises(setilc.RigError):
+        setilc.run(small(samples=100, trials=12, **keys), "run.ilc", rig=rig)
+    with setilc.open_run("run.ilc") as run:
+        assert run.learned_from.tolist() == [number != 8 for number in range(11)]
+        run.report("out.html")
+    page = Page(here / "out.html")
+    for words in ("6 was mended", "8 was set aside", "past its max of 700 µm", "1 sample later"):
+        assert words in page.text
+    assert "`" not in page.text and "SIMULATED" not in page.text
+    plots = " ".join(page.plots())
+    for words in ("Set aside", "Bridged", "Crossing", "Stated model", "Renewed", "lift (µm)"):
+        assert words in plots
 
 
 @pytest.mark.parametrize(
