@@ -95,7 +95,7 @@ def test_mishaps_and_what_was_learned_are_shown(here):
         assert run.learned_from.tolist() == [number != 8 for number in range(11)]
         run.report("out.html")
     page = Page(here / "out.html")
-    for words in ("6 was mended", "8 was set aside", "past its max of 700 µm", "1 sample later"):
+    for words in ("6 was mended", "8 was set aside", "past its max of 700 µm", "Learned: The rig"):
         assert words in page.text
     assert "`" not in page.text and "SIMULATED" not in page.text
     plots = " ".join(page.plots())
