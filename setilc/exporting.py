@@ -11,6 +11,7 @@ import numpy as np
 from plant_sim.loop import build_loop
 from plant_sim.matrices import apply
 from setilc import writing
+from setilc.experiment.carrying import corrected_model
 from setilc.experiment.experiment import Experiment
 from setilc.stored import StoredRun
 from setilc.writing import replacing, write_signal, write_table
@@ -52,11 +53,11 @@ def export_model(run: StoredRun, path: Path) -> None:
     from scipy.io import savemat
 
     _require_fit(run, path, (".mat", ".npz"))
-    learned = run.learned
+    learned = corrected_model(run.reader, run.experiment)
     if learned is None and run.experiment.keys.model is None:
         fix = f"Play more trials with {command('resume', run.path)}."
         raise InputError(f"{run.path} was given no model, and has not learned one yet. {fix}")
-    arrays = learned.realise() if learned else _stated_model(run.experiment)
+    arrays = learned or _stated_model(run.experiment)
     arrays["Ts"] = np.array(run.experiment.sample_time)
     with replacing(path) as draft, draft.open("wb") as file:
         if path.suffix.lower() == ".mat":

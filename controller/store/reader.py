@@ -209,6 +209,10 @@ class RunReader:
         with self._reading():
             return layout.read_arrays(self._db, *rows[0]) if rows else {}
 
+    def learned_after(self) -> int:
+        """Return how many trials had been played when the latest `learned` was stored."""
+        return int(self._rows("SELECT coalesce(max(trial) + 1, 0) FROM learned")[0][0])
+
     def partials(self, start: int = 0) -> list[Partial]:
         """Return the motions that a limit cut short, oldest first, without the first `start`."""
         rows = self._rows("SELECT trial, first_part, last_part FROM partials WHERE id > ?", start)
