@@ -64,6 +64,11 @@ class FramedRig:
 
     def look(self) -> Array:
         self._require_open()
+        for _ in range(self._setup.options.replays):
+            try:
+                return self._hand_over(self._host.look())
+            except TrialFailed as error:
+                self._watcher.notice(f"While waiting for the start, {error}")
         return self._hand_over(self._host.look())
 
     def abort(self) -> None:

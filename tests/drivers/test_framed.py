@@ -13,6 +13,8 @@ import pytest
 import serial
 
 from drivers.host.connect import connect
+from drivers.protocol.messages import Fault
+from drivers.protocol.player import Trip
 from drivers.rig import Motion, Watcher
 from drivers.wire.address import parse_address
 from drivers.wire.frames import Link, host_connection
@@ -153,6 +155,16 @@ def test_a_look_reads_the_outputs_at_the_safe_input_and_shows_no_samples():
     with tripler() as device, opened(device.url, watcher=watcher) as rig:
         device.advance = lambda u: 3 * u
         assert (rig.look().tolist(), watcher.pieces) == ([3 * SAFE], [])
+
+
+def test_a_look_that_fails_is_repeated_as_replays_allow():
+    def late_once(u):
+        del device.advance
+        raise Trip(Fault.LATE)
+
+    with tripler() as device, opened(device.url, replays=1) as rig:
+        device.advance = late_once
+        assert (rig.look().shape, len(device.homed)) == ((1,), 2)
 
 
 @pytest.mark.parametrize(("stop", "hangs_up"), [("jump", True), ("hold", False)])
