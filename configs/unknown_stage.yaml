@@ -3,7 +3,7 @@ name: unknown-stage
 sample_time: 0.001
 trials: 15
 inputs:
-  - {name: setpoint, unit: m, min: -0.01, max: 0.3}
+  - {name: setpoint, unit: m, min: -0.01, max: 0.3, max_rate: 0.5, stop: ramp}
 outputs:
   - {name: position, unit: m, min: -0.01, max: 0.3}
 reference:

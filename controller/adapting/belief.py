@@ -48,16 +48,15 @@ class Belief:
     def take(self, u: Signal, y: Signal, stay: bool = False) -> None:
         """Take a trial, or the start of one. With `stay`, the next step is not taken from it."""
         bands, total, du = self.bands, self.bands.variance, u - self.u
+        self.noise.see_levels(y)
         predicted, measured = self.rig.respond(du), len(y)
         dy = np.vstack([y - self.y[:measured], predicted[0, measured:]])
         miss, effect, moved = (bands.power(each) for each in (dy - predicted[0], predicted[0], dy))
         doubt = (
             bands.power(np.hstack(predicted[1:])).reshape(len(miss), -1, y.shape[1]).mean(axis=1)
         )
-        if measured == len(u):
-            self.noise.update(
-                y, miss / (1 + self.spread), total(miss) > T.qt * total(effect + doubt)
-            )
+        if measured == len(u) and doubt.any():
+            self.noise.update(miss / (1 + self.spread), total(miss) > T.qt * total(effect + doubt))
         noise = self.noise.power * (1 + self.spread)
         self.reach = np.maximum(self.reach, np.abs(du).max(axis=0))
         sizeable = total(np.maximum(effect, moved)) > 3 * total(noise)

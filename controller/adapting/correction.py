@@ -36,7 +36,7 @@ class Correction:
         frame = Frame.within(int(T.budget / inputs**0.7), samples, problem.periodic)
         self._frames = [frame] * inputs + [Frame(samples, 8, frame.periodic)] * problem.modelled
         self._fit = Regression(Prior.over(self._frames))
-        self._largest, self._steps = 0.0, 0
+        self._largest = 0.0
         if problem.modelled:
             self._fit.expect(
                 _around(stated, problem.scales.outputs[output] / sizes, len(frame.counts))
@@ -52,11 +52,9 @@ class Correction:
             gains = moved / np.mean((du / self._sizes) ** 2) / self._sizes**2
             fit.expect(T.add * np.repeat(gains, len(self._frames[0].counts)))
         # A rig that surprises is not linear, or has changed, so older steps count for less.
-        keep = np.clip(
-            2 * total(seen.noise + seen.doubt) / (total(seen.miss) + 1e-300),
-            0 if new_ground else T.minf,
-            1,
-        )
+        keep = min(2 * total(seen.noise + seen.doubt) / (total(seen.miss) + 1e-300), 1)
+        # A dead zone or a coarse encoder can belie the smaller steps altogether.
+        keep = keep * (keep > T.drop) if new_ground else max(keep, T.minf)
         before = keep * fit.information, keep * fit.pull
 
         def regress(misfit: Array) -> None:
@@ -67,20 +65,16 @@ class Correction:
             fit.pull = before[1] + white[rows, -1] @ columns
             fit.fit(T.rounds)
 
-        regress(
-            misfit := seen.noise + T.eta**2 * seen.moved + T.eta2**2 * seen.miss * (not new_ground)
-        )
+        regress(misfit := seen.noise + T.eta**2 * seen.moved)
         fitted = Ensemble(None, self._impulses(fit.mean)[None, None], self._frames[0].periodic)
         left = self._bands.power(target[:, None] - fitted.mean(sources))[:, 0] - seen.noise
-        surprise = (seen.miss - 2 * seen.doubt - 2 * seen.noise) * (
-            bool(self._steps) * (T.ng if new_ground else 1)
-        )
+        surprise = (seen.miss - 2 * seen.doubt - 2 * seen.noise) * (not new_ground)
         wider = np.maximum(misfit, np.maximum(T.res * left, T.rho * surprise))
         if np.mean(wider / misfit) > 1.3:
             regress(wider)
-        self._steps += 1
 
     def loosen(self) -> None:
+        self._largest = 0.0
         self._fit.information, self._fit.pull = self._fit.information / 1e3, self._fit.pull / 1e3
         self._fit.fit(1)
 

@@ -38,19 +38,7 @@ class AdaptingLaw:
     def take(self, u: Signal, y: Signal) -> None:
         """Take a trial, or as much of one as was measured."""
         belief, u, self._step = self.belief, u[:, self._learn], None
-        em = self._learner.emphasis
-        self._rej = bool(
-            T.rej
-            and len(y) == len(u)
-            and not getattr(self, "_rej", 0)
-            and belief.revision > 1
-            and length(em * (self._target - y))
-            > T.rej * length(em * (self._target - belief.y))
-            + 2 * length(em * belief.noise.deviation)
-        )
-        belief.take(
-            u, y, stay=self._rej or len(y) < len(u) or self.probing or self._bound_to_fail(u)
-        )
+        belief.take(u, y, stay=len(y) < len(u) or self.probing or self._bound_to_fail(u))
         if self.probes is not None and self.probing:
             self.probes.take(u - belief.u, y - belief.y[: len(y)])
 

@@ -10,6 +10,8 @@ ROUNDING = 1e-9
 """In an output's scale: no sensor is taken to be better."""
 COARSEST = 0.05
 MEMORY = 20
+MOST_COLOUR = 30.0
+"""Noise is first taken to be at most this many times its white part."""
 
 
 class Noise:
@@ -23,6 +25,9 @@ class Noise:
         """The first trial holds the noise, and all else that the model lacks."""
         wide = bands.widths[:, 0] >= bands.widths.max() / 8
         self._power = np.tile(self.ceiling[wide].min(axis=0), (len(self.ceiling), 1))
+        self.ceiling *= np.minimum(
+            1, MOST_COLOUR**2 * bands.variance(self.power) / (bands.variance(self.ceiling) + 1e-300)
+        )
         self._count = 0
 
     @property
@@ -40,9 +45,8 @@ class Noise:
         gaps = np.where(gaps > ROUNDING * self._scales, gaps, np.inf)
         self._step = np.minimum(self._step, gaps.min(axis=0, initial=np.inf))
 
-    def update(self, y: Signal, miss: Array, quiet: Array) -> None:
+    def update(self, miss: Array, quiet: Array) -> None:
         """`miss` is at least the noise. On a `quiet` output the step was too small to add to it."""
-        self.see_levels(y)
         power = self.power
         self._count = min(self._count + bool(quiet.any()), MEMORY)
         seen = np.minimum(miss, np.maximum(self.ceiling, 3 * power))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.bands import Bands
-from controller.adapting.noise import Noise
+from controller.adapting.noise import MOST_COLOUR, Noise
 from controller.problem import Problem
 from controller.spectrum import length
 from plant_sim.loop import perturbed_loop
@@ -14,8 +14,6 @@ from setilc_core.signals import Array, Signal
 BEYOND_NOISE = 3.0
 MATERIAL = 1e-3
 """A smaller share of a step's effect does the fixed law no harm."""
-MOST_COLOUR = 30.0
-"""Noise is taken to be at most this many times its white part."""
 SEED = 2**41
 
 
