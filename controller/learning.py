@@ -29,7 +29,7 @@ class Learning:
         self._kept: deque[tuple[Signal, Signal]] = deque(maxlen=KEPT_TRIALS)
         self._scrutiny: Scrutiny | None = None
         self._law: AdaptingLaw | None = None
-        self._revised = 0
+        self._target, self._revised = learner.problem.reference, 0
         """For this many more trials, what was learned is worth storing."""
 
     @property
@@ -64,6 +64,7 @@ class Learning:
         self._last = u, e if forgone is None else e - forgone, averaging
         if not adapt:
             return []
+        self._target = problem.reference if forgone is None else problem.reference - forgone
         y, events, probing = problem.reference - e, [], self.probing
         with _one_thread():
             if self._scrutiny is not None:
@@ -78,7 +79,7 @@ class Learning:
                 if adapt is True or (self._scrutiny and self._scrutiny.contradicted):
                     events += self._start()
         if self._law is not None:
-            self._law.aim(problem.reference if forgone is None else problem.reference - forgone)
+            self._law.aim(self._target)
             self._revised = 2 if revision != self._law.belief.revision else self._revised - 1
         if probing and not self.probing and not self.silent:
             events.append(("learned", "The rig has answered the probes. Learning starts."))
@@ -86,15 +87,17 @@ class Learning:
 
     def glimpse(self, u: Signal, y: Signal) -> None:
         """Take a motion that a limit cut short: its whole input, and the start of its output."""
-        problem = self.learner.problem
-        if self._last is None or not self.learner.settings.adapt or problem.periodic:
-            return
-        if len(y) > 1 and np.isfinite(y).all():
+        self.take_over()
+        if self._law is not None and len(y) > 1 and np.isfinite(y).all():
             with _one_thread():
-                if self._law is None:
-                    self._start()
-                assert self._law is not None
                 self._law.take(u, y[: len(u) - 1])
+
+    def take_over(self) -> list[tuple[str, str]]:
+        """With `adapt: auto`, start adapting now, since the fixed law is failing."""
+        if self._law is not None or not self._kept:
+            return []
+        with _one_thread():
+            return self._start()
 
     def changed(self) -> None:
         """The rig is no longer the one that the earlier trials saw."""
@@ -141,6 +144,8 @@ class Learning:
 
     def _start(self) -> list[tuple[str, str]]:
         self._law = AdaptingLaw(self.learner, *self._kept.popleft())
+        self._law.aim(self._target)
+        self._revised = 2
         while self._kept:
             self._law.take(*self._kept.popleft())
         if self._law.probing:

@@ -57,10 +57,16 @@ class Correction:
         keep = keep * (keep > T.drop) if new_ground else max(keep, T.minf)
         before = keep * fit.information, keep * fit.pull
 
+        level = np.ones(len(target))
+
         def regress(misfit: Array) -> None:
-            white = self._bands.whitened(np.column_stack([sources, target]), misfit)
+            white = self._bands.whitened(np.column_stack([sources, level, target]), misfit)
             rows = _telling_rows(white[:measured, -1])
             columns = np.hstack([f.columns(white[:, j], rows) for j, f in enumerate(self._frames)])
+            if not self._frames[0].periodic:
+                # A sensor's offset may drift between trials, and is no answer to the step.
+                offset = white[rows, -2] / np.linalg.norm(white[rows, -2])
+                columns -= np.outer(offset, offset @ columns)
             fit.information = before[0] + columns.T @ columns
             fit.pull = before[1] + white[rows, -1] @ columns
             fit.fit(T.rounds)

@@ -130,10 +130,10 @@ class _Path:
             near = np.flatnonzero(np.abs(np.log(self._turns / self._turns[peak])) < 0.1)
             peak = int(near[np.argmax(np.abs(self._gain[near]))])
             resonance, below = f", with a resonance at {self._hertz(self._turns[peak])}", peak
-        low = slice(max(3, min(below // 3, len(response) // 6)))
+        low = slice(max(3, below // 2))
         turns, weight = self._turns[low], 1 / (self._doubt[low] + 0.01) ** 2
         phase = np.unwrap(np.angle(response[low]))
-        slope, start = np.polyfit(turns, phase, 1, w=np.sqrt(weight))
+        start = np.polyfit(turns, phase, 1, w=np.sqrt(weight))[1]
         # Half a turn at zero frequency is a sign. An integrator's quarter turn is a lag.
         flipped = np.cos(start + np.pi / 4) < 0
         phase = phase - np.pi * flipped - 2 * np.pi * round((start - np.pi * flipped) / (2 * np.pi))

@@ -42,7 +42,7 @@ class Probes:
 
     def take(self, step: Signal, answer: Signal) -> None:
         """Size the next probe from what this one did, which the belief has already taken."""
-        belief = self._belief
+        belief, answer = self._belief, answer - answer.mean(axis=0)
         noise = 2 * np.maximum(belief.noise.deviation**2, 0)
         noise = np.maximum(
             noise, 2 * np.minimum(belief.bands.variance(belief.noise.ceiling), 100 * noise)

@@ -43,6 +43,13 @@ class Scrutiny:
             odd &= miss > BEYOND_NOISE * np.hypot(noise, self._stated_scatter(u))
         # What changes without a step, such as drift, is no fault of the model.
         self.contradicted |= bool((odd & (effect > miss / 10) & (effect > 2 * noise)).any())
+        if not self.contradicted:
+            wrong = (effect > 5 * miss) & (
+                miss > np.maximum(BEYOND_NOISE * self._noise.deviation, MATERIAL * effect)
+            )
+            self.contradicted = any(
+                _follows(expected[:, i], (observed - expected)[:, i]) for i in np.flatnonzero(wrong)
+            )
         self._level = np.where(miss < self._level / 2, 2 * miss, self._level)
 
         size = length(expected / problem.scales.outputs)
@@ -80,6 +87,18 @@ class Scrutiny:
         gains = np.linalg.lstsq(parts, observed.ravel(), rcond=0.1)[0]
         fits = np.linalg.norm(observed.ravel() - parts @ gains) < 0.3 * length(observed)
         return bool(fits and (gains[_rms(parts) > 0.3 * _rms(parts).max()] < -0.5).any())
+
+
+def _follows(expected: Array, miss: Array) -> bool:
+    """Say whether a miss is shaped like the step, as a wrong gain or delay makes it, and noise not.
+
+    Differences keep slow noise from matching by chance.
+    """
+    lags = np.unique(np.geomspace(1, 1 + len(miss) // 20, 6).astype(int) - 1)
+    shapes = np.diff([np.pad(expected, (lag, 0))[: len(miss)] for lag in lags]).T
+    left = np.diff(miss) - shapes @ np.linalg.lstsq(shapes, np.diff(miss))[0]
+    whole = np.diff(miss) @ np.diff(miss)
+    return bool(len(miss) * (whole - left @ left) > 60 * whole)
 
 
 def _best_match(expected: Array, observed: Array) -> float:
