@@ -79,12 +79,14 @@ class Fitter:
                 return
 
     def vary(self, candidate: Candidate, structure: Structure) -> Candidate:
+        self._progress(f"Fitting order {candidate.order}: dead times, feedthrough and start")
         problem = structure.problem(self.fitted)
         steps = 15 if candidate.order <= _SMALL else 2
         return self._judge(problem.adapt(candidate.modes, steps), structure, problem)
 
     def refit(self, candidate: Candidate) -> Modes:
         """Return the best model of a candidate's kind for the whole records."""
+        self._progress(f"Fitting order {candidate.order} to the whole records")
         problem = candidate.structure.problem(self.records)
         if candidate.order > _SMALL:
             return problem.adapt(candidate.modes, steps=10)

@@ -1,11 +1,15 @@
 """Reasons not to trust a model, each with what to measure next."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from controller.fitting.model import Identified
 from setilc_core.signals import Array
+
+Model = TypeVar("Model", bound=Identified)
 
 TOO_LARGE = 1 / 3
 """The share of an output, or of its peak gain, beyond which an error spoils a model."""
@@ -48,6 +52,25 @@ def doubts(model: Identified) -> Iterator[str]:
             f"The static gain is poorly known: the slowest time constant is {slowest:.3g} s, and "
             f"the record lasts {duration:.3g} s. Record for longer, unless the rig integrates."
         )
+
+
+def allow_for_growth(model: Model, growth: Array) -> Model:
+    """Count it as error that each output's gain may grow by a factor. The laws then step softly."""
+    warnings = [
+        f"The gain to {channel.name} rises with the size of the motion, and may be {factor:.2g} "
+        "times this model's in a full-sized one. The model's gain error allows for that, so the "
+        "first steps will be careful. A larger --amplitude would measure more of it."
+        for channel, factor in zip(model.outputs, growth, strict=True)
+        if factor > 1 + TOO_LARGE
+    ]
+    more = (growth - 1)[:, None]
+    error = model.spectrum.error + more * np.abs(model.spectrum.gain)
+    return replace(
+        model,
+        spectrum=replace(model.spectrum, error=error),
+        static_gain_error=model.static_gain_error + more * np.abs(model.static_gain),
+        warnings=(*model.warnings, *warnings),
+    )
 
 
 def _poor_excitation(model: Identified) -> Iterator[str]:

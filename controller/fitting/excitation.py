@@ -36,6 +36,8 @@ class Designer:
         # A heater rests at the edge of its range, and can only be moved one way.
         self._one_way = nearer < 0.02 * np.where(np.isfinite(farther), farther, 0) + 1e-300
         self._room = np.where(self._one_way, farther, nearer)
+        self.travel = farther
+        """How far each input can go from its safe value, one way or the other."""
 
     def span(self) -> Array:
         """Return each input's range."""
@@ -43,13 +45,17 @@ class Designer:
             if not math.isfinite(channel.max - channel.min):
                 raise InputError(
                     f"{channel.name} has no `min` and `max` to size the excitation by. "
-                    "Add them, or give the `amplitude` option."
+                    "Add them, or give --amplitude."
                 )
         return self._below + self._above
 
     def largest(self) -> Array:
         """Return the amplitudes that sweep 40 % of the range, or less where a limit is near."""
-        return np.minimum(np.where(self._one_way, 0.4, 0.2) * self.span(), 0.8 * self._room)
+        return np.minimum(np.where(self._one_way, 0.4, 0.2) * self.span(), self.utmost())
+
+    def utmost(self) -> Array:
+        """Return the amplitudes for a rig that shows its gain only in a large motion."""
+        return 0.8 * self._room
 
     def check(self, amplitude: Sequence[float]) -> Array:
         """Return the user's amplitudes, one for each input."""

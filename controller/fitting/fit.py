@@ -33,6 +33,7 @@ def fit_model(
     _check(records, inputs, outputs)
     data = Data(tuple(records), sample_time, tuple(inputs), tuple(outputs))
     fitter = Fitter(data.scaled, progress)
+    progress("Looking for dead times")
     search = Search(fitter)
     best = search.best([order] if order else ORDERS)
     if best is None:

@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from controller.fitting.excitation import Excitation
-from controller.fitting.fit import check_order, fit_model
+from controller.fitting.fit import check_order
 from controller.fitting.measuring import Witness, measure
-from controller.fitting.model import Identified
+from controller.fitting.doubts import allow_for_growth
 from controller.fitting.records import Record
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import load
 from setilc.identification.files import ModelFiles
+from setilc.identification.result import Identified, fit, narration
 from setilc.rigs import build_rig, choose_url
 from setilc_core.errors import InputError
 from setilc_core.setup import Setup
@@ -44,19 +46,15 @@ def identify(
             "A manual rig cannot be excited from here. Record its response to steps or noise, "
             "and use `setilc identify --data`."
         )
-    setup = loaded.setup
+    setup = replace(loaded.setup, periodic=None)  # Excitations go from rest to rest.
     sizes = None if amplitude is None else np.ravel(amplitude).tolist()
-    built = build_rig(loaded, url, given=rig)
-    records = measure(built, setup, sizes, _Keeper(files, setup, on_progress))
-    on_progress(f"Fitting motions {', '.join(map(str, records))} of {files.motions}")
-    model = fit_model(
-        list(records.values()),
-        setup.sample_time,
-        setup.inputs,
-        setup.outputs,
-        order=order,
-        progress=on_progress,
-    )
+    built = build_rig(replace(loaded, setup=setup), url, given=rig)
+    with narration(on_progress) as say:
+        measured = measure(built, setup, sizes, _Keeper(files, setup, say))
+        say(f"Fitting motions {', '.join(map(str, measured.records))} of {files.motions}")
+    records = list(measured.records.values())
+    model = fit(records, setup.sample_time, setup.inputs, setup.outputs, order, on_progress)
+    model = allow_for_growth(model, measured.gain_growth)
     files.save(model)
     return model
 

@@ -192,3 +192,75 @@ def test_the_heater_board_is_found_from_the_edge_of_its_range(tmp_path):
     experiment = api.load("heater", model={"file": tmp_path / "m.npz"}, uncertainty=None)
     with api.run(experiment, tmp_path / "run.ilc", trials=4) as run:
         assert np.sqrt(np.mean(run.e[-1] ** 2)) < 2 * model.noise.max()
+
+
+def tanks(noise, **changes):
+    emulator = {"plant": {"builtin": "tanks"}, "noise": noise, "seed": 7}
+    return api.load("tanks", emulator=emulator, **changes)
+
+
+@pytest.mark.parametrize("noise", [0, 3e-4])
+def test_the_tanks_are_measured_at_a_level_like_the_references(here, noise):
+    model = api.identify(tanks(noise), "m.npz")
+    assert 0.1 < max(record.y.max() for record in model.records) < 0.4
+    with api.run(tanks(noise, model=model), trials=8) as run:
+        assert run.rms_error[-1] < 0.1 * run.rms_error[0]
+
+
+def test_a_tiny_amplitude_of_the_users_own_is_kept_to_but_not_trusted(here):
+    model = api.identify(tanks(0), "m.npz", amplitude=0.003)
+    assert max(record.u.max() for record in model.records) <= 0.003
+    assert "rises with the size of the motion" in model.warnings[-1]
+    with api.run(tanks(0, model=model), trials=3) as run:
+        assert run.y.max() < 0.4
+
+
+@pytest.mark.parametrize(
+    "drive",
+    [lambda u: 0.2 * u + 0.3 * u**3, lambda u: u - 0.98 * np.clip(u, -0.5, 0.5)],
+    ids=["hardening", "sticking"],
+)
+def test_a_gain_that_is_steady_only_in_small_motions_does_not_mislead(here, drive):
+    def rig(u):
+        return lfilter([0, 0.2], [1, -0.8], drive(u), axis=0)
+
+    keys = {
+        "sample_time": 0.001,
+        "inputs": [{"name": "u", "min": -10, "max": 10}],
+        "outputs": [{"name": "y", "min": -2, "max": 2}],
+        "reference": {"waypoints": [[0, 0], [0.15, 1], [0.3, 0]]},
+        "law": {"type": "optimal", "adapt": False},
+    }
+    model = api.identify(api.build(**keys), "m.npz", rig=rig)
+    with api.run(api.build(**keys, model=model), rig=rig, trials=6) as run:
+        assert run.rms_error[-1] < 0.05 * run.rms_error[0]
+
+
+def test_missing_samples_are_bridged(here):
+    def rig(u):
+        y = 2 + lfilter([0, 0.2], [1, -0.9], u - 1, axis=0)
+        y[150] = np.nan
+        return y
+
+    model = api.identify(on_bench(rig={"max_missing": 0.01}), "m.npz", rig=rig, amplitude=0.5)
+    assert model.static_gain == pytest.approx(2, rel=0.01)
+
+
+def test_a_fitted_model_shows_itself_converts_and_serves_as_a_model(here):
+    path = write_record(here / "a.csv")
+    model = api.identify_data(path, inputs=[2], outputs=[3])
+    assert isinstance(model, api.Identified)
+    assert "to Temp, order 1 at 100 Hz" in repr(model) and len(repr(model)) < 120
+    assert "<td" in model._repr_html_() and "$x^$" not in model._repr_html_()
+    assert model.plot()._repr_png_().startswith(b"\x89PNG")
+
+    system = model.to_control()
+    assert (system.dt, system.output_labels) == (0.01, ["Temp"])
+    assert (system.dcgain(), *model.to_scipy().poles) == pytest.approx((2, 0.9))
+
+    keys = {"sample_time": 0.01, "samples": 50, "reference": ["21 + t"], "model": model}
+    assert api.build(**keys).machine().advance(np.ones((2, 1)))[:, 0] == pytest.approx([21, 21.2])
+    with pytest.raises(api.InputError, match=r"model has a sample time of 0\.01 s"):
+        api.build(**keys | {"sample_time": 0.02})
+    with pytest.raises(api.InputError, match="with the same units"):
+        api.build(**keys, outputs=[{"name": "Temp", "unit": "K"}])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from controller.fitting.excitation import Designer
-from controller.fitting.ladder import climb
+from controller.fitting.ladder import Ladder
 from controller.fitting.records import Record
 from setilc_core.channels import Channel
 
@@ -37,7 +37,7 @@ def climbed(respond, output=Channel("y"), noise=1e-4):  # noqa: B008
         return records[-1]
 
     designer = Designer([Channel("u", "", -50, 50)], 400, 0.01)
-    return climb(designer, [output], play).excitation.amplitude[0], records
+    return Ladder(designer, [output], play).climb().amplitude[0], records
 
 
 def test_a_quiet_linear_rig_is_hardly_moved():
