@@ -40,7 +40,9 @@ class Measured:
     """The factor by which each output's gain may be higher in the motion that is to be learned."""
 
 
-def measure(rig: Rig, setup: Setup, amplitude: Sequence[float] | None, witness: Witness) -> Measured:
+def measure(
+    rig: Rig, setup: Setup, amplitude: Sequence[float] | None, witness: Witness
+) -> Measured:
     """Open, excite and close the rig."""
     _require_measurable(setup)
     designer = Designer(setup.inputs, setup.samples, setup.sample_time)

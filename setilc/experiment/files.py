@@ -30,7 +30,12 @@ def read_model(key: Key, keys: Keys, folder: Path, sample_time: float) -> Keys:
     key, path = (*key, "file"), _path(folder, keys.file)
     given = {name: getattr(keys, name) for name in keys.model_fields_set - {"file"}}
     with _reading(key):
-        found = model_keys(key, read_arrays(path), sample_time, given)
+        if path.suffix.lower() == ".ilc":
+            from setilc.experiment.carrying import carried_model  # It loads an experiment itself.
+
+            found = carried_model(path, sample_time) | given
+        else:
+            found = model_keys(key, read_arrays(path), sample_time, given)
     return keys.model_copy(update=found | {"file": None})
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.fitting.doubts import allow_for_growth
 from controller.fitting.excitation import Excitation
 from controller.fitting.fit import check_order
 from controller.fitting.measuring import Witness, measure
-from controller.fitting.doubts import allow_for_growth
 from controller.fitting.records import Record
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import load

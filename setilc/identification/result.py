@@ -22,7 +22,7 @@ Say = Callable[[str], object]
 
 
 class Identified(fitting.Identified):
-    """y = y0 + G (u - u0), with G in `A`, `B`, `C` and `D`. It serves as an experiment's `model`."""
+    """y = y0 + G (u - u0), with G in `A`, `B`, `C` and `D`. It serves as a `model`."""
 
     def __repr__(self) -> str:
         return f"<Identified: {wording.brief(self)}>"
@@ -41,7 +41,9 @@ class Identified(fitting.Identified):
         """Return G as a discrete `scipy.signal.StateSpace`."""
         from scipy.signal import StateSpace
 
-        return StateSpace(self.A.copy(), self.B.copy(), self.C.copy(), self.D.copy(), dt=self.sample_time)
+        return StateSpace(
+            self.A.copy(), self.B.copy(), self.C.copy(), self.D.copy(), dt=self.sample_time
+        )
 
     def to_control(self) -> Any:
         """Return G as a discrete `control.StateSpace`, with the channels' names."""

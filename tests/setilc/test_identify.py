@@ -167,7 +167,7 @@ def test_a_motion_cut_short_ends_safe_and_keeps_those_before_it(tmp_path, interf
         ({"inputs": [{"name": "drive"}]}, {}, "no `min` and `max`"),
         ({}, {"amplitude": 4.5}, "at most 4 V"),
         ({}, {"amplitude": [1, 2]}, "has 2 values"),
-        ({}, {"rig": "manual"}, "--data"),
+        ({}, {"rig": "manual"}, "setilc.identify_data"),
         ({"samples": 20}, {}, "at least 40"),
         (
             {"feedback": {"A": 0, "B": 0, "C": 0, "D": 1}, "reference": [0]},

@@ -248,3 +248,11 @@ def test_a_run_serves_as_the_initial_input(here):
         small(initial_input=earlier, sample_time=0.02)
     with pytest.raises(setilc.InputError, match="reference is a run"):
         small(reference=earlier)
+
+
+def test_a_run_serves_as_the_model(here):
+    truth = {"plant": LAG | {"B": 2.0}}
+    earlier = setilc.run(small(law={"adapt": True}, emulator=truth))
+    later = small(model=earlier, law=None, emulator=truth)
+    assert later.problem.plant.simulate(np.ones((50, 1)))[-1] == pytest.approx(4, rel=0.05)
+    assert str(earlier.path.resolve()) in later.origins
