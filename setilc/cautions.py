@@ -57,11 +57,11 @@ def at_the_start(run: RunReader, experiment: Experiment) -> Iterator[tuple[str, 
         )
     progress, last = run.progress(), run.sources(max(len(run) - 1, 0))
     if last and last[0].simulated != progress.simulated:
-        now, so_far = ("simulated", "hardware") if progress.simulated else ("real", "simulation")
+        now = "simulated" if progress.simulated else "real"
         yield (
             "warning",
-            f"This run now mixes simulation and hardware: its last trial was on {so_far}, and "
-            f"from trial {len(run)} on they are {now}. Only a real trial can be its best.",
+            f"This run mixes simulation and hardware: from trial {len(run)} on, the trials are "
+            f"{now}. Only a real one can be its best.",
         )
     if place := hazard(run.path):
         yield (

@@ -65,6 +65,7 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
         if not metrics.learned_from:
             cells = ["-"] * len(cells)
         marks = ["best"] * (metrics.trial == best) + [flaw(metrics)] * bool(flaw(metrics))
+        marks += ["probe"] * metrics.probe
         marks += ["simulated"] * bool(sources and sources[metrics.trial].simulated)
         rows.append([str(metrics.trial), *cells, ", ".join(marks)])
     errors = [f"RMS error ({g.name})" for g in groups] if len(outputs) > 1 else ["RMS error"]

@@ -33,7 +33,9 @@ class Run(StoredRun):
             return f"Run({str(self.path)!r})"
         best, outputs = self.best_trial, self.experiment.outputs
         lines = [f"Run({str(self.path)!r}) {overview.title(self)}", *overview.banners(self)]
-        if best is not None:
+        if self.reader.progress().replay:
+            lines += map(worded, overview.repeatability(self))
+        elif best is not None:
             errors = wording.named_amounts(self.metrics(best).output_rms, outputs)
             lines.append(f"Best, in trial {best}: an RMS error of {errors}.")
         return "\n".join(lines)

@@ -1,7 +1,8 @@
-"""Runs that release 1.0 stored open whole, and go on.
+"""Runs that earlier releases stored open whole, and go on.
 
 format_1.ilc is a stopped run with a time-varying plant, a reference given as an array, and
 averaging under way. format_1_feedback.ilc is a finished one on the host's clock, under feedback.
+format_2.ilc adapts, began in simulation, has a mended trial and one set aside, and crossed a limit.
 Each .json holds what the release read from its run.
 """
 
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import setilc
 from controller.store.upgrade import upgrade
@@ -60,6 +62,15 @@ def test_a_released_run_goes_on_as_it_would_have(here):
     with setilc.resume("old.ilc") as old, setilc.run(old.experiment, "new.ilc") as new:
         assert (old.status, len(old)) == ("finished", 12)
         np.testing.assert_allclose(old.u, new.u, atol=1e-9)
+
+
+def test_a_run_of_format_2_gives_its_model_and_goes_on(here):
+    shutil.copy(FOLDER / "format_2.ilc", "old.ilc")
+    with setilc.open_run("old.ilc") as old:
+        assert abs(old.learned.gain[0, 0, 0]) == pytest.approx(1.3 / 0.4, rel=0.05)
+        old.export("old.npz", model=True)
+        setilc.resume(old, rig=lambda u: lfilter([0, 1.3], [1, -0.6], u, axis=0)).close()
+        assert (old.status, len(old)) == ("finished", 12)
 
 
 @pytest.mark.parametrize("name", RUNS)
