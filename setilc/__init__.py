@@ -21,7 +21,7 @@ _HOMES = {
     "control": "setilc.live.client",
     "identify": "setilc.identification.from_rig",
     "identify_data": "setilc.identification.from_data",
-    "Identified": "controller.fitting.model",
+    "Identified": "setilc.identification.result",
     "open_run": "setilc.results",
     "Experiment": "setilc.experiment.experiment",
     "Verdict": "setilc.verdicts",
@@ -41,12 +41,9 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from controller.fitting.model import Identified as Identified
     from controller.guard import Diverged as Diverged
     from controller.metrics import Trial as Trial
     from controller.validation.verdict import Refused as Refused
-    from setilc.verdicts import Verdict as Verdict
-    from setilc.verbs import play as play
     from drivers.device.own_machine import serve as serve
     from setilc.bare_learner import Learner as Learner
     from setilc.experiment.experiment import Experiment as Experiment
@@ -54,13 +51,16 @@ if TYPE_CHECKING:
     from setilc.experiment.loading import load as load
     from setilc.identification.from_data import identify_data as identify_data
     from setilc.identification.from_rig import identify as identify
+    from setilc.identification.result import Identified as Identified
     from setilc.live.client import control as control
     from setilc.results import Run as Run
     from setilc.results import open_run as open_run
     from setilc.verbs import check as check
+    from setilc.verbs import play as play
     from setilc.verbs import resume as resume
     from setilc.verbs import run as run
     from setilc.verbs import step as step
+    from setilc.verdicts import Verdict as Verdict
     from setilc_core.channels import Channel as Channel
     from setilc_core.errors import Aborted as Aborted
     from setilc_core.errors import InputError as InputError

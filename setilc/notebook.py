@@ -16,7 +16,7 @@ REDRAW = 0.1
 class Caller(Follower):
     def __init__(self, on_trial: Callable[[Trial], object] | None) -> None:
         super().__init__()
-        self._on_trial, self._bar = on_trial, _place_in_notebook()
+        self._on_trial, self._bar = on_trial, place_in_notebook()
         self._words, self._drawn = "", 0.0
 
     def stored(self, trial: Trial, metrics: Metrics) -> None:
@@ -46,9 +46,12 @@ class Caller(Follower):
             self._drawn = time.monotonic()
 
 
-def _place_in_notebook() -> Any:
+def place_in_notebook() -> Any:
     """Return None outside a notebook. Inside one, IPython is already loaded."""
     ipython = sys.modules.get("IPython")
     if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
         return None
     return sys.modules["IPython.display"].DisplayHandle()
+
+
+_place_in_notebook = place_in_notebook
