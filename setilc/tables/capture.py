@@ -61,12 +61,10 @@ def _cut(each: Trace, wrap: float | None, window: Window, resample: bool) -> Arr
         t, y = t[known], y[known]
     if wrap:
         y = np.unwrap(y, period=wrap)
-    closing = grid[grid > t[-1] + clock.step / 100][-1:]
-    whole = np.append(t, closing), np.append(y, resampling.along_line(t, y, closing))
     if resampling.is_faster(clock.usual or clock.step, step):
-        values = resampling.average(*whole, grid, step)
+        values = resampling.average(t, y, grid, step)
     else:
-        values = resampling.interpolate(*whole, grid)
+        values = resampling.interpolate(t, y, grid)
     if not known.all():
         # A mean needs only some of its samples.
         reach = max(step, clock.step) / 2

@@ -113,9 +113,12 @@ def _default(
 
 def _signals(table: Table, wanted: int) -> list[Column]:
     signals = [c for c in table.columns if c.kind == "numbers" and not is_time(c)]
+    clock = bare_time(table) if len(signals) > wanted else None
+    if len(signals) == wanted + 1 and clock in signals:
+        return [column for column in signals if column is not clock]
     if len(signals) > wanted or any(column.title for column in table.columns):
         signals = [column for column in signals if not is_index(column)]
-    if len(signals) == wanted + 1 and (clock := bare_time(table)) in signals:
+    if len(signals) == wanted + 1 and clock in signals:
         signals.remove(clock)
     return signals
 

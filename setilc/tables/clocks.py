@@ -10,6 +10,8 @@ from setilc.tables.units import parse_unit
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
+_MANY = 1_000_000
+"""So many steps show the usual one, and spare a copy of them all."""
 _FEWEST_TICKS = 200
 """Rounded time gives the rate to 0.1 % once it has changed this often."""
 
@@ -93,9 +95,11 @@ def read_clock(table: Table, time: Column, signal: Column, expected: float | Non
         not time_unit(time)
     )
     step, least, most = float(np.mean(steps)), float(steps.min()), float(steps.max())
-    usual = step if most < 1.25 * least else float(np.median(steps))
+    usual = step if most < 1.25 * least else float(np.median(steps[:: len(steps) // _MANY | 1]))
     if least > 0 and max(most - usual, usual - least) <= 0.75 * usual:
-        return Clock(str(table.path), len(t), step, start, t, float(np.std(steps)), hint=hint)
+        steps -= step
+        jitter = float(np.sqrt(np.dot(steps, steps) / len(steps)))
+        return Clock(str(table.path), len(t), step, start, t, jitter, hint=hint)
     if least >= 0 < most and (true := _unrounded(t, steps, (signal.step, expected))):
         return Clock(str(table.path), len(t), true, start, hint=hint)
     if least <= 0:
@@ -124,15 +128,17 @@ def _filled(column: Column) -> int:
 
 def _unrounded(t: Array, steps: Array, likely: tuple[float | None, ...]) -> float | None:
     """Return the step of an even clock that gives these times when it is rounded, if one does."""
-    ticks = steps[steps > 0]
     # With a fixed number of significant digits, the coarsest times are at one end.
-    digit = float(max(ticks[:10].min(), ticks[-10:].min()))
-    k = np.arange(len(t), dtype=float)
-    fitted = None
-    if len(ticks) >= _FEWEST_TICKS:
-        fitted = float(f"{np.dot(k - k.mean(), t) / (len(k) * k.var()):.9g}")
+    ends = (steps[:_MANY], steps[: -_MANY - 1 : -1])
+    digit = max(min(end[end > 0][:10], default=0.0) for end in ends)
+    count, fitted = len(t), None
+    if np.count_nonzero(steps) >= _FEWEST_TICKS:
+        moment = np.dot(np.arange(count, dtype=float), t) - (count - 1) / 2 * t.sum()
+        fitted = float(f"{12 * moment / (count**3 - count):.9g}")  # The least-squares slope.
     for step in filter(None, (*likely, fitted)):
+        rounding = np.linspace(0, step * (count - 1), count)
+        rounding -= t
         # Where the last digit is one step, a lost or repeated row would pass for rounding.
-        if abs(digit / step - 1) > 0.2 and np.ptp(t - k * step) <= 1.02 * digit:
+        if abs(digit / step - 1) > 0.2 and np.ptp(rounding) <= 1.02 * digit:
             return step
     return None

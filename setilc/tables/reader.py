@@ -82,13 +82,6 @@ def read_capture(
         return cut(traces, channels, window, options.resample)
 
 
-def read_samples(
-    path: Path, groups: Mapping[str, Keys], *, sample_time: float | None = None
-) -> list[Samples]:
-    """Return each group of one file's columns, on one clock."""
-    return next(read_records([path], groups, sample_time, ReadOptions()))[1]
-
-
 def read_records(
     sources: Sequence[Source],
     groups: Mapping[str, Keys],

@@ -44,7 +44,8 @@ def is_index(column: Column) -> bool:
 
 def steady_step(column: Column) -> float | None:
     """Return the step of a column that rises as evenly as a clock does."""
-    steps = np.diff(column.values)
+    # A stray row above must be reported as a bad time, and not make a sample of its other cell.
+    steps = np.diff(column.values[int(np.isnan(column.values[0])) :])
     if len(steps) < 2 or not np.all(np.isfinite(steps)):
         return None
     step = float(np.mean(steps))
@@ -119,9 +120,12 @@ def _certainty(column: Column) -> int:
     # Time that is saved with few digits stands still now and then.
     grows = bool(np.all(steps >= 0) and np.any(steps))
     named = bool(_TIME_NAME.fullmatch(fold(stem)))
-    numbered = bool(_TIME_NAME.fullmatch(fold(stem).rstrip("0123456789"))) and stem[1:].isalnum()
-    numbered &= grows and not re.fullmatch(r"T\d+", stem)  # T1 is a temperature.
-    like = grows and bool(_LIKE_TIME.fullmatch(_words(column)) or re.match(r"t[_ ]", stem))
+    # `t1` and `t_hot` may be temperatures, which seldom rise from 0 or evenly.
+    short = bool(re.fullmatch(r"t(\d+|[_ ].*)", stem))
+    grows &= not short or column.values[0] == 0 or steady_step(column) is not None
+    numbered = grows and not re.fullmatch(r"T\d*", stem)
+    numbered &= bool(_TIME_NAME.fullmatch(fold(stem).rstrip("0123456789")))
+    like = grows and (short or bool(_LIKE_TIME.fullmatch(_words(column))))
     if unit := parse_unit(column.unit or suffix):
         return 0 if unit.kind != "s" else 2 if rising or named or numbered else int(grows)
     if named:

@@ -149,7 +149,7 @@ def resampled(
         if held is None or not resampling.is_faster(clock.usual or clock.step, step):
             columns.append(resampling.interpolate(*given))
         else:
-            mean = resampling.average_held if n < held else resampling.average
+            mean = resampling.average_held if n < held else resampling.average_before
             columns.append(mean(*given, step))
     return np.column_stack(columns), step
 

@@ -140,7 +140,8 @@ def test_identify_joins_and_averages_captures(here):
         *files, inputs="u", outputs="y", sample_time=1e-3, resample=True, order=1
     )
     pole = np.exp(-0.1)
-    assert_allclose([model.A.item(), (model.C @ model.B).item()], [pole, 1 - pole], atol=0.012)
+    assert_allclose([model.A.item(), (model.C @ model.B).item()], [pole, 1 - pole], rtol=0.01)
+    assert abs(model.D.item()) < 1e-3
 
 
 def test_identify_takes_data_frames(caplog):

@@ -1,6 +1,7 @@
 """Gathers a grid's rows of data into columns of numbers, a batch at a time."""
 
 import itertools
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,7 +32,8 @@ Numbered: TypeAlias = tuple[int, Row]
 @dataclass
 class _Growing:
     kind: Kind
-    parts: list[Array] = field(default_factory=list)
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+    """It grows in place, where joining batches would need the memory twice."""
     fault: Fault | None = None
     doubtful: str = ""
     """A cell such as "1,234" that was read before any cell had proved the decimal mark."""
@@ -49,7 +51,7 @@ class Body:
         self._path, self._named, self._stated = path, named, bool(decimal)
         self.dot_is_doubtful = dot_is_doubtful
         self._columns: list[_Growing] = []
-        self._lines: list[NDArray[np.int32]] = []
+        self._lines = array("i")
         self._remarks: list[Numbered] = []
         self._several = False
 
@@ -62,7 +64,7 @@ class Body:
     def add_numbers(self, first_line: int, numbers: Array) -> None:
         """Add consecutive lines that a quicker parser has read."""
         for n, values in zip(self.plain_columns(), numbers.T, strict=True):
-            self._columns[n].parts.append(values.copy())
+            self._columns[n].values.frombytes(values.tobytes())
         self._grow(np.arange(first_line, first_line + len(numbers), dtype=np.int32))
 
     def add_rows(self, rows: Iterable[Numbered]) -> None:
@@ -75,8 +77,8 @@ class Body:
         columns += [("",) * len(batch)] * (width - len(columns))
         for texts in columns[len(self._columns) :]:
             kind = "notes" if self.count else kind_of(texts)
-            # Text is never parsed, so one cell stands for all.
-            first = [""] if self.count else texts[:1]
+            # Text is never parsed, so its first cells stand for all.
+            first = [""] if self.count else texts[:100]
             fault = parse_cells(first, kind, ".", stated=False)[1] if kind == "notes" else None
             self._columns.append(_Growing(kind, fault=fault))
         pairs = [p for p in zip(self._columns, columns, strict=True) if p[0].kind != "notes"]
@@ -87,12 +89,12 @@ class Body:
 
     def columns(self) -> list[Column]:
         """Return the columns, without titles."""
-        lines, made = np.concatenate(self._lines), []
+        lines, made = np.frombuffer(self._lines, np.int32), []
         for column in self._columns:
             if column.kind == "notes":
                 values = np.broadcast_to(np.nan, self.count)
             else:
-                values, column.parts = np.concatenate(column.parts), []
+                values = np.frombuffer(column.values)
             values = since_first(values) if column.kind == "clock" else values
             fault = self._doubt(column.doubtful) or column.fault
             made.append(Column("", values, column.kind, fault=fault, lines=lines))
@@ -103,7 +105,7 @@ class Body:
         column.doubtful = column.doubtful or doubtful
         mark = self.mark or ("," if "," in doubtful else ".")
         values, fault = parse_cells(texts, column.kind, mark, stated=self._stated)
-        column.parts.append(values)
+        column.values.frombytes(values.tobytes())
         if fault and not column.fault:
             column.fault = Fault(self.count + (fault.sample or 0), fault.message)
 
@@ -117,7 +119,7 @@ class Body:
         )
 
     def _grow(self, lines: NDArray[np.int32]) -> None:
-        self._lines.append(lines)
+        self._lines.frombytes(lines.tobytes())
         self.count += len(lines)
         held = sum(column.kind != "notes" for column in self._columns)
         require_within(self._path, self.count * held, MAX_VALUES, "values")

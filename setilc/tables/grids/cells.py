@@ -25,7 +25,7 @@ CLOCK = re.compile(
     r"\s*([AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
+DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
 _STARTS_AS_NUMBER = re.compile(r"['<>~=$€£(]?[+\-−–]?[.,]?\d")
 _MISSING = re.compile(r"[+-]?(nan|inf)|n/?a|null|none|\?+|#[A-Z/0]+[!?]|#N/[AV]|#+", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+\-−–]?[1-9]\d{0,2}[.,]\d{3}")
@@ -63,8 +63,9 @@ def kind_of(cells: Sequence[str]) -> Kind:
     filled = [cell for cell in map(str.strip, cells) if cell]
     if filled and CLOCK.fullmatch(filled[0]):
         return "clock"
-    numeric = (is_spoilt_value(c) and not _DATE.fullmatch(c) for c in filled)
-    return "numbers" if any(numeric) else "notes"
+    numeric = sum(is_spoilt_value(c) and not DATE.fullmatch(c) for c in filled[:1000])
+    # Now and then a note begins with a number.
+    return "numbers" if 10 * numeric > len(filled[:1000]) else "notes"
 
 
 def parse_cells(
@@ -78,7 +79,7 @@ def parse_cells(
             return np.fromiter(map(float, plain), float, len(plain)), None
     values, fault = np.full(len(cells), np.nan), None
     for sample, cell in enumerate(map(str.strip, cells)):
-        value = cell and (_seconds(cell) if kind == "clock" else _number(cell, mark, stated))
+        value = cell and (clock_seconds(cell) if kind == "clock" else _number(cell, mark, stated))
         if isinstance(value, float):
             values[sample] = value
         elif fault is None:
@@ -110,7 +111,7 @@ def _number(cell: str, mark: Mark, stated: bool) -> float | None:
     return float(f"{'-' * (cell[0] in '-−–')}{''.join(groups)}.{fraction}")
 
 
-def _seconds(cell: str) -> float | None:
+def clock_seconds(cell: str) -> float | None:
     """Return a time stamp in seconds. A date that is not ISO is left out, as 01/02 is ambiguous."""
     if not (found := CLOCK.fullmatch(cell)):
         return None

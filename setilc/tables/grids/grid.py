@@ -50,7 +50,7 @@ class Grid:
         self.body = Body(path, filled_width(header.titles), decimal, dot_is_doubtful)
         above = head[: header.start]
         top_line = max((n for n, row in above if any(row)), default=head[header.start][0])
-        self.body.blanks += [n for n, _ in above if n > top_line]
+        self.body.blanks += [n for n, _ in above if n > top_line and header.titles]
         self.body.add_rows(header.without_beside(n, row) for n, row in head[header.start :])
 
     def table(self) -> Table:

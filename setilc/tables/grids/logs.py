@@ -5,14 +5,14 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from setilc.tables.facts import apply_facts, read_fact
-from setilc.tables.grids.cells import CLOCK, Mark, parse_cells, since_first
+from setilc.tables.grids.cells import CLOCK, Mark, clock_seconds, since_first
 from setilc.tables.grids.grid import HEAD_ROWS
 from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, require_within
 from setilc.tables.table import Column, Fault, Table
@@ -25,7 +25,9 @@ _LABEL = r"""([^\W\d](?:[\w./()\[\]%°²-]| (?! )){0,40}?)["']?\s*[:=]\s*["']?""
 _NUMBER = r"[+-]?(?:\d+(?:MARK\d*)?|MARK\d+)(?:[eE][+-]?\d+)?|(?i:[+-]?(?:nan|inf|ovf))\b"
 _UNIT = r"(?: ?((?:[%°]|[^\W\d_])[\w/°²^]*+)(?!\s*[:=])|)"
 _FIELDS = {
-    mark: re.compile(rf"(?<![\w.])(?:{_LABEL})?({_NUMBER.replace('MARK', f'[{mark}]')}){_UNIT}")
+    mark: re.compile(
+        rf"(?<![\w.])(?:{_LABEL}|(?<![^\s,;|>(\[]))({_NUMBER.replace('MARK', f'[{mark}]')}){_UNIT}"
+    )
     for mark in ".,"
 }
 
@@ -50,6 +52,18 @@ class _Series:
     stamps: "array[float]" = field(default_factory=lambda: array("d"))
     fault: Fault | None = None
 
+    def add(self, line: int, stamp: str, fields: list[_Field]) -> None:
+        if self.units == [each.unit for each in fields]:
+            numbers = (f.number.replace(",", ".").lower().replace("ovf", "nan") for f in fields)
+            self.values.extend(map(float, numbers))
+        else:
+            message = "the line is garbled, or unlike the others. Correct it, or delete it."
+            self.fault = self.fault or Fault(len(self.lines), message)
+            self.values.extend([np.nan] * len(self.units))
+        self.lines.append(line)
+        seconds = clock_seconds(stamp)
+        self.stamps.append(np.nan if seconds is None else seconds)
+
 
 def is_log(head: list[str]) -> bool:
     """Say whether the later lines of a file's head label their values, the same way again."""
@@ -62,7 +76,12 @@ def is_log(head: list[str]) -> bool:
         labelled = shape and (shape[0] or 2 * shape.count("") < len(shape))
         if (labelled and line.lstrip()[0] not in "#%") or (shape and stamp and stamp.groups()[-1]):
             shapes[shape] += 1
-    return 2 * sum(count for count in shapes.values() if count > 1) > len(later)
+    if 2 * sum(count for count in shapes.values() if count > 1) <= len(later):
+        return False
+    # Under a row of titles, "id:7" is a note in a table.
+    first = next(n for n, line in enumerate(lines) if _shape(_fields(line, ".")[1]) in shapes)
+    titles = lines[first - 1] if first and not re.search("[:=]", lines[first - 1]) else ""
+    return not any(0 < titles.count(sign) == lines[first].count(sign) for sign in ",;\t")
 
 
 def read_log(path: Path, head: list[str], rest: Iterator[str], decimal: Mark | None) -> Table:
@@ -84,50 +103,42 @@ def read_log(path: Path, head: list[str], rest: Iterator[str], decimal: Mark | N
     facts = [fact for f in chatter if (fact := read_fact(f.label, f"{f.number} {f.unit}"))]
     facts = [fact for fact in facts if fact.role in ("step", "rate")]
     ordered = sorted(series.items(), key=lambda pair: pair[1].lines[0])
-    columns = [column for shape, each in ordered for column in _columns(path, shape, each)]
+    columns = [column for shape, each in ordered for column in _columns(shape, each)]
     return Table(path, tuple(apply_facts(column, facts) for column in columns))
 
 
 def _gather(path: Path, lines: Iterable[str], mark: Mark, series: dict[_Shape, _Series]) -> None:
-    for number, line in enumerate(lines, 1):
+    passed = []
+    filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+    for (number, line), (after, _) in itertools.pairwise(itertools.chain(filled, [(0, "")])):
         stamp, fields = _fields(line, mark)
         shape = _shape(fields)
-        whole = shape in series and series[shape].units == [f.unit for f in fields]
-        owner = shape if whole else _owner(shape or tuple(re.findall(_LABEL, line)), series)
-        if not owner:
+        owner = _owner(shape or tuple(re.findall(_LABEL, line)), series)
+        if owner is None or _is_cut(shape, owner, not series[owner].lines, not after):
+            passed += [number] * bool(fields and not read_fact(fields[0].label, 1.0))
             continue
-        each = series[owner]
-        if whole:
-            numbers = (f.number.replace(",", ".").lower().replace("ovf", "nan") for f in fields)
-            each.values.extend(map(float, numbers))
-        else:
-            message = "the line is garbled, or unlike the others. Correct it, or delete it."
-            each.fault = each.fault or Fault(len(each.lines), message)
-            each.values.extend([np.nan] * len(owner))
-        each.lines.append(number)
-        if stamp or each.stamps:
-            each.stamps.extend([np.nan] * (len(each.lines) - len(each.stamps) - 1))
-            each.stamps.append(parse_cells([stamp], "clock", mark, stated=False)[0][0])
-        require_within(path, len(each.values), MAX_VALUES // len(series), "values")
+        series[owner].add(number, stamp, fields if shape == owner else [])
+        require_within(path, len(series[owner].values), MAX_VALUES // len(series), "values")
+    if passed:
+        more = f" So were {len(passed) - 1} more." * (len(passed) > 1)
+        tell(f"{path}, row {passed[0]}: this line is no whole sample, and was left out.{more}")
 
 
-def _columns(path: Path, shape: _Shape, series: _Series) -> Iterator[Column]:
+def _is_cut(shape: _Shape, whole: _Shape, first: bool, last: bool) -> bool:
+    """A log is opened and closed in the middle of a line."""
+    rest = shape[1:]
+    ends = first and shape[:1] != whole[:1] and rest == whole[len(whole) - len(rest) :]
+    return shape != whole and (ends or (last and shape == whole[: len(shape)]))
+
+
+def _columns(shape: _Shape, series: _Series) -> Iterator[Column]:
     values = np.frombuffer(series.values).reshape(-1, len(shape))
-    lines = np.array(series.lines, dtype=np.int32)
-    # A log is opened and closed in the middle of a line.
-    first, last = (int(np.isnan(values[n]).all()) for n in (0, -1))
-    for line in [lines[0]] * first + [lines[-1]] * last:
-        tell(f"{path}, row {line}: the line is cut short, and was left out.")
-    rows, fault = slice(first, len(values) - last), series.fault
-    lines = lines[rows]
-    fault = fault and replace(fault, sample=(fault.sample or 0) - first)
-    for label, unit, column in zip(shape, series.units, values[rows].T, strict=True):
-        yield Column(
-            label, column, unit_row=unit * bool(parse_unit(unit)), fault=fault, lines=lines
-        )
-    if series.stamps:
-        seconds = since_first(np.frombuffer(series.stamps)[rows])
-        yield Column("time", seconds, "clock", "s", lines=lines)
+    lines = np.frombuffer(series.lines, np.int32)
+    for label, unit, column in zip(shape, series.units, values.T, strict=True):
+        known = unit if parse_unit(unit) else ""
+        yield Column(label, column, unit_row=known, fault=series.fault, lines=lines)
+    if np.isfinite(seconds := np.frombuffer(series.stamps)).any():
+        yield Column("time", since_first(seconds), "clock", "s", lines=lines)
 
 
 def _fields(line: str, mark: Mark) -> tuple[str, list[_Field]]:

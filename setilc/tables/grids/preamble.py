@@ -38,7 +38,8 @@ def describe_columns(bare: list[Column], header: Header) -> list[Column]:
     stated = [facts for row in rows for facts in _in_row(row)]
     stated += [facts for pair in itertools.pairwise(rows) for facts in _one_above_other(*pair)]
     # A row with a value for each channel outranks one such as "Name, my project".
-    stated = sorted(stated[::-1], key=lambda each: (-len(each), -1 in each))
+    stated.reverse()
+    stated.sort(key=lambda each: (-len(each), -1 in each))
 
     columns = [_as_time(n, columns, stated) for n in range(len(columns))]
     signals = [n for n, c in enumerate(columns) if c.kind == "numbers" and not _counts_time(c)]
@@ -114,7 +115,8 @@ def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column
     after = n + 1 < len(columns) and columns[n + 1].kind == "numbers"
     if column.kind != "numbers" or column.unit or not after:
         return column
-    if not (is_time(column) if column.title else _rises(column)):
+    untitled = not column.title or role_of(column.title) == "name"
+    if not (is_time(column) or (_rises(column) and (untitled or n == 0))):
         return column
     facts = [each.get(n + 1) or next(iter(each.values())) for each in stated]
     units = [str(f.value) for f in facts if f.role == "time unit"]
@@ -126,12 +128,13 @@ def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column
     paired = any(1 < len(each) < numeric and n + 1 in each and n not in each for each in stated)
     if is_index(column) and told.start is not None:
         return column
-    for unit, scale in (("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
+    scales = [("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)]
+    for unit, scale in scales if untitled or is_time(column) else scales[:1]:
         if told.step and abs(own * scale / told.step - 1) < 0.05:
             return replace(column, kind="time", unit_row=unit)
-    if column.title and units:
+    if is_time(column) and units:
         return replace(column, unit_row=units[0])
-    return replace(column, kind="time") if paired and not column.title else column
+    return replace(column, kind="time") if paired and untitled else column
 
 
 def _rises(column: Column) -> bool:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from setilc.tables.facts import read_fact, role_of
-from setilc.tables.grids.cells import NUMBER, is_spoilt_value, is_value
+from setilc.tables.grids.cells import DATE, is_spoilt_value, is_value
 from setilc.tables.timing import is_time_name
+from setilc.tables.units import parse_unit
 
 Row: TypeAlias = Sequence[str]
 
@@ -58,30 +59,50 @@ def setting_rows(rows: Sequence[Row], numeric: Sequence[int]) -> set[int]:
     valued = [any(is_value(row[n]) for n in numeric if n < len(row)) for row in rows]
     uses = Counter(keys)
     # Rows of samples may begin with a word too, but then most do.
-    plain = [n for n, key in enumerate(keys) if valued[n] and (not key or uses[key] > 2)]
-    end = plain[0] if plain else len(rows)
-    known = [n for n in range(end) if is_key(keys[n])]
-    rates = {n for n in known if _states_rate(rows[n][rows[n].index(keys[n]) :])}
-    found = set(rates)
-    if plain and end and not valued[end - 1] and _holds_rate_below(rows[end - 1 : end + 2]):
+    end = next((n for n, key in enumerate(keys) if valued[n] and (not key or uses[key] > 2)), 0)
+    keyed = [n for n in range(end) if keys[n]]
+    known = {n for n in keyed if is_key(keys[n])}
+    found = {n for n in known if _is_plain_setting(rows[n], numeric)}
+    if end and not valued[end - 1] and _holds_rate_below(rows[end - 1 : end + 2]):
         found |= {end - 1, end}
-    if not rates and len(known) < 2:
+    pairs = [n for n in keyed if valued[n]]
+    if pairs[1:] and (pairs[0] == keyed[0] or pairs[0] - 1 in known):  # No titles are above them.
+        known |= set(pairs)
+    if not found and len(known) < 2:
         return found
 
-    for n in range(min(known), end):
-        if not keys[n] or (plain and n == end - 1 and _leads(rows[n : n + 3], numeric)):
-            continue
-        if valued[n]:
-            apart = n + 1 < end and not any(rows[n + 1])
-            # A scope's titles may be numbers: "x-axis, 1, 2".
-            setting = n in known or apart or (n - 1 in found and not is_time_name(keys[n]))
-            setting |= n - 1 in found and not any(NUMBER.fullmatch(cell) for cell in rows[n])
-        else:
-            titles = any(map(is_time_name, rows[n])) or _is_label_column(rows, n, end)
-            setting = (n in known and not titles) or rows[n].count(keys[n]) > 1 < uses[keys[n]]
+    for n in (n for n in keyed if n >= min(known | found)):
+        if not valued[n]:
+            setting = n in known and not _could_title(rows[n], numeric)
+        elif is_time_name(keys[n]) and all(map(str.isdecimal, filter(None, rows[n][1:]))):
+            setting = False  # A scope's titles may be numbers: "x-axis, 1, 2".
+        elif n + 1 < end:
+            setting = n in known or n - 1 in found or not any(rows[n + 1])
+        elif rows[n].index(keys[n]) in numeric:
+            setting = (n in known and role_of(keys[n]) != "start") or n - 1 in found
+        else:  # Next to the samples, this may be the first of them, with a note.
+            setting = n - 1 in found and not _leads(rows[n : n + 3], numeric)
         if setting:
             found.add(n)
-    return found
+    return found | {n for n in pairs if n < max(found, default=0)}
+
+
+def _is_plain_setting(row: Row, numeric: Sequence[int]) -> bool:
+    """Say whether a row states the rate, or repeats its key above each channel's time."""
+    key = key_of(row)
+    repeats = sum(row[n] == key for n in numeric if n < len(row))
+    return repeats > 1 or _states_rate(row[row.index(key) :])
+
+
+def _could_title(row: Row, numeric: Sequence[int]) -> bool:
+    """Say whether a row of words may name the columns, although it begins with a key."""
+    key = key_of(row)
+    if not all(n < len(row) and row[n] for n in numeric) or key[-1] in ":=":
+        return False
+    values = [cell for cell in row if cell and cell != key]
+    units = all((fact := read_fact(key, v)) is None or parse_unit(str(fact.value)) for v in values)
+    stated = role_of(key) in ("unit", "time unit") and values and units
+    return not stated and not any(DATE.fullmatch(cell) for cell in values)
 
 
 def _states_rate(cells: Row) -> bool:
@@ -94,13 +115,6 @@ def _holds_rate_below(rows: Sequence[Row]) -> bool:
     """Say whether the first row is keys and the second their values, with titles to follow."""
     stated = any(_states_rate(pair) for pair in zip(*rows[:2], strict=False))
     return stated and len(rows) == 3 and not any(map(is_spoilt_value, rows[2]))
-
-
-def _is_label_column(rows: Sequence[Row], n: int, end: int) -> bool:
-    """Say whether a row's first word titles a column of words, as "Mode" may."""
-    place = rows[n].index(key_of(rows[n]))
-    below = [row[place] for row in rows[end : end + 3] if place < len(row)]
-    return n == end - 1 and any(cell and not NUMBER.fullmatch(cell) for cell in below)
 
 
 def _leads(rows: Sequence[Row], numeric: Sequence[int]) -> bool:

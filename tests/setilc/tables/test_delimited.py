@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from setilc.tables import read_samples, read_signal, read_text
+from setilc.tables import read_signal, read_text
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
+from tests.support.tables import read_samples
 
 CHANNELS = (Channel("position", "µm"), Channel("force", "N"))
 VALUES = [[0.5, -1200.25], [1.25, 3.0], [-2.0, 0.004], [0.0, 7.5]]

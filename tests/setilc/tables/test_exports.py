@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from setilc.tables import read_samples, read_signal
+from setilc.tables import read_signal
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
+from tests.support.tables import read_samples
 
 EXPORTS = Path(__file__).parent / "exports"
 A, B = 1 + np.arange(12) / 4, 5 - np.arange(12) / 2
@@ -206,6 +207,26 @@ def test_a_note_on_the_first_sample_does_not_make_it_a_setting(tmp_path, first):
     assert read(path) == [A.tolist()]
 
 
+@pytest.mark.parametrize("title", ["Offset", "Ts", "unit", "Source", "Start", "t1", "t_hot"])
+def test_a_title_that_is_spelt_like_a_key_stays_a_title(tmp_path, title):
+    text = f"Model,X\nVersion,1.2\nfs,500\n\n{title},other\n" + "\n".join(rows("{a}1,{b}"))
+    (path := tmp_path / "a.csv").write_text(text)
+    assert read(path, [Channel("other"), Channel(title)])[0] == B.tolist()
+
+
+def test_settings_with_no_titles_never_become_samples(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Gain,2\nShunt,0.5\n" + "\n".join(rows("{t},{a}")))
+    assert read(path, columns=[2]) == [A.tolist()]
+    path.write_text("Gain,0.5\n" + "\n".join(rows("{t},{a}")))
+    with pytest.raises(InputError, match="row 1, column 1: 'Gain'"):
+        read(path, columns=[2])
+
+
+def test_labelled_notes_under_titles_make_no_log(tmp_path):
+    (path := tmp_path / "a.csv").write_text("tag,y\n" + "\n".join(rows("id:{k},{a}")))
+    assert read(path) == [A.tolist()]
+
+
 def test_the_user_may_name_the_time_or_ignore_it(tmp_path, caplog):
     (path := tmp_path / "a.csv").write_text("y,Uhr,t\n" + "\n".join(rows("{a},{ms},7")))
     assert read(path, time="Uhr (ms)") == [A.tolist()]
@@ -233,7 +254,7 @@ LOG = "\n".join(rows("a: {a} V, b: {b} V"))
 def test_a_log_loses_no_sample_in_silence(tmp_path, caplog):
     (path := tmp_path / "a.log").write_text(f"5 V, b: 9 V\n{LOG}\nbye\na: 4")
     assert read(path, TWO) == [A.tolist(), B.tolist()]
-    assert "row 1: the line is cut short" in caplog.text
+    assert "row 1: this line is no whole sample, and was left out. So were 1 more" in caplog.text
     for garbled in ("a: 1.\0\0005 V", "a: V", "a: 1500 mV", "a: nan V"):
         path.write_text(LOG.replace("a: 1.5 V", garbled))
         with pytest.raises(InputError, match="row 3"):

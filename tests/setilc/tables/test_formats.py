@@ -7,9 +7,10 @@ import openpyxl
 import pytest
 from scipy.io import savemat
 
-from setilc.tables import read_arrays, read_samples, read_signal
+from setilc.tables import read_arrays, read_signal
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
+from tests.support.tables import read_samples
 
 CHANNELS = (Channel("x", "m"), Channel("f"))
 T = np.arange(5) / 10
