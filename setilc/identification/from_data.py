@@ -10,11 +10,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.fitting.fit import FEWEST_SAMPLES, check_order, fit_model
-from controller.fitting.model import Identified
+from controller.fitting.fit import FEWEST_SAMPLES, check_order
 from controller.fitting.records import Record
 from setilc.experiment.sizes import MAX_CHANNELS
 from setilc.identification.files import ModelFiles
+from setilc.identification.result import Identified, fit
 from setilc.tables.frames import frame_channels, frame_table, has_names, is_frame, match_columns
 from setilc.tables.reader import ReadOptions, Samples, read_records
 from setilc.tables.table import Table
@@ -76,7 +76,7 @@ def identify_data(
 
     pairs = [Record(u.values, y.values) for u, y in read]
     u, y = read[0]
-    model = fit_model(pairs, sample_time, u.channels, y.channels, order=order, progress=on_progress)
+    model = fit(pairs, sample_time, u.channels, y.channels, order, on_progress)
     if files:
         files.save(model)
     return model
