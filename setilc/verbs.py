@@ -12,18 +12,15 @@ from controller.events import State
 from controller.metrics import Trial
 from controller.store.writer import RunWriter
 from controller.validation.validate import validate
-from setilc.verdicts import Verdict
-from setilc.notebook import Caller
-from setilc_core.advice import command
 from setilc import runner
-from setilc.bare_learner import as_signal
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import as_experiment, from_stored
-from setilc.manual import read_recordings
+from setilc.notebook import Caller
+from setilc.recordings import read_recordings
 from setilc.results import Run
-from setilc.tables import read_signal
+from setilc.verdicts import Verdict
+from setilc_core.advice import command
 from setilc_core.errors import InputError
-from setilc_core.signals import Signal
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
