@@ -12,12 +12,12 @@ name it in the environment variable SETILC_DATA:
   after one pass to reach the periodic state. The error is RMS over standard deviation, averaged
   over the channels. The noise beside it is what differs between the record's two periods. No
   model predicts that, and in records 2 and 3 it is nearly 6 %, so only record 1 has a target.
+  All three together are also fitted in release 1.0, for the ratio of times and of errors.
 - heater_board.txt: a TCLab step test (github.com/APMonitor/arduino, Apache-2.0).
 """
 
 import os
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -26,7 +26,9 @@ from scipy.signal import dlsim
 
 import setilc
 from benchmarks.harness import Figure, best_time
+from benchmarks.released import in_present, in_release
 from setilc.tables import read_signal
+from setilc_core.signals import Array
 
 ROWS = 2_000_000
 
@@ -34,8 +36,10 @@ ROWS = 2_000_000
 def measure() -> Iterator[Figure]:
     yield _reading()
     if folder := os.environ.get("SETILC_DATA"):
+        paths = [str(Path(folder, f"mirror_{number}.npz").resolve()) for number in (1, 2, 3)]
         for left_out in (1, 2, 3):
-            yield _mirror(Path(folder), left_out)
+            yield _mirror(paths, left_out)
+        yield from _mirror_against_release(paths)
         yield from _heater(Path(folder))
 
 
@@ -51,22 +55,51 @@ def _reading() -> Figure:
     return Figure("Reading a 2,000,000-row CSV, over numpy.loadtxt", ours / bare, detail=detail)
 
 
-def _mirror(folder: Path, left_out: int) -> Figure:
-    paths = [folder / f"mirror_{number}.npz" for number in (1, 2, 3) if number != left_out]
+def _fit_mirror(paths: list[str]) -> tuple[float, int, dict[str, Array]]:
+    """Return the seconds, the order and the model. It runs in a process of its own."""
+    import time
+
+    import setilc
+
+    identify = setilc.identify_data
     start = time.perf_counter()
-    model = setilc.identify_data(*paths, inputs=["u"], outputs=["y"], sample_time=1 / 6400)
+    model = identify(*paths, inputs=["u"], outputs=["y"], sample_time=1 / 6400)
     seconds = time.perf_counter() - start
-    with np.load(folder / f"mirror_{left_out}.npz") as record:
+    return seconds, model.order, {name: getattr(model, name) for name in (*"ABCD", "u0", "y0")}
+
+
+def _free_run(model: dict[str, Array], path: str) -> tuple[float, float]:
+    """Return the model's error on a record, and the record's noise."""
+    with np.load(path) as record:
         u, y = record["u"].astype(float), record["y"].astype(float)
-    free = dlsim((model.A, model.B, model.C, model.D, 1), np.vstack([u, u]) - model.u0)[1]
-    error = np.sqrt(np.mean((free[len(u) :] + model.y0 - y) ** 2, axis=0)) / y.std(axis=0)
+    free = dlsim((*(model[name] for name in "ABCD"), 1), np.vstack([u, u]) - model["u0"])[1]
+    error = np.sqrt(np.mean((free[len(u) :] + model["y0"] - y) ** 2, axis=0)) / y.std(axis=0)
     noise = np.subtract(*np.split(y, 2)).std(axis=0) / np.sqrt(2) / y.std(axis=0)
+    return error.mean(), noise.mean()
+
+
+def _mirror(paths: list[str], left_out: int) -> Figure:
+    seconds, order, model = in_present(_fit_mirror, paths[: left_out - 1] + paths[left_out:])
+    error, noise = _free_run(model, paths[left_out - 1])
     return Figure(
         f"Mirror: free-run error on record {left_out}, left out of the fit",
-        100 * error.mean(),
+        100 * error,
         "%",
         at_most=6 if left_out == 1 else None,
-        detail=f"order {model.order}, {seconds:.0f} s; the record's noise is {noise.mean():.1%}",
+        detail=f"order {order}, {seconds:.0f} s; the record's noise is {noise:.1%}",
+    )
+
+
+def _mirror_against_release(paths: list[str]) -> Iterator[Figure]:
+    (then, _, old), (now, order, new) = (
+        run(_fit_mirror, paths) for run in (in_release, in_present)
+    )
+    detail = f"{now:.0f} s against {then:.0f} s, order {order}"
+    yield Figure("Mirror: fitting all three, speed over 1.0", then / now, at_least=3, detail=detail)
+    before, after = (np.mean([_free_run(m, path)[0] for path in paths]) for m in (old, new))
+    detail = f"{after:.3%} against {before:.3%}"
+    yield Figure(
+        "Mirror: that fit's error, over 1.0's", after / before, at_most=1.01, detail=detail
     )
 
 
