@@ -1,8 +1,6 @@
-"""Identification on real machines, and the speed of the table reader.
+"""Identification on real machines.
 
-Reading: a CSV of 2,000,000 rows, against `numpy.loadtxt`, which is told the layout.
-
-The other figures need measurements that are not part of the project. Put them in a folder, and
+These figures need measurements that are not part of the project. Put them in a folder, and
 name it in the environment variable SETILC_DATA:
 
 - mirror_1.npz to mirror_3.npz, each with `u` and `y` as 16,384×3 at 6,400 Hz: three records of the
@@ -17,7 +15,6 @@ name it in the environment variable SETILC_DATA:
 """
 
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,34 +22,18 @@ import numpy as np
 from scipy.signal import dlsim
 
 import setilc
-from benchmarks.harness import Figure, best_time
+from benchmarks.harness import Figure
 from benchmarks.released import in_present, in_release
-from setilc.tables import read_signal
 from setilc_core.signals import Array
-
-ROWS = 2_000_000
 
 
 def measure() -> Iterator[Figure]:
-    yield _reading()
     if folder := os.environ.get("SETILC_DATA"):
         paths = [str(Path(folder, f"mirror_{number}.npz").resolve()) for number in (1, 2, 3)]
         for left_out in (1, 2, 3):
             yield _mirror(paths, left_out)
         yield from _mirror_against_release(paths)
         yield from _heater(Path(folder))
-
-
-def _reading() -> Figure:
-    t = np.arange(ROWS) / 1000
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "long.csv")
-        np.savetxt(path, np.column_stack([t, np.sin(t)]), "%.9g", ",", header="t,y", comments="")
-        channels = [setilc.Channel("y")]
-        ours = best_time(lambda: read_signal(path, channels=channels, sample_time=0.001), 2)
-        bare = best_time(lambda: np.loadtxt(path, delimiter=",", skiprows=1), 2)
-    detail = f"{ours:.2f} s against {bare:.2f} s"
-    return Figure("Reading a 2,000,000-row CSV, over numpy.loadtxt", ours / bare, detail=detail)
 
 
 def _fit_mirror(paths: list[str]) -> tuple[float, int, dict[str, Array]]:

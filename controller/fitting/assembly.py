@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.fitting.candidates import Candidate
-from controller.fitting.model import Identified, Spectrum
+from controller.fitting.model import Fitted, Spectrum
 from controller.fitting.modes import Modes
 from controller.fitting.quality import innovation, repeat_noise, response_error, rounding_noise
 from controller.fitting.records import Record, held_out
@@ -38,7 +38,7 @@ class Data:
         ]
 
 
-def assemble(data: Data, chosen: Candidate, modes: Modes) -> Identified:
+def assemble(data: Data, chosen: Candidate, modes: Modes) -> Fitted:
     """Return the refitted `modes` in the data's units, with the evidence from `chosen`."""
     problem, delays = chosen.structure.problem(data.scaled), chosen.structure.delays
     predictions = [chosen.modes.simulate(r.u, n) for n, r in enumerate(problem.records)]
@@ -55,7 +55,7 @@ def assemble(data: Data, chosen: Candidate, modes: Modes) -> Identified:
     y0 = data.y_mean + modes.offsets.mean(axis=0) * data.y_scale
     measured = repeat_noise(data.records)
     noise = innovation(errors) * data.y_scale if measured is None else measured
-    return Identified(
+    return Fitted(
         A=A,
         B=B / data.u_scale,
         C=C * data.y_scale[:, None],

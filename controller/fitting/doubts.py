@@ -6,21 +6,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller.fitting.model import Identified
+from controller.fitting.model import Fitted
 from setilc_core.signals import Array
 
-Model = TypeVar("Model", bound=Identified)
+Model = TypeVar("Model", bound=Fitted)
 
 TOO_LARGE = 1 / 3
 """The share of an output, or of its peak gain, beyond which an error spoils a model."""
 
 
-def looseness(model: Identified) -> float:
+def looseness(model: Fitted) -> float:
     """Return the largest share by which the records leave a gain open, at rest or in motion."""
     return float(np.max(_shares(model)))
 
 
-def _shares(model: Identified) -> tuple[Array, Array]:
+def _shares(model: Fitted) -> tuple[Array, Array]:
     """Return each output's gain error and static gain error, as shares of its peak gain."""
     spread = np.vstack([record.u for record in model.records]).std(axis=0)
     peak = np.max(np.abs(model.spectrum.gain) * spread, axis=(0, 2))
@@ -31,7 +31,7 @@ def _shares(model: Identified) -> tuple[Array, Array]:
     )
 
 
-def doubts(model: Identified) -> Iterator[str]:
+def doubts(model: Fitted) -> Iterator[str]:
     yield from _poor_excitation(model)
     shares, static_shares = _shares(model)
     for i, (channel, share) in enumerate(zip(model.outputs, shares, strict=True)):
@@ -73,7 +73,7 @@ def allow_for_growth(model: Model, growth: Array) -> Model:
     )
 
 
-def _poor_excitation(model: Identified) -> Iterator[str]:
+def _poor_excitation(model: Fitted) -> Iterator[str]:
     u = np.vstack([record.u - record.u.mean(axis=0) for record in model.records])
     u /= u.std(axis=0)
     sizes, mixtures = np.linalg.eigh(u.T @ u / len(u))

@@ -8,7 +8,7 @@ import numpy as np
 from controller.fitting.assembly import MOST_STATES, Data, assemble
 from controller.fitting.candidates import Fitter
 from controller.fitting.doubts import TOO_LARGE, doubts, looseness
-from controller.fitting.model import Identified
+from controller.fitting.model import Fitted
 from controller.fitting.records import Record
 from controller.fitting.search import ORDERS, Search
 from setilc_core.channels import Channel
@@ -26,7 +26,7 @@ def fit_model(
     *,
     order: int | None = None,
     progress: Callable[[str], object] = lambda _: None,
-) -> Identified:
+) -> Fitted:
     """Choose a model on the first three quarters of every record, then refit it to the whole."""
     check_order(order)
     records, notes = _within_budget(records)

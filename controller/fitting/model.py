@@ -20,7 +20,7 @@ class Spectrum:
 
 
 @dataclass(frozen=True, eq=False)
-class Identified:
+class Fitted:
     """y = y0 + G (u - u0), where G is x(k+1) = A x + B u and y = C x + D u."""
 
     A: Array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.fitting.model import Identified
+from controller.fitting.model import Fitted
 from controller.fitting.records import Record
 from setilc.writing import replacing, write_signal
 from setilc_core.errors import InputError, StorageError
@@ -51,7 +51,7 @@ class ModelFiles:
         table, channels = np.hstack([record.u, record.y]), setup.inputs + setup.outputs
         write_signal(self.motion(number), table, channels, setup.sample_time)
 
-    def save(self, model: Identified) -> None:
+    def save(self, model: Fitted) -> None:
         from scipy.io import savemat
 
         from setilc.identification.plot import draw

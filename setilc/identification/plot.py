@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller.fitting.model import Identified
+from controller.fitting.model import Fitted
 from controller.fitting.records import held_out
 from setilc.report import response
 from setilc.report.canvas import BLUE, COLOURS, GREY, RED, Picture, Plot, styled
@@ -14,7 +14,7 @@ from setilc.report.canvas import BLUE, COLOURS, GREY, RED, Picture, Plot, styled
 _MOST_CHANNELS = len(COLOURS)
 
 
-def picture(model: Identified) -> Figure:
+def picture(model: Fitted) -> Figure:
     """Return a figure with a row for each output."""
     rows = min(len(model.outputs), _MOST_CHANNELS)
     with styled():
@@ -26,12 +26,12 @@ def picture(model: Identified) -> Figure:
     return figure
 
 
-def draw(model: Identified, path: Path) -> None:
+def draw(model: Fitted, path: Path) -> None:
     with styled():
         picture(model).savefig(path, format="png", dpi=100)
 
 
-def _fit(axes: Axes, model: Identified, i: int) -> None:
+def _fit(axes: Axes, model: Fitted, i: int) -> None:
     record, predicted, output = model.records[-1], model.predictions[-1][:, i], model.outputs[i]
     t = np.arange(len(record)) * model.sample_time
     measured, skipped = record.y[:, i], len(record) - len(predicted)
@@ -47,7 +47,7 @@ def _fit(axes: Axes, model: Identified, i: int) -> None:
     axes.set_xlabel("Time (s)")
 
 
-def _response(gain: Axes, phase: Axes, model: Identified, i: int) -> None:
+def _response(gain: Axes, phase: Axes, model: Fitted, i: int) -> None:
     spectrum, limits = model.spectrum, []
     for j, (channel, colour) in enumerate(zip(model.inputs, COLOURS, strict=False)):
         curve = spectrum.hertz, spectrum.gain[:, i, j], spectrum.error[:, i, j]

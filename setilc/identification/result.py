@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from controller.fitting import model as fitting
 from controller.fitting.fit import fit_model
+from controller.fitting.model import Fitted
 from controller.fitting.records import Record
 from setilc.identification import wording
-from setilc.notebook import _place_in_notebook as place_in_notebook
+from setilc.notebook import place_in_notebook
 from setilc_core.advice import worded
 from setilc_core.channels import Channel
 from setilc_core.display import html_table, html_text
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Say = Callable[[str], object]
 
 
-class Identified(fitting.Identified):
+class Identified(Fitted):
     """y = y0 + G (u - u0), with G in `A`, `B`, `C` and `D`. It serves as a `model`."""
 
     def __repr__(self) -> str:

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from controller.fitting.model import Identified
+from controller.fitting.model import Fitted
 from setilc.experiment.keys import count
 
 _SHOWN_MODES = 6
 
 
-def title(model: Identified) -> str:
+def title(model: Fitted) -> str:
     return (
         f"A stable model of order {model.order} at {1 / model.sample_time:g} Hz, "
         f"from {count(len(model.records), 'record')}"
     )
 
 
-def brief(model: Identified) -> str:
+def brief(model: Fitted) -> str:
     inputs, outputs = (
         ", ".join(c.name for c in side) if len(side) < 4 else count(len(side), noun)
         for side, noun in ((model.inputs, "input"), (model.outputs, "output"))
@@ -30,19 +30,19 @@ def brief(model: Identified) -> str:
     )
 
 
-def describe(model: Identified) -> list[str]:
+def describe(model: Fitted) -> list[str]:
     lines = []
     for heading, facts in _sections(model):
         lines += [heading, *(f"  {label:<18}{text}" for label, text in facts)]
     return lines
 
 
-def rows(model: Identified) -> list[tuple[str, str]]:
+def rows(model: Fitted) -> list[tuple[str, str]]:
     (_, whole), *outputs = _sections(model)
     return whole + [(f"{name}: {label}", text) for name, facts in outputs for label, text in facts]
 
 
-def _sections(model: Identified) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+def _sections(model: Fitted) -> Iterator[tuple[str, list[tuple[str, str]]]]:
     """Yield the facts of the whole model, and then those of each output."""
     delays = [
         f"{count(d, 'sample')} on {c.name}"
@@ -70,7 +70,7 @@ def _sections(model: Identified) -> Iterator[tuple[str, list[tuple[str, str]]]]:
         yield output.label, facts
 
 
-def summary(model: Identified) -> dict[str, Any]:
+def summary(model: Fitted) -> dict[str, Any]:
     names = ("u0", "y0", "held_out_error", "noise", "static_gain", "gain_error")
     return {
         "order": model.order,
@@ -83,7 +83,7 @@ def summary(model: Identified) -> dict[str, Any]:
     }
 
 
-def _modes(model: Identified) -> str:
+def _modes(model: Fitted) -> str:
     """List the time constants, and each resonance with its damping ratio."""
     words = [
         f"{abs(s) / (2 * np.pi):.3g} Hz (damping {-s.real / abs(s):.2g})"
