@@ -52,6 +52,3 @@ def place_in_notebook() -> Any:
     if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
         return None
     return sys.modules["IPython.display"].DisplayHandle()
-
-
-_place_in_notebook = place_in_notebook

@@ -25,5 +25,5 @@ def test_the_example_runs_and_shows_tables_plots_and_progress(tmp_path, monkeypa
                 assert "<table>" in result["text/html"], last
             shown[last] = "".join(data.get("text/html", "") for data in (*bars, result))
     assert '<progress value="8" max="8">' in shown["run"]
-    assert "1 sample later" in shown["run"]
+    assert "stronger than its model" in shown["run"]
     assert "The motion repeats to" in shown["setilc.play(run, rig=stage, times=5)"]
