@@ -63,7 +63,7 @@ def _joined(entries: Sequence[Sequence[Realisation]]) -> Realisation:
 
 
 def _companion(*ratio: Factors) -> Realisation:
-    numerator, denominator = (reduce(np.polymul, factors) for factors in ratio)
+    numerator, denominator = (reduce(_times, factors) for factors in ratio)
     # A pure gain gets one idle state, so that no array is empty.
     n = max(len(denominator) - 1, 1)
     den = np.pad(denominator, (0, n + 1 - len(denominator))) / denominator[0]
@@ -76,6 +76,10 @@ def _companion(*ratio: Factors) -> Realisation:
         A, (scale, _) = matrix_balance(A, permute=False, separate=True)
     C = (num[1:] - num[0] * den[1:]) * (scale / scale[0])
     return Realisation(A, np.eye(n, 1), C[None], num[None, :1], np.eye(n))
+
+
+def _times(one: Array, other: Array) -> Array:
+    return np.asarray(np.convolve(one, other), dtype=float)
 
 
 def discretise(plant: Plant, sample_time: float) -> Plant:

@@ -15,8 +15,10 @@ correlations. Only modes so slow that 1 - λ μ would magnify rounding are still
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft
 
 from controller.fitting.modes import Complex, Poles, powers
@@ -73,7 +75,7 @@ class Products:
         signals = np.vstack(self._in_order(groups, self._known))
         return np.asarray(signals @ signals.T)
 
-    def _in_order(self, groups: list[Array], known: Array) -> list[Array]:
+    def _in_order(self, groups: list[NDArray[Any]], known: NDArray[Any]) -> list[NDArray[Any]]:
         m = self._inputs
         return [*groups[: m + 2], known[: m + 1], *groups[m + 2 :], known[m + 1 :]]
 

@@ -159,7 +159,9 @@ class Problem:
         known = (m + (2 if around else 1)) * n
         if weight:
             angles = self._angles
-            forced = poles.resolve(angles, 1.0 * (np.arange(n) < len(poles.values))[:, None])
+            forced = poles.resolve(
+                angles, (np.arange(n) < len(poles.values)).astype(float)[:, None]
+            )
             for j in range(m):
                 parts, rows = [forced, np.ones(len(angles))], np.r_[j * n : (j + 1) * n, known + j]
                 if around:

@@ -54,7 +54,7 @@ def model_keys(
     found["continuous"] = _is_continuous(key, variables, sample_time, given.get("continuous"))
     if "A" in found and _has(variables, "E"):
         found |= _explicit(key, variables["E"], found)
-    found |= given | {"continuous": found["continuous"]}
+    found |= {**given, "continuous": found["continuous"]}
     if "delay" not in given:
         found["delay"] = _delay(key, variables, found, sample_time)
     return found

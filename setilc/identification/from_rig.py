@@ -65,7 +65,7 @@ def _load(name: str | os.PathLike[str]) -> Experiment:
         return load(name)
     except InputError as error:
         try:
-            return load(name, model=None, uncertainty=None)
+            return load(name, model=None, uncertainty=None, initial_input=None)
         except InputError:
             raise error from None
 

@@ -33,7 +33,7 @@ def draw(model: Fitted, path: Path) -> None:
 
 def _fit(axes: Axes, model: Fitted, i: int) -> None:
     record, predicted, output = model.records[-1], model.predictions[-1][:, i], model.outputs[i]
-    t = np.arange(len(record)) * model.sample_time
+    t = np.arange(len(record), dtype=np.float64) * model.sample_time
     measured, skipped = record.y[:, i], len(record) - len(predicted)
     plot = Plot(axes, output.name, output.unit, measured)
     unseen = f"Not fitted: {100 * model.held_out_error[i]:.3g} % error"
@@ -48,7 +48,8 @@ def _fit(axes: Axes, model: Fitted, i: int) -> None:
 
 
 def _response(gain: Axes, phase: Axes, model: Fitted, i: int) -> None:
-    spectrum, limits = model.spectrum, []
+    spectrum = model.spectrum
+    limits: list[float] = []
     for j, (channel, colour) in enumerate(zip(model.inputs, COLOURS, strict=False)):
         curve = spectrum.hertz, spectrum.gain[:, i, j], spectrum.error[:, i, j]
         response.draw(gain, phase, *curve, f"From {channel.label}", colour)

@@ -48,7 +48,7 @@ class Identified(Fitted):
     def to_control(self) -> Any:
         """Return G as a discrete `control.StateSpace`, with the channels' names."""
         try:
-            import control
+            import control  # type: ignore[import-untyped]
         except ImportError:
             raise InputError("This needs python-control: `pip install control`.") from None
         # In python-control a dot parts a system's name from its signal's.
