@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from setilc_core.signals import Signal
+from setilc_core.signals import Array, Signal
 
 Operator = Callable[[Signal], Signal]
 
@@ -19,6 +19,10 @@ def probe(shape: tuple[int, int]) -> Signal:
 def inner(first: Signal, second: Signal) -> float:
     # Not BLAS, whose sums depend on the number of threads.
     return float(np.einsum("kj,kj->", first, second))
+
+
+def dot(first: Array, second: Array) -> float:
+    return inner(first[None], second[None])
 
 
 def length(signal: Signal) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.laws.programme import Bounds, Programme
+from controller.laws.bounded.programme import Bounds, Programme
 from controller.laws.quadratic import Cost
 from controller.problem import Problem
 from plant_sim.matrices import increments

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from controller.laws.optimal import OptimalLaw
 from controller.learner import Learner
 from controller.limits import limit_input
 from controller.metrics import Metrics, Trial, measure, rms
+from controller.periods import averaged_periods
 from controller.problem import Optimal, Problem
 from plant_sim.loop import perturbed_loop
 from plant_sim.model import LinearMachine, Model
@@ -134,7 +136,12 @@ def _play(problem: Problem, model: Model, number: int, u: Signal) -> tuple[Trial
     repeats = problem.repeats if model.uncertainty else 1
     plays = [_play_once(problem, model, number, repeat, u) for repeat in range(repeats)]
     _, drive, clipped = plays[0]
-    return Trial(number, u, sum(play[0] for play in plays) / repeats, r, drive), clipped  # type: ignore[arg-type]
+    y = reduce(np.add, (play[0] for play in plays)) / repeats
+    if model.uncertainty and (periods := averaged_periods(problem)) > 1:
+        # Shrinking one period's scatter is far quicker than playing them all.
+        clean = _play_once(problem, replace(model, uncertainty={}), number, 0, u)[0]
+        y = clean + (y - clean) / math.sqrt(periods)
+    return Trial(number, u, y, r, drive), clipped
 
 
 def _play_once(

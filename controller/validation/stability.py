@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.periods import first_settling
 from controller.problem import Problem
 from controller.validation.conditions import spectral_radius
 from controller.validation.verdict import Finding
@@ -43,13 +44,13 @@ def check_steady_state(problem: Problem) -> list[Finding]:
         )
         message = f"A periodic motion needs a steady state, and this one never settles. {cause}"
         return [Finding("no-steady-state", "refuse", message)]
-    stated = problem.setup.periodic.settle
-    if stated is None or stated >= (needed := problem.periods_to_settle(ROUGHLY_SETTLED)):
+    played, needed = first_settling(problem), problem.periods_to_settle(ROUGHLY_SETTLED)
+    if played >= needed:
         return []
     message = (
-        f"`periodic.settle` is {stated}, but the model takes {needed} periods to come within "
-        f"{ROUGHLY_SETTLED:.0%} of its steady state. The law would learn the transient too, which "
-        "the forecast leaves out. Raise it, or leave it out to have it chosen."
+        f"A motion settles for {played} of the {needed} periods that the model takes to come "
+        f"within {ROUGHLY_SETTLED:.0%} of its steady state. The law would learn the transient too, "
+        "which the forecast leaves out. Raise `periodic.settle`."
     )
     return [Finding("settling", "warn", message)]
 

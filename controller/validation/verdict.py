@@ -39,7 +39,7 @@ class Margins:
     """The lowest and highest factor on the model's gain."""
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Verdict:
     """A field is None where it does not apply."""
 
@@ -61,18 +61,6 @@ class Verdict:
     def verdict(self) -> Literal["pass", "warn", "refuse"]:
         severities = {finding.severity for finding in self.findings}
         return "refuse" if "refuse" in severities else "warn" if "warn" in severities else "pass"
-
-    def __repr__(self) -> str:
-        parts: list[str] = [self.verdict]
-        if codes := [finding.code for finding in self.findings if finding.severity != "info"]:
-            parts = [f"{self.verdict} ({', '.join(codes)})"]
-        if (f := self.forecast) is not None:
-            parts.append(f"forecast RMS error {f.rms_error[0]:.3g} to {f.floor_rms:.3g}")
-        if (m := self.margins) is not None:
-            parts.append(f"margins: delay {m.delay}, gain {m.gain[0]:g} to {m.gain[1]:g}")
-        if any(finding.code == "no-model" for finding in self.findings):
-            parts.append("no model, so no forecast")
-        return f"<Verdict: {'; '.join(parts)}>"
 
     def summary(self) -> dict[str, Any]:
         """Return what `check --json` prints. JSON has no infinity, so an overflow is null."""

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import setilc
 from controller.laws import constrained
 from controller.laws.averaging import Averaging
-from controller.laws.programme import Bounds, Programme
+from controller.laws.bounded.programme import Bounds, Programme
 from controller.laws.quadratic import Cost
 from controller.validation.validate import prepare
 from plant_sim import matrices

@@ -11,14 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from scipy.linalg import block_diag
 
+import setilc
 from controller.laws import constrained
 from controller.laws.averaging import Averaging
 from controller.limits import limit_input
-from controller.validation.validate import prepare
+from controller.validation.validate import prepare, validate
 from plant_sim import matrices
 from plant_sim.model import LinearMachine
 from setilc_core.channels import Channel
-from tests.support.plants import at, experiment_of, random_plant, seeds, small
+from tests.support.plants import at, codes, experiment_of, message, random_plant, seeds, small
 
 few = settings(max_examples=15)
 
@@ -179,3 +180,48 @@ def test_the_rate_limit_has_no_seam(seed):
     assert_array_equal(limit_input(limited, channels, 0.01, periodic=True), limited)
     turned = limit_input(np.roll(u, 17), channels, 0.01, periodic=True)
     assert_allclose(turned, np.roll(limited, 17), atol=1e-12)
+
+
+@pytest.mark.parametrize(("Gamma", "verdict"), [(0.9, "pass"), (1.1, "refuse")])
+def test_a_gain_is_judged_at_each_harmonic_and_not_at_each_step(Gamma, verdict):
+    """At single steps the radius is 0.1 for both. The lag's gain is 2 at 0 Hz."""
+    experiment = small(law={"type": "gain", "Gamma": Gamma}, periodic=True)
+    ours, L = setilc.check(experiment), Gamma * np.roll(np.eye(50), 1, axis=1)
+    eigenvalues = np.linalg.eigvals(np.eye(50) - cyclic(experiment.problem.plant)[1] @ L)
+    assert (ours.verdict, ours.spectral_radius) == (verdict, pytest.approx(abs(eigenvalues).max()))
+    assert verdict == "pass" or message(ours, "diverges").startswith("At 0 Hz")
+
+
+def test_frozen_channels_stay_frozen_up_to_the_last_step():
+    model = {"A": 0.2, "B": [[1, "0.5*cos(2*pi*k/50)"]], "C": "2 + sin(2*pi*k/50)"}
+    plan = validate(small(model=model, law={"type": "gain"}, periodic=True).problem)
+    u = plan.learner.wanted_input(np.zeros((50, 2)), np.ones((50, 1)), Averaging())
+    learning, frozen = plan.transform.split(u)
+    assert (plan.verdict.verdict, len(frozen)) == ("pass", 50)
+    assert np.abs(frozen).max() < 1e-12 < 0.1 < np.abs(learning).min()
+
+
+@pytest.mark.parametrize("law", ["optimal", "gain", "gradient"])
+@pytest.mark.parametrize(("pole", "cause"), [(1, "integrator"), (1.2, "unstable")])
+def test_a_model_with_no_steady_state_is_refused(law, pole, cause):
+    model = {"A": pole, "B": 1, "C": 1}
+    verdict = setilc.check(small(model=model, law={"type": law}, periodic=True))
+    assert codes(verdict, "refuse") == ["no-steady-state"]
+    assert cause in message(verdict, "no-steady-state")
+
+
+def test_too_little_settling_is_a_warning():
+    keys = {"model": {"A": 0.99, "B": 0.01, "C": 1}, "law": {"type": "optimal"}}
+    assert codes(setilc.check(small(**keys, periodic={"settle": 2}))) == ["settling"]
+    assert codes(setilc.check(small(**keys, periodic={"settle": 12}))) == []
+
+
+@pytest.mark.parametrize("feedback", [None, {"kp": 0.2}])
+def test_the_forecast_has_no_seam_and_knows_of_averaged_periods(feedback):
+    def floor(**keys):
+        keys |= {"reference": "cos(2*pi*k/50)", "feedback": feedback, "law": {"type": "optimal"}}
+        return setilc.check(small(**keys)).forecast.floor_rms
+
+    assert floor(periodic=True) < 1e-9
+    one, nine = (floor(periodic={"average": n}, uncertainty={"v": 0.01}) for n in (1, 9))
+    assert one / nine == pytest.approx(3, rel=0.2)
