@@ -138,7 +138,9 @@ class Course:
     def _predict(self, u: Signal, blind: bool = False) -> Prediction:
         step, learning = u - self._screen.u, self.learning
         change, doubt = learning.expected_change(step), learning.doubt(step)
-        if blind or (not self._problem.modelled and self._sound is None):
+        if not self._problem.modelled:
+            blind = blind or self._sound is None or self._screen.unforeseen(step, change)
+        if blind:
             doubt = np.full(change.shape[1], np.inf)
         return Prediction(change, np.zeros(change.shape[1]) if doubt is None else doubt)
 

@@ -83,6 +83,11 @@ class Screen:
                 return self._weigh(fault, i, trace, sound)
         return sound
 
+    def unforeseen(self, step: Signal, change: Signal) -> bool:
+        """Whether next to nothing is expected of a step as large as the input that moved the rig."""
+        little = self._sizes(change).max() < 0.1 * self._sizes(self.y - self.y.mean(axis=0)).max()
+        return bool(little and (step.std(axis=0) > 0.5 * self.u.std(axis=0)).any())
+
     def cleaned(self, u: Signal, y: Signal, prediction: Prediction) -> Signal:
         """Return the start of a recording with its wild and missing samples bridged."""
         if not len(y) or not np.isfinite(y).any(axis=0).all():
