@@ -10,6 +10,7 @@ from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer, measure, reached, swing
 from controller.opening import Opening, stated_spread
 from controller.retreat import Retreat, at_rest, retreat
+from controller.screening.faults import Fault
 from controller.screening.screen import Prediction, Screen
 from controller.validation.validate import Plan
 from setilc_core.channels import first_breach
@@ -76,11 +77,13 @@ class Course:
             self._tell("clipped", "The input was cut to its limits before it was played.")
         return u
 
-    def judge(self, trial: Trial, asked: Signal, new_rig: bool = False) -> tuple[Trial, Metrics]:
+    def judge(
+        self, trial: Trial, asked: Signal, new_rig: bool = False, seen: Fault | None = None
+    ) -> tuple[Trial, Metrics]:
         """Return the trial as it is to be stored. `asked` is its input before any rounding."""
         with np.errstate(over="ignore", invalid="ignore"):
             prediction = self._predict(trial.u, blind=new_rig or self._resettled)
-            found = self._screen.judge(trial.u, trial.y, prediction, new_rig)
+            found = self._screen.judge(trial.u, trial.y, prediction, seen)
             trial, self._stop = replace(trial, bridged=found.bridged), found.stop
             forgone = None if self._released else self._opening.forgone(trial, found.noise)
             metrics = replace(
@@ -88,7 +91,7 @@ class Course:
                 learned_from=not found.set_aside,
                 remark=found.remark,
                 mended=found.mended,
-                changed=found.changed,
+                changed=found.changed or new_rig,
                 noise=found.noise,
                 probe=self.learning.probing,
                 adapted=self.learning.adapting,
@@ -129,7 +132,7 @@ class Course:
             return
         base = self._screen.u if self._sound else at_rest(self._problem)
         prediction = self._predict(u)
-        y = self._screen.cleaned(u, y, prediction)
+        y = self._screen.cleaned(u, y, prediction.change)
         before = self._screen.y[: len(y)] if self._sound or self._problem.modelled else y[:1]
         self._retreat = retreat(self._problem, base, u, prediction.change, y - before)
         if len(y) and not self._problem.periodic:
@@ -170,6 +173,10 @@ class Course:
         alarm = self._guard.alarm(metrics)
         if self._guard.warning:
             self._tell("warning", self._guard.warning)
+        # Noise, too, can raise the error, but it agrees with the model.
+        if (self._guard.warning and metrics.agreement < 0.3) or alarm not in (None, SILENT):
+            for event in self.learning.take_over():
+                self._tell(*event)
         if self.learning.reversed:
             return REVERSED
         if self.learning.silent:

@@ -93,12 +93,14 @@ class Guard:
         rise = error / max(
             self._lowest, self._floor, NEGLIGIBLE * max(self._ceiling, error), ROUNDING
         )
-        steady = len(self._last) > 2 and _rising([m.scaled_error for m in self._last][-3:])
-        least = (1.3 if steady else 2.0) * self._error.allowed
+        steady = len(self._last) > 3 and _rising([m.scaled_error for m in self._last][-4:])
+        least = (
+            1.0 if metrics.agreement < OPPOSED else 1.3 if steady else 2.0
+        ) * self._error.allowed
         if rise > least and metrics.above_noise and not self._warned:
             self._warned = True
             self.warning = (
-                f"The error is rising: trial {metrics.trial} has {rise:.2g} times the lowest so "
+                f"The error is rising: trial {metrics.trial} has {rise:.3g} times the lowest so "
                 "far. The guard stops the run if that goes on."
             )
 

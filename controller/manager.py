@@ -14,6 +14,7 @@ from controller.guard import Diverged, diverged
 from controller.journal import Journal
 from controller.metrics import Metrics, Trial
 from controller.player import Player
+from controller.starting import Stopped
 from controller.store.writer import RunWriter
 from controller.validation.validate import Plan
 from drivers.rig import Health, Recording, Rig, RigInfo, Watcher
@@ -98,7 +99,9 @@ class Manager(Watcher):
             return self._enter(State.FINISHED, reason)
         # The operator may press a button while the law is at work, so the input comes first.
         u = self._course.next_input()
-        if not self._go_on() or (recording := self._play(u)) is None:
+        try:
+            recording = self._play(u)
+        except Stopped:
             return self._enter(State.STOPPED, "The operator stopped the run.")
         # The trial is stored before the law sees it, since the law may be slow, or fail.
         with self.signals.held():
@@ -134,7 +137,9 @@ class Manager(Watcher):
         if not (self.control.stopping or self.control.aborting):
             self._enter(State.RUNNING, "Continuing.")
 
-    def _play(self, u: Signal) -> Recording | None:
+    def _play(self, u: Signal) -> Recording:
+        if not self._go_on():
+            raise Stopped
         self._store.require_space(u.nbytes + 3 * self._problem.reference.nbytes)
         try:
             return self._player.play(self._number, u, self._go_on)
@@ -151,7 +156,7 @@ class Manager(Watcher):
         if self._emulated:
             r = perturb_reference(r, self._problem.model.uncertainty, self._seed, number)
         played = Trial(number, recording.u, recording.y, r, recording.drive, recording.lateness)
-        trial, metrics = self._course.judge(played, asked, self._new_rig)
+        trial, metrics = self._course.judge(played, asked, self._new_rig, self._player.fault)
         self._new_rig &= not metrics.learned_from
         return trial, replace(metrics, settle=self._player.settle)
 

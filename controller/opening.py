@@ -7,6 +7,7 @@ import numpy as np
 from controller.learning import Learning
 from controller.metrics import Trial
 from controller.problem import Problem
+from controller.screening.wild import Mask
 from plant_sim.matrices import apply
 from plant_sim.uncertainty import perturb_start
 from setilc_core.signals import Array, Signal
@@ -31,7 +32,7 @@ class Opening:
         self._problem, self._learning = problem, learning
         self._at = max(problem.unreachable - 1, 0)
         self._stated = 2 * spread[self._at]
-        self._easing = np.zeros(len(problem.setup.outputs), dtype=bool)
+        self._easing: Mask = np.zeros(len(problem.setup.outputs), dtype=bool)
         self._calmest = np.full(len(self._easing), np.inf)
         self._first: Array | None = None
         self._warned = False
@@ -64,7 +65,7 @@ class Opening:
         self._easing, self._calmest = easing, self._calm(trial)
         return news
 
-    def _to_ease(self, trial: Trial, noise: tuple[float, ...]) -> Array:
+    def _to_ease(self, trial: Trial, noise: tuple[float, ...]) -> Mask:
         if self._problem.periodic:
             return self._easing
         away = np.abs(self._offset(trial))
@@ -106,14 +107,14 @@ class Opening:
         calm: Array = np.minimum(self._calmest, np.sqrt((late**2).mean(axis=0)))
         return calm
 
-    def _out_of_reach(self) -> Array:
+    def _out_of_reach(self) -> Mask:
         """Which outputs' first sample the inputs hardly move, by all that is known."""
         if self._problem.unreachable:
             return np.ones_like(self._easing)
         pulses = np.zeros((self._problem.plant.inputs, *self._problem.initial_input.shape))
         pulses[:, 0] = np.diag(self._problem.scales.inputs)
         answers = np.abs([self._learning.expected_change(pulse) for pulse in pulses]).max(axis=0)
-        hardly: Array = answers[0] < 0.3 * answers.max(axis=0)
+        hardly: Mask = answers[0] < 0.3 * answers.max(axis=0)
         return hardly
 
     @cached_property

@@ -85,7 +85,7 @@ def _leading_to(joint: Array, ramp: Signal, slew: Array) -> Signal:
 
 def lacking_periods(periods: Array, settle: int) -> int:
     """Return how many more periods the slowest output needed to settle into its noise."""
-    finite = np.isfinite(periods).all(axis=0)
+    finite = np.asarray(np.isfinite(periods).all(axis=0))
     return max(_lacking(periods[:, kept, i], settle) for i, kept in enumerate(finite.T))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from controller.events import Observer
 from controller.periods import Layout, bounded, first_settling, lacking_periods, lay_out
 from controller.playing import average, mean_of_present, play_with_replays
 from controller.problem import Problem
-from controller.starting import await_start
+from controller.screening.faults import Fault, find_odd_play
+from controller.starting import await_start, false_start
 from drivers.rig import Looping, Motion, Recording, Rig
 from setilc_core.channels import values
 from setilc_core.errors import LimitTripped, RigError, SetilcError
@@ -30,23 +32,22 @@ class Player:
         """As the rig says when it is opened."""
         self.settle = first_settling(problem) if problem.periodic else 0
         """The periods that the next motion plays before it measures."""
+        self.fault: Fault | None = None
+        """What went wrong in the last trial's motions, that their mean does not show."""
         self._looping = self._warned = False
 
-    def play(self, number: int, u: Signal, go_on: Callable[[], bool]) -> Recording | None:
-        """Return None if `go_on` turned false while a motion waited for its start."""
-        recordings, settle = [], self.settle
-        for repeat in range(self._problem.repeats):
-            try:
-                if not self._await_start(go_on):
-                    return None
-                motion = Motion(number, repeat, u)
-                periodic = self._problem.periodic
-                recordings.append(
-                    self._in_periods(motion, settle) if periodic else self._once(motion)
-                )
-            except RigError as error:
-                self._failed(error)
-                raise
+    def play(self, number: int, u: Signal, go_on: Callable[[], bool]) -> Recording:
+        """Raises Stopped if `go_on` turns false while a motion waits for its start."""
+        self.fault, self._go_on = None, go_on
+        play: Callable[[Motion], Recording] = self._once
+        if self._problem.periodic:
+            play = partial(self._in_periods, settle=self.settle)
+        try:
+            recordings = [play(Motion(number, n, u)) for n in range(self._problem.repeats)]
+        except RigError as error:
+            self._log("trial-failed", str(error))
+            raise
+        self._compare(np.array([recording.y for recording in recordings]))
         return average(recordings)
 
     def rest(self) -> None:
@@ -54,7 +55,22 @@ class Player:
             self._rig.rest()
         self._looping = False
 
-    def _await_start(self, go_on: Callable[[], bool]) -> bool:
+    def _once(self, motion: Motion) -> Recording:
+        def again(error: SetilcError) -> None:
+            self._log("trial-failed", str(error))
+            self._looping = False
+            self._await_start()
+
+        watched = self._looping or self._await_start()
+        for observer in self._observers:
+            observer.playing(motion.trial, motion.u)
+        recording = play_with_replays(self._rig, self._setup, motion, again)
+        self._looping = self.loops and self._problem.periodic
+        if not (watched or self._looping):
+            self.fault = self.fault or false_start(self._setup, recording.y)
+        return recording
+
+    def _await_start(self) -> bool:
         shown: list[str] = []
 
         def show(message: str | None) -> None:
@@ -66,21 +82,14 @@ class Player:
 
         try:
             near = self._problem.reference[0]
-            return self._looping or await_start(self._rig, self._setup, near, show, go_on)
+            return await_start(self._rig, self._setup, near, show, self._go_on)
         finally:
             show(None)
 
-    def _once(self, motion: Motion) -> Recording:
-        def replayed(error: SetilcError) -> None:
-            self._failed(error)
-            self._await_start(lambda: True)
-
-        for observer in self._observers:
-            observer.playing(motion.trial, motion.u)
-        return play_with_replays(self._rig, self._setup, motion, replayed)
-
-    def _failed(self, error: SetilcError) -> None:
-        self._log("trial-failed", str(error))
+    def _compare(self, plays: Array) -> None:
+        if "x0" not in self._problem.model.uncertainty:
+            scales = self._problem.scales.outputs
+            self.fault = self.fault or find_odd_play(plays, self._setup.outputs, scales)
 
     def _in_periods(self, motion: Motion, settle: int) -> Recording:
         problem, samples = self._problem, self._setup.samples
@@ -88,7 +97,6 @@ class Player:
         reference = None
         if self._setup.feedback is not None:
             reference = layout.faded(problem.reference, self._resting_output())
-        self._looping = self.loops
         try:
             whole = self._once(replace(motion, u=u, reference=reference))
         except LimitTripped as trip:
@@ -96,6 +104,7 @@ class Player:
                 trip.measured = _period_of_trip(trip.measured, self._problem)
             raise
         self._check_settling(layout, layout.periods(whole.y))
+        self._compare(layout.averaged(whole.y))
         return Recording(
             layout.averaged(whole.u)[-1],
             mean_of_present(layout.averaged(whole.y)),

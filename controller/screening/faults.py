@@ -1,6 +1,7 @@
 """The ways in which a whole recording goes wrong, each known by its shape."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.screening.trace import Trace, size
+from setilc_core.channels import Channel
 from setilc_core.signals import Array
 
-SHORTEST_FREEZE = 6
+SHORTEST_FREEZE, FEWEST_SAMPLES = 6, 20
 EXPLAINED = 0.4
 """A shift or a factor explains a surprise if it leaves less than this share of it."""
 COMMON_SPANS = {"2*pi": 2 * math.pi, "360": 360.0} | {str(2**n): 2.0**n for n in range(8, 33)}
@@ -72,7 +74,7 @@ def find_wrap(trace: Trace) -> Fault | None:
     y, steps = trace.y, np.diff(trace.y)
     whole = float(np.ptp(y))
     at = np.flatnonzero(np.abs(steps) > 0.75 * whole)
-    if not len(at) or len(y) < 20 or whole < max(20 * trace.noise, 5 * trace.step):
+    if not len(at) or len(y) < FEWEST_SAMPLES or whole < max(20 * trace.noise, 5 * trace.step):
         return None
     k, rest = int(at[0]), steps.copy()
     rest[at] = 0
@@ -128,3 +130,17 @@ def different(trace: Trace) -> Fault:
     return Fault(
         "different", what + f", and starts {channel.amount(first)} off" * (first > whole / 2)
     )
+
+
+def find_odd_play(plays: Array, outputs: Sequence[Channel], scales: Array) -> Fault | None:
+    """Among three or more plays that are to be averaged, one that is unlike those which agree."""
+    for i, channel in enumerate(outputs if len(plays) > 2 else ()):
+        differences = np.nan_to_num(plays[:, :, i] - np.roll(plays[:, :, i], 1, axis=0))
+        # A quantile leaves wild samples to be bridged.
+        apart = np.quantile(np.abs(differences), 0.9, axis=1)
+        if max(apart) > max(0.1 * scales[i], 20 * min(apart)):
+            by = channel.amount(max(apart))
+            return Fault(
+                "different", f"the plays that are averaged differ by {by} in {channel.name}"
+            )
+    return None

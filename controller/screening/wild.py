@@ -23,13 +23,16 @@ def bridge(y: Array, predicted: Array, gaps: Mask) -> Array:
     return y
 
 
-def find_wild(trace: Trace, doubted: Array) -> Mask:
-    """`doubted` is what bridging took from the last recording. What comes again is real."""
-    surprise, wild = trace.surprise, np.zeros(len(trace.y), dtype=bool)
+def find_wild(trace: Trace, doubted: Array) -> Array:
+    """Return how far off each wild sample is, and zero for the others.
+
+    `doubted` is what bridging took from the last recording. What comes again is real.
+    """
+    surprise, wild = trace.surprise, np.zeros(len(trace.y))
     if len(wild) < WINDOW:
         return wild
     least = max(FAR * white_noise(surprise), 3.5 * trace.step, 1e-4 * trace.scale)
-    seen = wild.copy()
+    seen = wild != 0
     for k in _suspects(surprise, least):
         if seen[k]:
             continue
@@ -39,7 +42,8 @@ def find_wild(trace: Trace, doubted: Array) -> Mask:
         found = _outliers(window, least, by_line=False) or _outliers(window, least, by_line=True)
         for at, off in found.items():
             seen[max(start + at - 1, 0) : start + at + 2] = True
-            wild[start + at] |= not _explained(trace, doubted, start + at, off)
+            if not _explained(trace, doubted, start + at, off):
+                wild[start + at] = off
     return wild
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -109,6 +111,52 @@ def test_a_run_at_its_floor_is_never_stopped(here, changes, seed):
     keys = {"trials": 150, "emulator": {"noise": 0.05}} | changes
     keys["emulator"] = keys["emulator"] | {"seed": seed}
     assert setilc.run(small(**keys)).status == "finished"
+
+
+def test_a_diverging_fixed_law_is_warned_of_and_can_go_on_adapting(here):
+    late = {"num": [1], "den": [1, -0.5, 0]}
+    keys = {"law": {"type": "optimal", "adapt": False}, "emulator": {"plant": late, "noise": 1e-4}}
+    run = stopped(small(**keys, reference="sin(pi*k/50)^2", trials=60), r"Hz.*adapt=True")
+    (hertz,) = re.findall(r"near ([\d.]+) Hz", run.events[-1].message)
+    # One sample of delay turns the phase by more than 60 degrees from a sixth of the rate on.
+    assert 100 / 6 < float(hertz) <= 50
+    assert [e.trial < len(run) - 1 for e in run.events if "rising" in e.message] == [True]
+    run = setilc.resume("run.ilc", adapt=True, trials=len(run) + 12)
+    assert run.rms_error[-1] < 1e-3
+
+
+def test_an_input_that_oscillates_against_its_limits_is_stopped(here):
+    keys = {"model": {"D": 1}, "emulator": {"plant": {"D": 2.2}}, "reference": "sin(0.1*k)^2"}
+    keys |= {"inputs": [{"name": "u", "min": 0, "max": 1}], "law": {"type": "gain", "Xi": 1}}
+    assert len(stopped(small(**keys, trials=60), "oscillated against its limits")) < 12
+
+
+def test_a_run_that_stays_worse_than_its_first_trial_is_stopped(here):
+    experiment, disturbed = small(trials=60, inputs=[{"name": "u", "min": -1, "max": 1}]), []
+
+    def play(u):
+        disturbed.append(u.any())
+        return (
+            experiment.problem.plant.simulate(u) + 4 * any(disturbed) * (np.arange(50) > 9)[:, None]
+        )
+
+    assert len(stopped(experiment, "stayed above the first", rig=play)) < 15
+
+
+def test_hardware_is_not_driven_without_a_word_on_limits_and_margins(here):
+    def warnings(**options):
+        run = setilc.run(experiment, **options)
+        return " ".join(event.message for event in run.events if event.kind == "warning")
+
+    experiment = small(trials=1)
+    told = warnings(rig=experiment.problem.plant.simulate)
+    assert "u1 has no limits" in told
+    assert "one more sample of delay" in told
+    assert not warnings()
+    experiment = small(
+        trials=1, law={"type": "optimal"}, inputs=[{"name": "u", "min": -9, "max": 9}]
+    )
+    assert not warnings(rig=experiment.problem.plant.simulate)
 
 
 def first_alarm(errors, changes):

@@ -99,6 +99,12 @@ def test_ctrl_c_while_a_finished_trial_is_being_stored_does_not_lose_it(scripted
     assert (run.status, len(run)) == ("interrupted", 2)
 
 
+def test_a_law_that_fails_loses_no_trial(scripted, monkeypatch):
+    monkeypatch.setattr(course.Learning, "learn", lambda *_: 1 / 0)
+    run = scripted({}, ZeroDivisionError)
+    assert (run.status, len(run)) == ("failed", 1)
+
+
 def test_stop_keeps_the_current_trial(scripted):
     run = scripted({2: lambda rig, _: rig.manager.control.request("stop", "a test")})
     assert (run.status, len(run)) == ("stopped", 2)

@@ -1,0 +1,74 @@
+"""Bridging a recording's wild and missing samples, with what the earlier ones have shown."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from controller.metrics import Trial
+from controller.problem import Problem
+from controller.screening.trace import Trace, finest_step, roughness
+from controller.screening.wild import FAR, bridge, find_wild
+from plant_sim.loop import perturbed_loop
+from setilc_core.signals import Signal
+
+HABIT = 2
+"""After so many trials in a row with wild samples, one of them must still be the best."""
+
+
+class Bridging:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._doubted = np.zeros_like(problem.reference)
+        self._jitter = np.zeros_like(problem.reference)
+        """How rough each sample's surprise has been of late. Noise may vary along the motion."""
+        self._finest = [math.inf] * len(problem.setup.outputs)
+        self._in_a_row = 0
+
+    @property
+    def habitual(self) -> bool:
+        return self._in_a_row >= HABIT
+
+    def traces(
+        self, u: Signal, step: Signal, y: Signal, before: Signal, change: Signal
+    ) -> tuple[list[Trace], Signal]:
+        """Return each output, bridged, and how far off its wild samples were.
+
+        `y` may be only the start of a recording. It is predicted to be `before` plus `change`.
+        """
+        problem, rows = self._problem, slice(len(y))
+        reach = np.maximum(np.ptp(u, axis=0), np.abs(step).max(axis=0))
+        push = step / np.where(reach > 0, reach, 1)
+        traces, wild = [], np.zeros_like(y)
+        for i, channel in enumerate(problem.setup.outputs):
+            read, expected, scale = y[:, i], change[rows, i], problem.scales.outputs[i]
+            predicted, missing = before[rows, i] + expected, np.isnan(read)
+            whole = bridge(read, predicted, missing) if missing.any() else read
+            finest = min(self._finest[i], finest_step(read))
+            trace = Trace(channel, scale, whole, predicted, expected, push, finest)
+            off = find_wild(trace, self._doubted[:, i])
+            off[missing | (np.abs(off) < 3 * self._jitter[rows, i])] = 0
+            if off.any():
+                off[np.abs(off) < FAR * self._stated_scatter(u)[rows, i]] = 0
+                trace = replace(trace, y=bridge(read, predicted, (off != 0) | missing))
+            traces.append(trace)
+            wild[:, i] = off
+        return traces, wild
+
+    def take(self, trial: Trial, surprise: Signal | None) -> None:
+        """`surprise` is given for a trial that was learned from, after the first."""
+        self._doubted = np.nan_to_num(trial.y - trial.believed)
+        self._in_a_row = self._in_a_row + 1 if self._doubted.any() else 0
+        if surprise is not None:
+            self._jitter = np.maximum(0.7 * self._jitter, roughness(surprise))
+            self._finest = [finest_step(column) for column in trial.y.T]
+
+    def _stated_scatter(self, u: Signal) -> Signal:
+        """Return each sample's deviation under the model's stated uncertainty."""
+        problem, rng = self._problem, np.random.default_rng(0)
+        if problem.model.uncertainty.keys() <= {"v", "r"}:
+            return np.zeros_like(problem.reference)
+        model, feedback, r = problem.model, problem.setup.feedback, problem.reference
+        loops = (perturbed_loop(model, feedback, r, problem.periodic, rng) for _ in range(10))
+        scatter: Signal = np.std([loop.plant.simulate(u) for loop in loops], axis=0)
+        return scatter
