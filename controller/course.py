@@ -13,6 +13,7 @@ from controller.retreat import Retreat, at_rest, retreat
 from controller.screening.faults import Fault
 from controller.screening.screen import Prediction, Screen
 from controller.validation.validate import Plan
+from controller.windup import Windup
 from setilc_core.channels import first_breach
 from setilc_core.signals import Signal
 
@@ -38,6 +39,7 @@ class Course:
         # A refused forecast promises disaster, which is no reason to let one happen.
         trusted = None if plan.verdict.verdict != "refuse" else 1
         self._guard = Guard(plan.rehearsal.trials[:trusted])
+        self._windup = Windup(self.learning)
         self.last: tuple[Trial, Metrics] | None = None
         self._sound: tuple[Trial, Metrics] | None = None
         self._first: tuple[Trial, Metrics] | None = None
@@ -119,8 +121,8 @@ class Course:
             self._screen.take(trial, metrics, change)
             if metrics.learned_from:
                 metrics = self._learn(trial, metrics)
+            alarm = self._alarm(trial, metrics) if self._replay is None else None
         stop, self._stop = self._stop, None
-        alarm = self._alarm(metrics) if self._replay is None else None
         return (alarm or stop) if self._problem.guarded else None
 
     def tripped(self, u: Signal, y: Signal) -> None:
@@ -169,10 +171,13 @@ class Course:
         eased = measure(self._learner, replace(trial, r=trial.r - forgone), trial.u, None)
         return replace(metrics, scaled_error=eased.scaled_error, output_rms=eased.output_rms)
 
-    def _alarm(self, metrics: Metrics) -> str | None:
+    def _alarm(self, trial: Trial, metrics: Metrics) -> str | None:
         alarm = self._guard.alarm(metrics)
+        if metrics.learned_from and self._windup.wound_up(trial, metrics):
+            alarm = SILENT
         if self._guard.warning:
-            self._tell("warning", self._guard.warning)
+            ahead = " The guard stops the run if that goes on." * self._problem.guarded
+            self._tell("warning", self._guard.warning + ahead)
         # Noise, too, can raise the error, but it agrees with the model.
         if (self._guard.warning and metrics.agreement < 0.3) or alarm not in (None, SILENT):
             for event in self.learning.take_over():
@@ -183,7 +188,7 @@ class Course:
             return UNMOVED
         # The fixed law's faults are not held against the adapting law that takes over from it.
         if self.learning.adapting and not metrics.adapted and metrics.learned_from:
-            return None
+            return alarm if alarm == SILENT and metrics.agreement < 0.5 else None
         if alarm in (None, SILENT) or metrics.adapted or self._step is None:
             return alarm
         return f"{alarm}. {advice_on_divergence(self._problem, self._step)}"

@@ -87,22 +87,24 @@ class Guard:
         return self._growing(metrics) or self._stuck(self._first)
 
     def _warn(self, metrics: Metrics) -> None:
-        error = metrics.scaled_error
-        if error < self._lowest:
-            self._lowest, self._warned = error, False
-        rise = error / max(
-            self._lowest, self._floor, NEGLIGIBLE * max(self._ceiling, error), ROUNDING
-        )
-        steady = len(self._last) > 3 and _rising([m.scaled_error for m in self._last][-4:])
-        least = (
-            1.0 if metrics.agreement < OPPOSED else 1.3 if steady else 2.0
-        ) * self._error.allowed
-        if rise > least and metrics.above_noise and not self._warned:
-            self._warned = True
-            self.warning = (
-                f"The error is rising: trial {metrics.trial} has {rise:.3g} times the lowest so "
-                "far. The guard stops the run if that goes on."
-            )
+        error, last = metrics.scaled_error, list(self._last)[-4:]
+        if error < 0.9 * self._lowest:
+            self._warned = False
+        self._lowest = min(self._lowest, error)
+        rise = error / max(self._lowest, self._floor, NEGLIGIBLE * self._ceiling, ROUNDING)
+        steady = len(last) == 4 and _rising([trial.scaled_error for trial in last])
+        opposed = metrics.agreement < OPPOSED and not metrics.adapted
+        least = 1.0 if opposed else 1.3 if steady else 2.0
+        steps = [max(trial.scaled_change, NEGLIGIBLE) for trial in last if trial is not self._first]
+        growth = steps[-1] / steps[0] if len(steps) == 4 and _rising(steps) else 0
+        if rise > least * self._error.allowed and metrics.above_noise:
+            what = f"The error is rising: trial {metrics.trial} has {rise:.3g} times the lowest"
+        elif growth > 2 * self._change.allowed and not metrics.adapted:
+            what = f"The input's step is rising: it has grown {growth:.3g}-fold in three trials"
+        else:
+            return
+        if not self._warned:
+            self._warned, self.warning = True, f"{what}."
 
     def _growing(self, metrics: Metrics) -> str | None:
         error, last = metrics.scaled_error, list(self._last)[-3:]
@@ -114,7 +116,7 @@ class Guard:
         change_growth = self._change.growth(metrics.scaled_change) if steps else None
 
         opposed = rising and all(trial.agreement < OPPOSED for trial in last)
-        if opposed and (metrics.above_noise or not metrics.adapted):
+        if opposed and not metrics.adapted:
             return REVERSED
         if self._over_ceiling(errors, rising, metrics is self._first):
             return (
@@ -178,6 +180,7 @@ def _rising(errors: Sequence[float]) -> bool:
 def advice_on_divergence(problem: Problem, step: Signal) -> str:
     """What diverges fastest has come to make up most of the input's last step."""
     setup, scaled = problem.setup, np.nan_to_num(step / problem.scales.inputs)
+    scaled /= np.abs(scaled).max() or 1
     padded = setup.samples * (1 if problem.periodic else 4)
     power = (np.abs(np.fft.rfft(scaled, padded, axis=0)) ** 2).sum(axis=1)
     hertz = np.fft.rfftfreq(padded, setup.sample_time)[np.argmax(power)]

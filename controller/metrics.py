@@ -145,7 +145,9 @@ def measure(
     )
 
 
-def answer(learner: Learner, expected: Signal, observed: Signal) -> tuple[float, float]:
+def answer(
+    learner: Learner, expected: Signal, observed: Signal, least: float = NO_ANSWER
+) -> tuple[float, float]:
     """Return `agreement` and `unanswered`: how the rig took the last change of input."""
     expected, observed = learner.emphasis * expected, learner.emphasis * observed
     whole = learner.emphasis * learner.problem.scales.outputs
@@ -153,9 +155,9 @@ def answer(learner: Learner, expected: Signal, observed: Signal) -> tuple[float,
     for i in range(expected.shape[1]):
         one, other = expected[:, i : i + 1], observed[:, i : i + 1]
         # An output that was hardly asked to move says nothing about its wiring.
-        if length(one) > 0.1 * length(expected) and length(other) > 0:
-            cosines.append(inner(one, other) / length(one) / length(other))
-        if length(other) < NO_ANSWER * length(one):
+        if length(one) > 0.1 * length(expected):
+            cosines.append(inner(one, other) / length(one) / (length(other) or 1))
+        if length(other) < least * length(one):
             missed.append(length(one) / length(whole[:, i : i + 1]))
     return min(cosines), max(missed)
 

@@ -62,7 +62,7 @@ class Surprises:
         """`excess` is the scaled surprise, less what the law's doubt and the sensor explain."""
         if excess <= 0 or len(trace.y) < faults.FEWEST_SAMPLES:
             return None
-        shaped, any_shape = self._bounds(output, moved)
+        shaped, level, any_shape = self._bounds(output, moved)
         odd = excess > shaped and not first
         if not odd and (
             excess <= SLIGHT + 0.05 * moved or self._model_may_err(trace, moved, first)
@@ -74,19 +74,21 @@ class Surprises:
             return Fault("shifted", f"{name} comes {abs(lag)} sample{'s' * (abs(lag) > 1)} {when}")
         if factor and (odd or not _ordinary(factor)):
             return Fault("rescaled", f"{name} is {factor:.3g} times as large as expected")
-        return faults.different(trace) if excess > any_shape else None
+        offset = trace.surprise.std() < faults.EXPLAINED * size(trace.surprise)
+        return faults.different(trace) if excess > (level if offset else any_shape) else None
 
-    def _bounds(self, output: int, moved: float) -> tuple[float, float]:
-        """Return the largest ordinary surprise with a fault's shape, and with any shape."""
+    def _bounds(self, output: int, moved: float) -> tuple[float, float, float]:
+        """Return the largest ordinary surprise: a shift or a factor, an offset, and any other."""
         if not self.covers(moved):
-            return (ORDINARY_FACTOR - 1) * moved + SLIGHT, np.inf
+            return (ORDINARY_FACTOR - 1) * moved + SLIGHT, np.inf, np.inf
         surprises = np.array([miss.surprise[output] for miss in self._misses])
         steps = np.array([max(miss.moved, 1e-300) for miss in self._misses])
         from_model = (surprises * (np.minimum(moved, 10 * steps) / steps))[-3:].max()
         # A surprise as large as its step was probably not caused by that step.
         from_noise = (surprises * (np.minimum(surprises, steps) / steps) ** 3).max()
         shaped = 0.3 * moved + 2 * from_model + 3 * from_noise + SLIGHT_SHAPED
-        return shaped, 6 * moved + 4 * from_model + 5 * surprises.max() + SLIGHT
+        level = shaped + 3 * surprises.max() + SLIGHT
+        return shaped, level, 6 * moved + 4 * from_model + 5 * surprises.max() + SLIGHT
 
     def _model_may_err(self, trace: Trace, moved: float, first: bool) -> bool:
         """Whether even a gross shift or factor would be an ordinary error of the model."""

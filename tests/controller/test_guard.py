@@ -68,7 +68,7 @@ def test_an_input_that_diverges_while_the_output_looks_clean(here):
         reference="sin(pi*k/300)^4",
         samples=300,
         trials=300,
-        law={"type": "optimal", "averaging": False},
+        law={"type": "optimal", "averaging": False, "adapt": False},
     )
     run = stopped(experiment)
     assert run.rms_error[-1] < 0.01 * run.rms_error[0]
@@ -126,7 +126,11 @@ def test_a_diverging_fixed_law_is_warned_of_and_can_go_on_adapting(here):
 
 
 def test_an_input_that_oscillates_against_its_limits_is_stopped(here):
-    keys = {"model": {"D": 1}, "emulator": {"plant": {"D": 2.2}}, "reference": "sin(0.1*k)^2"}
+    keys = {
+        "model": {"num": [1], "den": [1]},
+        "emulator": {"plant": {"num": [2.2], "den": [1]}},
+        "reference": "sin(0.1*k)^2",
+    }
     keys |= {"inputs": [{"name": "u", "min": 0, "max": 1}], "law": {"type": "gain", "Xi": 1}}
     assert len(stopped(small(**keys, trials=60), "oscillated against its limits")) < 12
 

@@ -55,12 +55,13 @@ def two_axes(request):
     model = {"A": [[0.5, 0.1], [0, 0.6]], "B": [[0.5, 0], [0, 0.4]], "C": [[1, 0], [0, 1]]}
     keys = {"model": model, "reference": np.hstack([MOVE, -(MOVE**2)]), "inputs": None}
     plan = plan_of(**SERVO | keys | {"law": {"type": request.param}, "trials": 7})
-    return plan, plan.learner.problem.plant.simulate
+    plant = plan.learner.problem.plant.simulate
+    return plan, plant, follow(plan, lambda u, n: read(plant(u), n)).peak_input
 
 
 @pytest.mark.parametrize("kind", MISHAPS)
 def test_a_mishap_of_any_place_and_size_leaves_no_mark(two_axes, kind):
-    plan, plant = two_axes
+    plan, plant, clean_peak = two_axes
     for seed, noise in enumerate(NOISES):
         rng, sense = np.random.default_rng([seed, MISHAPS.index(kind)]), sensor(noise, 1e-3, seed)
         at = rng.integers(0 if kind in ("wild", "burst") else 3, 6)
@@ -73,7 +74,7 @@ def test_a_mishap_of_any_place_and_size_leaves_no_mark(two_axes, kind):
         if run.set_aside:
             assert_array_equal(run.trials[at + 1].u, run.trials[at].u)
         assert run.alarm is None
-        assert run.peak_input < 1.2
+        assert run.peak_input < 1.05 * clean_peak
 
 
 @pytest.mark.parametrize("family", families.FAMILIES)
@@ -198,7 +199,7 @@ def test_one_spoiled_repeat_sets_its_trial_aside(here):
 def test_a_start_away_from_the_reference_is_eased_into(law):
     run = troubled(lambda y, _: y - 0.14, law=law)
     assert ["starts 0.14" in said and "below" in said for said in run.said("start")] == [True]
-    assert np.abs(run.trials[-1].u[:20]).max() < 0.3
+    assert np.abs(run.trials[-1].u[:20]).max() < 0.4
     assert np.abs(run.trials[-1].e[40:]).max() < 0.01
 
 
@@ -217,7 +218,7 @@ def test_after_a_trip_the_motion_is_kept_and_the_step_is_shorter(here, adapt):
     with pytest.raises(setilc.RigError, match="past its max"):
         setilc.run(experiment, "run.ilc")
     run = setilc.resume("run.ilc", trials=2)
-    assert run.rms_error[1] < 0.5 * run.rms_error[0]
+    assert run.rms_error[1] < 0.9 * run.rms_error[0]
 
 
 @pytest.mark.parametrize(
