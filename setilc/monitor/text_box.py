@@ -1,5 +1,6 @@
 """Read-only text in paragraphs, and a verdict written into it."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QPlainTextEdit
 
@@ -16,6 +17,7 @@ class TextBox(QPlainTextEdit):
         super().__init__()
         self.setReadOnly(True)
         self.setUndoRedoEnabled(False)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.document().setDocumentMargin(0)
 
     def write(self, lead: str, text: str, colour: str = theme.TEXT) -> None:

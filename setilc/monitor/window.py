@@ -168,11 +168,11 @@ class Window(QWidget):
         question = dialogs.Question(self, "The rig will keep moving")
         question.say(
             "Closing this window does not end the run. It goes on with no abort button, until "
-            "you open it here again."
+            "you open it here again. Stop lets this trial end; abort cuts it short."
         )
         question.offer("Leave it running", self._leave)
-        question.offer("Stop after this trial", lambda: end("stop"))
-        theme.set_tone(question.offer("Abort now", lambda: end("abort")), "warn")
+        question.offer("Stop, then close", lambda: end("stop"))
+        theme.set_tone(question.offer("Abort and close", lambda: end("abort")), "warn")
         question.ask()
 
     def _leave(self) -> None:

@@ -68,3 +68,37 @@ def two_by_three(**changes):
         "law": {"type": "gain", "Gamma": [[0.5, 0], [0, 0.5], [0, 0]]},
     }
     return setilc.build(**(keys | changes))
+
+
+PRESS = """\
+# A gap in m beside a force in N.
+name: press
+sample_time: 0.001
+samples: 200
+trials: 6
+inputs:
+  - {name: piezo, unit: V, min: -100, max: 100}
+  - {name: coil, unit: A, min: -2, max: 2}
+outputs:
+  - {name: gap, unit: m, min: -1e-4, max: 9e-4}
+  - {name: force, unit: N, min: -5, max: 40}
+model:
+  A: [[0.5, 0], [0, 0.4]]
+  B: [[5e-6, 0], [0, 12]]
+  C: [[1, 0], [0, 1]]
+# Out, and back.
+reference: ["5.25e-4 * sin(5*pi*t)^2", "20 * sin(5*pi*t)^4"]
+rig: {watchdog: 5}
+emulator:
+  plant:
+    A: [[0.5, 0], [0, 0.4]]
+    B: [[6e-6, 0], [0, 10]]
+    C: [[1, 0], [0, 1]]
+  noise: [5e-8, 0.01]
+"""
+
+
+def press_experiment(folder):
+    """Write an experiment whose outputs differ in unit, on a rig that differs from its model."""
+    (path := folder / "press.yaml").write_text(PRESS)
+    return path

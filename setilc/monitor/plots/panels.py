@@ -26,8 +26,9 @@ def titled(what: str, channels: Sequence[Channel], group: Sequence[int]) -> str:
 class Panels(QWidget, Generic[Kind]):
     def __init__(self, make: Callable[[], Kind], stacked: bool = False) -> None:
         super().__init__()
-        self._make, self.plots = make, [make()]
-        self._layout = (theme.column if stacked else theme.row)((self.plots[0], 1), on=self)
+        self._make, self._layout = make, (theme.column if stacked else theme.row)(on=self)
+        self.plots: list[Kind] = []
+        """Made when they are first drawn, so that a run opens quickly."""
 
     def split(
         self, channels: Sequence[Channel], chosen: Sequence[int]

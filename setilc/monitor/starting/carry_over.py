@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 
 from setilc.experiment.experiment import Experiment
+from setilc.experiment.schema import ExperimentKeys
 from setilc.monitor.starting.draft import Draft, open_draft
 from setilc.stored import StoredRun
 from setilc.writing import write_signal
@@ -81,7 +82,8 @@ def _written_out(run: StoredRun) -> Draft:
 
 
 def _plain(experiment: Experiment) -> dict[str, Any]:
+    """Return its keys as lists and numbers, without the defaults and the rig's URL."""
     left_out: Any = {"rig": {"url"}, "model": {"learned"}}
-    keys = experiment.keys.model_dump(exclude_defaults=True, exclude=left_out)
-    plain: dict[str, Any] = json.loads(json.dumps(keys, default=np.ndarray.tolist))
-    return {key: value for key, value in plain.items() if value != {}}
+    keys = experiment.keys.model_dump(exclude_none=True, exclude=left_out)
+    listed = json.loads(json.dumps(keys, default=np.ndarray.tolist))
+    return ExperimentKeys.model_validate(listed).model_dump(exclude_defaults=True)

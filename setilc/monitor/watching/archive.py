@@ -1,10 +1,10 @@
 """Reads the run file on a thread of its own, so that a slow read never holds up the abort."""
 
-import math
 import threading
 import time
 from collections import deque
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +27,6 @@ PERIOD = 0.2
 MOST_EVENTS = 1000
 MAP_SECONDS, DETAIL_SECONDS = 0.1, 0.03
 """The error map and the details of a long run fill in over as many turns as they need."""
-MODEL_SHARE = 0.1
-"""Of the time that may go to working out the learned model."""
 
 
 class Archive:
@@ -38,7 +36,6 @@ class Archive:
         self._inode = 0
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self._event_count = self._partials = 0
-        self._model_due = math.inf
         self._first_event: Event | None = None
         self._rows: dict[int, Signal] = {}
         with RunReader(path) as reader:
@@ -48,7 +45,6 @@ class Archive:
         self.lead = 0 if self.experiment.setup.periodic else self.verdict.relative_degree or 0
         """The first samples, which no input can reach, count in no view of the error."""
         self._turn()
-        self._model_due = 0.0  # The window opens without waiting for it.
         self._closing, self._wake = False, threading.Event()
         self._thread = threading.Thread(target=self._work, name="setilc-archive", daemon=True)
         self._thread.start()
@@ -64,10 +60,13 @@ class Archive:
         self._thread.join()
 
     def _work(self) -> None:
+        pause = PERIOD
         while not self._closing:
-            self._wake.wait(PERIOD if len(self.record.details) == len(self.record.curves) else 0.03)
+            self._wake.wait(pause)
             self._wake.clear()
             self._turn()
+            behind = len(self.record.details) < len(self.record.curves) and not self.record.problem
+            pause = DETAIL_SECONDS if behind else PERIOD
         self._let_go()
 
     def _turn(self) -> None:
@@ -116,7 +115,7 @@ class Archive:
             new, partial=partial if partial and partial.number >= len(new.curves) else None
         )
         if len(new.curves):
-            new = self._learned(reader, _with_details(reader, _with_trials(reader, new, wish)))
+            new = _with_learned(reader, _with_details(reader, _with_trials(reader, new, wish)))
             if new.progress.replay:
                 new = replace(new, repeatability=self._repeatability(new))
             if wish.error_map:
@@ -125,15 +124,6 @@ class Archive:
             return replace(new, address=find(self._path) if has_writer(self._path) else None)
         except InputError as error:
             return replace(new, problem=str(error))
-
-    def _learned(self, reader: RunReader, record: Record) -> Record:
-        began, trials = time.monotonic(), len(record.curves)
-        if record.learned_after == trials or began < self._model_due:
-            return record
-        arrays = reader.learned(trials - 1)
-        learned = LearnedModel.of(arrays) if arrays else None
-        self._model_due = began + (time.monotonic() - began) / MODEL_SHARE
-        return replace(record, learned=learned, learned_after=trials)
 
     def _repeatability(self, record: Record) -> str:
         if record.progress.state.live or len(record.curves) < 2:
@@ -158,7 +148,7 @@ class Archive:
 
 
 def _with_trials(reader: RunReader, old: Record, wish: Wish) -> Record:
-    held = {t.number: t for t in (old.shown, old.first, old.best, old.pinned, old.origin) if t}
+    held = {t.number: t for t in (old.shown, old.first, old.best, old.pinned) if t}
     latest = len(old.curves) - 1
     shown = latest if wish.trial is None else wish.trial
 
@@ -174,18 +164,24 @@ def _with_trials(reader: RunReader, old: Record, wish: Wish) -> Record:
         first=trial(0, wish.first),
         best=trial(old.best_number, wish.best),
         pinned=trial(wish.pinned),
-        origin=trial(0, wish.origin),
         figures={n: old.figures.get(n) or next(reader.metrics(n)) for n in numbers},
     )
+
+
+def _with_learned(reader: RunReader, old: Record) -> Record:
+    if (trials := reader.learned_after()) == old.learned_after:
+        return old
+    return replace(old, learned=LearnedModel.of(reader.learned(trials - 1)), learned_after=trials)
 
 
 def _with_details(reader: RunReader, old: Record) -> Record:
     if (have := len(old.details)) == len(old.curves):
         return old
     rows, deadline = [], time.monotonic() + DETAIL_SECONDS
-    sources = reader.sources(have)[: len(old.curves) - have]
-    for source, metrics in zip(sources, reader.metrics(have), strict=False):
-        rows.append(detail_row(metrics, source.simulated))
+    sources = reader.sources(have) if 0 < old.simulated < len(old.curves) else None
+    for metrics in islice(reader.metrics(have), len(old.curves) - have):
+        simulated = sources[len(rows)].simulated if sources else old.simulated > 0
+        rows.append(detail_row(metrics, simulated))
         if time.monotonic() > deadline:
             break
     return replace(old, details=np.vstack([old.details, rows] if have else rows, dtype=float))

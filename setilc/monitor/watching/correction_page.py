@@ -21,17 +21,15 @@ class CorrectionPage(QWidget):
         self._problem, self._t = archive.experiment.problem, archive.experiment.t
         self.correction = Panels(lambda: Plot(time, named_axis=False))
         self.whole = Panels(lambda: Plot(time))
-        self._drawn: tuple[Scene, Trial | None] | None = None
+        self._drawn: Scene | None = None
         theme.column((self.correction, 3), (self.whole, 2), on=self)
 
     def draw(self, scene: Scene, record: Record) -> None:
         scene = replace(scene, sweep=None)
-        if (scene, record.origin) == self._drawn:
+        if scene == self._drawn:
             return
-        self._drawn, problem = (scene, record.origin), self._problem
+        self._drawn, problem = scene, self._problem
         first, channels = problem.initial_input, problem.channels
-        if problem.start_from_model and record.origin and not record.progress.replay:
-            first = record.origin.u
         # A learned signal that is added to the reference has the outputs' channels.
         feedback = problem.setup.feedback
         chosen = scene.outputs if feedback and feedback.inject == "reference" else scene.inputs

@@ -48,6 +48,7 @@ class ErrorMap(Plot):
         """Each row stands for `trials.step` trials."""
         self._rows, self._step, self._channel = rows, trials.step, channel
         self.image.setVisible(rows is not None)
+        self._bar_axis.setStyle(showValues=rows is not None)
         if rows is not None:
             levels, low, high = views.map_levels(rows)
             self.image.setImage(levels, levels=(low, high))

@@ -80,7 +80,7 @@ def describe_validation(verdict: Verdict) -> Words:
     if verdict.verdict == "refuse":
         return Words("Refused", "run by force", "alarm")
     if any(finding.code == "no-model" for finding in verdict.findings):
-        return Words("No model", "so no forecast yet")
+        return Words("No model", "the trials find one")
     if warnings := sum(finding.severity == "warn" for finding in verdict.findings):
         return Words("Passed", f"with {count(warnings, 'warning')}", "warn")
     return Words("Passed", "no warnings", "good")

@@ -34,9 +34,11 @@ class LogPage(QWidget):
         events = theme.card(
             theme.label("title", "Events"), self.log, theme.row(self.note, self.add)
         )
-        headline = f"Validation: {wording.headline(archive.verdict)}"
+        headline = f"The check: {wording.headline(archive.verdict)}"
         theme.row(
-            (events, 8), (theme.card(theme.label("title", headline), self.checks), 5), on=self
+            (events, 8),
+            (theme.card(theme.label("title", headline, wrap=True), self.checks), 5),
+            on=self,
         )
 
     def extend(self, events: Sequence[Event]) -> None:

@@ -73,11 +73,20 @@ class ModelPage(QWidget):
         sure = band < size
         doubt = np.where(sure, np.degrees(np.arcsin(band / np.where(sure, size, np.inf))), 180)
         low, high = views.decades(np.maximum(size - band, 1e-9 * size)), views.decades(size + band)
-        output, drive = self._outputs[i].unit, self._inputs[j].unit
-        unit = f"{output or 1}/{drive}" if drive else output
+        unit, per = (
+            self._outputs[i].unit,
+            f" per {drive}" if (drive := self._inputs[j].unit) else "",
+        )
         gains = [
             Line(x, low, BAND, "band", fitted=False, top=high),
-            Line(x, views.decades(size), LEARNED, "learned", Channel("Gain", unit), fitted=False),
+            Line(
+                x,
+                views.decades(size),
+                LEARNED,
+                "learned",
+                Channel(f"Gain{per}", unit),
+                fitted=False,
+            ),
         ]
         phases = [
             Line(x, phase - doubt, BAND, fitted=False, top=phase + doubt),
@@ -91,7 +100,9 @@ class ModelPage(QWidget):
             phases.append(Line(x, _degrees(np.angle(stated)), FORESEEN, fitted=False))
         seen = np.concatenate([line.y for line in gains[1:]])
         seen = np.maximum(seen, np.fmax.reduce(seen) - DECADES)
-        self.gain.draw(f"Gain: {self.path.currentText()}", unit, gains, least_span=1, also=seen)
+        self.gain.draw(
+            f"Gain{per}: {self.path.currentText()}", unit, gains, least_span=1, also=seen
+        )
         self.phase.draw("Phase", "°", phases, least_span=90, also=phase[sure])
 
 

@@ -24,8 +24,6 @@ class Wish:
     best: bool = False
     pinned: int | None = None
     error_map: bool = False
-    origin: bool = False
-    """Trial 0 is needed, though it is not drawn."""
     playing: int | None = None
     """A new motion means a new trial in the file, which is then read without delay."""
 
@@ -50,12 +48,11 @@ class Record:
     first: Trial | None = None
     best: Trial | None = None
     pinned: Trial | None = None
-    origin: Trial | None = None
     partial: Partial | None = None
     """The latest motion that a limit cut short, until a trial takes its place."""
     learned: LearnedModel | None = None
     learned_after: int = 0
-    """How many trials were stored when `learned` was read."""
+    """How many trials `learned` has seen."""
     repeatability: str = ""
     """Of a run that was played, once it has ended."""
     error_map: Array | None = None

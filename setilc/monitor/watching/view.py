@@ -67,6 +67,7 @@ class RunView(QWidget):
         main = theme.column(self.strip, (self.tabs, 1), self.trials)
         theme.row((main, 1), self.side, on=self)
         self.setFocusProxy(self.trials.slider)
+        self.tabs.currentChanged.connect(lambda: self.refresh())
         self.refresh()
 
     @property
@@ -94,7 +95,7 @@ class RunView(QWidget):
 
         slider.extend(len(record.curves))
         overlays = slider.first.isChecked(), slider.best.isChecked(), slider.pinned
-        needs = page is self.errors, page is self.correction, sweep.trial if sweep else None
+        needs = page is self.errors, sweep.trial if sweep else None
         self.archive.want(Wish(slider.chosen, *overlays, *needs))
         scene = Scene(
             self.side.inputs.chosen,

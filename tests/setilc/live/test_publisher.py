@@ -34,6 +34,7 @@ def test_a_dashboard_hears_every_trial_and_the_end(tmp_path):
         for key in ("trial", "max_error", "rms_error", "max_input", "output_rms", "learned_from"):
             assert [m[key] for m in messages("trial")] == [t[key] for t in run.summary()["trials"]]
         assert [m["message"] for m in messages("event")] == [e.message for e in run.events]
+        assert all(m["simulated"] for m in messages("state") + messages("trial"))
         first = messages("state")[0]
         assert (first["name"], first["state"], first["trials"]) == ("pair", "running", 8)
 

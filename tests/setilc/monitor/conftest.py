@@ -2,7 +2,9 @@ import gc
 
 import pytest
 
+from setilc.monitor.starting.launch import Launch
 from setilc.monitor.window import Window
+from tests.support.operator import Operator
 
 
 @pytest.fixture
@@ -37,3 +39,16 @@ def open_view(new_window):
 @pytest.fixture
 def until(qtbot):
     return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+
+@pytest.fixture
+def operate(qtbot, new_window, monkeypatch):
+    """Give an operator at a new window. The runners that it starts are ended afterwards."""
+    launches, start = [], Launch.__init__
+    monkeypatch.setattr(
+        Launch, "__init__", lambda self, order: launches.append(self) or start(self, order)
+    )
+    yield lambda path=None: Operator(qtbot, new_window(path))
+    for launch in launches:
+        launch.process.kill()
+        launch.process.wait()

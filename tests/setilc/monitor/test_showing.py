@@ -1,0 +1,150 @@
+"""What the pages make of units, overlays, flawed trials, limits and simulation."""
+
+import numpy as np
+import pytest
+
+import setilc
+from setilc.live.follower import Sweep
+from tests.support.live_runs import press_experiment, two_by_three
+
+
+def titles(panels):
+    return [plot.title.text() for plot in panels.plots if plot.isVisible()]
+
+
+def keyed(plot):
+    return {line.key: line for line in plot.lines}
+
+
+def figures(plot):
+    axis, (low, high) = plot.canvas.getAxis("left"), plot.view.viewRange()[1]
+    return axis.tickStrings(axis.tickValues(low, high, 200)[0][1], 1, 1)
+
+
+def pages(view):
+    return [view.tabs.tabText(i) for i in range(view.tabs.count()) if view.tabs.isTabVisible(i)]
+
+
+def gain_of(gain, **changes):
+    """Return an experiment whose model is y = gain u."""
+    keys = {
+        "sample_time": 0.01,
+        "samples": 100,
+        "trials": 6,
+        "inputs": [{"name": "u", "unit": "V", "min": -1000, "max": 1000}],
+        "outputs": [{"name": "x", "unit": "mm"}],
+        "model": {"num": [gain], "den": [1]},
+        "reference": ["sin(pi*t)"],
+        "law": {"type": "gain", "Xi": [[0.5 / gain]]},
+    }
+    return setilc.build(**(keys | changes))
+
+
+def test_each_unit_has_its_own_axis_with_its_prefix(operate, here):
+    with setilc.run(press_experiment(here), "run.ilc") as run:
+        gap, force = np.sqrt(np.mean(run[-1].e[1:] ** 2, axis=0))
+    me = operate(here / "run.ilc")
+    view, page = me.window.view, me.window.view.overview
+    me.until(lambda: titles(page.output) == ["Output: gap (µm)", "Output: force (N)"])
+    assert titles(page.input) == ["Input: piezo (V)", "Input: coil (A)"]
+    assert figures(page.output.plots[0]) == ["0", "100", "200", "300", "400", "500"]
+    assert {"100 µm", "1 µm"} <= set(figures(page.learning.errors.plots[0]))
+    assert view.strip.now.value.text() == f"{1e9 * gap:.3g} nm\n{1e3 * force:.3g} mN"
+    me.click("gap")
+    me.until(lambda: titles(page.output) == ["Output: force (N)"])
+
+
+def test_the_correction_fills_its_plot_whatever_the_limits(operate, here):
+    with setilc.run(gain_of(1.001, initial_input="reference"), "run.ilc") as run:
+        added = run[-1].u[:, 0] - run[0].u[:, 0]
+    me = operate(here / "run.ilc")
+    view = me.window.view
+    assert pages(view) == ["Overview", "Correction", "Error map and spectrum", "Events and notes"]
+    view.tabs.setCurrentWidget(view.correction)
+    plot = view.correction.correction.plots[0]
+    me.until(lambda: plot.lines and np.ptp(plot.view.viewRange()[1]) < 1.6 * np.ptp(added))
+    np.testing.assert_array_equal(plot.lines[-1].y, added)
+
+
+def test_any_trial_and_another_run_can_be_overlaid(operate, here):
+    with setilc.run(gain_of(1), "run.ilc") as run:
+        third = run[3].y[:, 0]
+    with setilc.run(gain_of(2, sample_time=0.02, samples=30, trials=3), "b.ilc") as other:
+        theirs, t = other[2].y[:, 0], other.t
+    setilc.run(gain_of(1, outputs=[{"name": "x", "unit": "N"}], trials=1), "force.ilc").close()
+    me = operate(here / "run.ilc")
+    view = me.window.view
+    output = view.overview.output.plots[0]
+    me.type(view.trials.number, 3)
+    me.click("Another run…")
+    me.choose_file(here / "b.ilc")
+    me.until(lambda: {"trial 3", "trial 5", "b (simulated)"} <= keyed(output).keys())
+    np.testing.assert_array_equal(keyed(output)["trial 3"].y, third)
+    np.testing.assert_array_equal(keyed(output)["b (simulated)"].y, theirs)
+    np.testing.assert_array_equal(keyed(output)["b (simulated)"].x, t)
+    for page in (view.correction, view.errors, view.overview):
+        view.tabs.setCurrentWidget(page)
+        view.refresh()
+    me.click("Another run…")
+    me.click("Another run…")
+    me.choose_file(here / "force.ilc")
+    me.until(lambda: me.sees("force.ilc has none of these outputs: x (mm)"))
+    assert "b (simulated)" not in keyed(output)
+
+
+def test_flawed_and_simulated_trials_are_marked(operate, here):
+    noise, played = np.random.default_rng(0), []
+
+    def bench(u):
+        played.append(y := u + 1e-3 * noise.normal(size=u.shape))
+        y[40] += 5 * (len(played) == 3)
+        return y * (len(played) != 5)
+
+    setilc.run(gain_of(1, emulator={"noise": 1e-3}), "run.ilc", trials=2).close()
+    me = operate(here / "run.ilc")
+    view = me.window.view
+    assert view.strip.badge.text() == "SIMULATED" and me.window.windowTitle().startswith(
+        "SIMULATED"
+    )
+    setilc.resume("run.ilc", rig=bench, trials=9).close()
+    plot = view.overview.learning.errors.plots[0]
+    me.until(lambda: len(view.archive.record.details) == 9 and "set aside" in keyed(plot))
+    marked = {key: keyed(plot)[key].x.tolist() for key in ("simulated", "mended", "set aside")}
+    assert marked == {"simulated": [0, 1], "mended": [4], "set aside": [6]}
+    assert me.sees("MIXED: 2 SIMULATED")
+    view.trials.slider.setValue(6)
+    me.until(lambda: view.trials.caption.text() == "Trial 6, set aside")
+
+
+def test_a_motion_that_tripped_a_limit_is_shown_with_its_crossing(operate, here):
+    outputs = [{"name": "x", "unit": "mm", "max": 1.2}]
+    plant = {"num": [4], "den": [1]}
+    with pytest.raises(setilc.RigError):
+        setilc.run(gain_of(1, outputs=outputs, emulator={"plant": plant}), "run.ilc")
+    me = operate(here / "run.ilc")
+    view = me.window.view
+    lines = keyed(view.overview.output.plots[0])
+    assert view.trials.caption.text() == "Trial 1, cut short"
+    assert lines["crossing"].x == pytest.approx(np.arcsin(0.6) / np.pi, abs=0.01)
+    assert lines["limit"].y[0] == 1.2 < lines["crossing"].y[0] < 1.25
+
+
+def test_a_periodic_motion_is_drawn_one_period_at_a_time(open_view, here):
+    setilc.run(gain_of(1, periodic=True, reference=["sin(2*pi*t)"], trials=1), "run.ilc").close()
+    view = open_view(here / "run.ilc")
+    motion = np.arange(230.0)[:, None]
+    view.link.sweep = Sweep(1, -motion, motion, 500)
+    view.refresh()
+    assert keyed(view.overview.output.plots[0])["trial 1"].y.tolist() == list(range(200, 230))
+    assert view.trials.caption.text().endswith("period 3 of 5")
+
+
+def test_a_note_on_an_ended_run_is_kept_as_typed(operate, here):
+    setilc.run(two_by_three(), "run.ilc", trials=1).close()
+    me = operate(here / "run.ilc")
+    view = me.window.view
+    view.tabs.setCurrentWidget(view.events)
+    me.type(view.events.note, "new <belt> `A`")
+    me.click("Add the note")
+    me.until(lambda: "Note: new <belt> `A`" in view.events.log.toPlainText())
+    assert view.status.state.text == "Finished" and not view.events.note.text()
