@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from setilc_core.advice import command
 from setilc_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +37,8 @@ def watch(path: Path | None) -> int:
     window.show()
     status = app.exec()
     if window.page.moving:
-        print("The run goes on. `setilc control RUN stop` ends it.", file=sys.stderr)
+        run = window.view.run if window.view is not None and window.page is window.view else "RUN"
+        print(f"The run goes on. {command('control', run, 'stop')} ends it.", file=sys.stderr)
     window.release()
     window.close()
     return status

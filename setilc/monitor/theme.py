@@ -74,7 +74,7 @@ QCheckBox {{ spacing: 8px; outline: none; }}
 QCheckBox:focus {{ text-decoration: underline; }}
 QCheckBox::indicator {{ width: 10px; height: 10px; border: 2px solid {QUIET};
                         border-radius: 4px; }}
-QCheckBox::indicator:checked {{ background: {QUIET}; }}
+QCheckBox::indicator:checked {{ background: {GOOD}; border-color: {GOOD}; }}
 QPlainTextEdit, QScrollArea {{ background: {CARD}; border: none; }}
 QLineEdit, QSpinBox, QComboBox {{ min-height: 24px; }}
 QLineEdit, QSpinBox, QComboBox, QAbstractItemView, QMenu {{

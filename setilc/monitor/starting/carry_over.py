@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from setilc_core.errors import InputError
 def carried_over(path: Path) -> Draft:
     with StoredRun(path) as run:
         adapted, best = bool(run.reader.learned()), run.best_trial
+        simulated = run.simulated
         progress, experiment = run.reader.progress(), run.experiment
         draft = replace(_own_text(experiment) or _written_out(run), rig=progress.rig)
     try:
@@ -37,7 +39,10 @@ def carried_over(path: Path) -> Draft:
             _plain(experiment.adapting())["law"], default_flow_style=True, sort_keys=False
         )
         text = with_key(text, "law", law.strip())
-    return replace(draft, text=text)
+    what = "model" if adapted else "best input"
+    origin = "the simulated run " * simulated + path.name
+    remark = f"This text now starts from the {what} of {origin}. " * (adapted or best is not None)
+    return replace(draft, text=text, remark=remark)
 
 
 def with_key(text: str, key: str, value: str) -> str:
@@ -74,7 +79,10 @@ def _written_out(run: StoredRun) -> Draft:
         ("initial_input", experiment.problem.initial_input, run.inputs),
     ):
         if np.size(written := getattr(experiment.keys, key)) > 100 and not isinstance(written, str):
-            table = run.path.with_name(f"{run.path.stem}.{key}.csv")
+            # A name made from the numbers cannot be that of a table which holds others.
+            table = run.path.with_name(
+                f"{run.path.stem}.{key}-{zlib.crc32(signal.tobytes()):08x}.csv"
+            )
             write_signal(table, signal, channels, experiment.sample_time)
             keys[key] = {"file": table.name}
     text = yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, allow_unicode=True)

@@ -24,6 +24,7 @@ class Draft:
     """Where the text stands: messages name it, and its files lie beside it. It may not exist."""
     rig: str = ""
     """That of the run which it follows on."""
+    remark: str = ""
 
     def load(self) -> Experiment:
         return load_text(self.text, self.path)

@@ -95,7 +95,8 @@ def ask_to_resume(
     fixed = experiment.keys.law.adapt is not True and not (progress.adapt or progress.replay)
     adapt = question.option("Correct the model from all the trials so far", diverged, fixed)
     force = question.option("Overrule the guard, which stopped this run", False, diverged)
-    question.say("A fault that the device has latched is cleared.")
+    if progress.state in (State.FAILED, State.ABORTED, State.INTERRUPTED):
+        question.say("Going on clears any fault that the device has latched.")
     question.ask()
 
 

@@ -126,7 +126,7 @@ class SetupPage(QWidget):
             return "Pick the rig: a serial port, or the emulator to try it out first.", None
         if self._checked is None:
             return (
-                "Edit the text if you wish, and then press Check. That moves nothing.",
+                f"{self._draft.remark}Edit it if you wish, and press Check, which moves nothing.",
                 self.check,
             )
         if self._checked[1].verdict == "refuse":

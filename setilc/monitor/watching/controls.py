@@ -73,7 +73,7 @@ class ChannelList(QWidget):
             theme.set_tip(box, channel.label)
             box.setStyleSheet(
                 f"::indicator {{ border-color: {colour}; }}"
-                f"::indicator:checked {{ background: {colour}; }}"
+                f"::indicator:checked {{ background: {colour}; border-color: {colour}; }}"
             )
             box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
             box.setChecked(j in at_first)

@@ -1,6 +1,7 @@
 """The first page: the motion on the left, and the learning on the right."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from PySide6.QtWidgets import QWidget
@@ -19,6 +20,7 @@ from setilc.monitor.watching.scene import Scene, last_period
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
+from setilc_core.wrapping import unwrap
 
 CROSSING = Style(theme.ALARM, symbol="x")
 
@@ -40,7 +42,8 @@ class Overview(QWidget):
         if scene != self._scene:
             self._scene, live = scene, None
             if scene.sweep is not None:
-                part = last_period(scene.sweep, len(self._t))
+                y = unwrap(scene.sweep.y, self._experiment.outputs, self._reference[0])
+                part = last_period(replace(scene.sweep, y=y), len(self._t))
                 live = Trial(part.trial, part.u, part.y, self._reference[: len(part.y)])
             self._draw_outputs(scene, live)
             self._draw_inputs(scene, live)

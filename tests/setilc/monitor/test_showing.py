@@ -139,6 +139,17 @@ def test_a_periodic_motion_is_drawn_one_period_at_a_time(open_view, here):
     assert view.trials.caption.text().endswith("period 3 of 5")
 
 
+def test_a_live_motion_is_unwrapped_as_the_stored_one_will_be(open_view, here):
+    setilc.run(gain_of(1, outputs=[{"name": "x", "wrap": 2, "min": -0.5}]), "run.ilc").close()
+    view = open_view(here / "run.ilc")
+    angle = np.linspace(0, 3, 50)[:, None]
+    view.link.sweep = Sweep(6, angle, (angle + 1) % 2 - 1, 100)
+    view.refresh()
+    lines = keyed(view.overview.output.plots[0])
+    np.testing.assert_allclose(lines["trial 6"].y, angle[:, 0], atol=1e-12)
+    assert "crossing" not in lines
+
+
 def test_a_note_on_an_ended_run_is_kept_as_typed(operate, here):
     setilc.run(two_by_three(), "run.ilc", trials=1).close()
     me = operate(here / "run.ilc")

@@ -11,7 +11,7 @@ from setilc.experiment.examples import examples
 from setilc.monitor.starting import rig_picker
 from setilc.monitor.starting.carry_over import carried_over, with_key
 from setilc.monitor.starting.draft import open_draft
-from tests.support.live_runs import PRESS, press_experiment, two_by_three
+from tests.support.live_runs import PRESS, press_experiment
 
 
 @pytest.mark.parametrize("key", ["name", "model", "inputs", "reference", "emulator", "absent"])
@@ -102,10 +102,10 @@ def test_another_port_keeps_the_link_s_options(operate, here, monkeypatch):
 
 @pytest.mark.parametrize("button", ["Go on…", "Play the best input…"])
 def test_the_last_question_names_a_python_file_and_missing_limits(operate, here, button):
-    (here / "bench.py").write_text(
-        "import numpy as np\ndef play(u):\n    return np.roll(u[:, :2] + 0.5 * u[:, 2:] * [1, 0], 1, axis=0) + 1e-3 * np.random.default_rng(0).normal(size=(100, 2))\n"
-    )
-    setilc.run(two_by_three(inputs=None), "run.ilc", rig="python:bench.py:play", trials=1).close()
+    (here / "bench.py").write_text("def play(u):\n    return u\n")
+    keys = {"sample_time": 0.1, "samples": 9, "reference": ["t"], "initial_input": ["t/2"]}
+    experiment = setilc.build(**keys, model={"num": [1], "den": [1]})
+    setilc.run(experiment, "run.ilc", rig="python:bench.py:play", trials=1).close()
     me = operate(here / "run.ilc")
     me.click(button)
     assert me.sees(f"This runs the Python file {here / 'bench.py'}") and me.sees("NO LIMITS")
@@ -120,3 +120,20 @@ def test_a_file_that_is_no_run_is_explained(operate, here):
     me.choose_file(here / "notes.ilc")
     me.until(lambda: me.sees("is not a setilc run"))
     assert not me.sees("`")
+
+
+def test_a_run_that_took_up_adapting_hands_on_its_model_and_its_law(here):
+    law = "law: {type: gain, Gamma: [[1e4, 0], [0, 0.01]]}\n"
+    (path := here / "press.yaml").write_text(PRESS + law)
+    setilc.run(path, "run.ilc", trials=2).close()
+    setilc.resume("run.ilc", adapt=True, trials=5).close()
+    draft = carried_over(here / "run.ilc")
+    assert "from the model of the simulated run run.ilc" in draft.remark
+    with setilc.run(draft.load(), "next.ilc", trials=1) as run:
+        assert run.experiment.keys.law.adapt is True
+        assert np.all(np.std(run[0].e, axis=0) < 0.02 * np.std(run[0].r, axis=0))
+
+
+def test_a_window_with_nothing_to_lose_closes_at_once(operate, here):
+    me = operate(press_experiment(here))
+    assert me.window.close() and not me.window.isVisible()
