@@ -42,8 +42,8 @@ class Course:
         self._windup = Windup(self.learning)
         self.last: tuple[Trial, Metrics] | None = None
         self._sound: tuple[Trial, Metrics] | None = None
+        """The last trial that was learned from."""
         self._first: tuple[Trial, Metrics] | None = None
-        self._step: Signal | None = None
         self._moved: Signal | None = None
         self._retreat: Retreat | None = None
         self._stop: str | None = None
@@ -82,7 +82,10 @@ class Course:
     def judge(
         self, trial: Trial, asked: Signal, new_rig: bool = False, seen: Fault | None = None
     ) -> tuple[Trial, Metrics]:
-        """Return the trial as it is to be stored. `asked` is its input before any rounding."""
+        """Return the trial as it is to be stored. `asked` is its input before any rounding.
+
+        `seen` is a fault that showed while it was played.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             prediction = self._predict(trial.u, blind=new_rig or self._resettled)
             found = self._screen.judge(trial.u, trial.y, prediction, seen)
@@ -152,8 +155,7 @@ class Course:
     def _learn(self, trial: Trial, metrics: Metrics) -> Metrics:
         """Return the figures of the error that the law is to remove."""
         if self._sound is not None:
-            before = self._sound[0]
-            self._step, self._moved = trial.u - before.u, trial.believed - before.believed
+            self._moved = trial.believed - self._sound[0].believed
         self._sound, self._retreat = (trial, metrics), None
         forgone, news = None, []
         if not self._released:
@@ -189,9 +191,9 @@ class Course:
         # The fixed law's faults are not held against the adapting law that takes over from it.
         if self.learning.adapting and not metrics.adapted and metrics.learned_from:
             return alarm if alarm == SILENT and metrics.agreement < 0.5 else None
-        if alarm in (None, SILENT) or metrics.adapted or self._step is None:
+        if alarm in (None, SILENT) or metrics.adapted or self._moved is None:
             return alarm
-        return f"{alarm}. {advice_on_divergence(self._problem, self._step)}"
+        return f"{alarm}. {advice_on_divergence(self._problem, self._moved)}"
 
     def _check_frozen(self, u: Signal) -> float:
         transform = self._plan.transform

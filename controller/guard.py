@@ -177,9 +177,9 @@ def _rising(errors: Sequence[float]) -> bool:
     return all(a < b for a, b in pairwise(errors))
 
 
-def advice_on_divergence(problem: Problem, step: Signal) -> str:
-    """What diverges fastest has come to make up most of the input's last step."""
-    setup, scaled = problem.setup, np.nan_to_num(step / problem.scales.inputs)
+def advice_on_divergence(problem: Problem, moved: Signal) -> str:
+    """What diverges fastest has come to make up most of the output's last change."""
+    setup, scaled = problem.setup, np.nan_to_num(moved / problem.scales.outputs)
     scaled /= np.abs(scaled).max() or 1
     padded = setup.samples * (1 if problem.periodic else 4)
     power = (np.abs(np.fft.rfft(scaled, padded, axis=0)) ** 2).sum(axis=1)

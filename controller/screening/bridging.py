@@ -10,7 +10,7 @@ from controller.problem import Problem
 from controller.screening.trace import Trace, finest_step, roughness
 from controller.screening.wild import FAR, bridge, find_wild
 from plant_sim.loop import perturbed_loop
-from setilc_core.signals import Signal
+from setilc_core.signals import Array, Signal
 
 HABIT = 2
 """After so many trials in a row with wild samples, one of them must still be the best."""
@@ -19,7 +19,7 @@ HABIT = 2
 class Bridging:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._doubted = np.zeros_like(problem.reference)
+        self._read, self._doubted = np.zeros((2, *problem.reference.shape))
         self._jitter = np.zeros_like(problem.reference)
         """How rough each sample's surprise has been of late. Noise may vary along the motion."""
         self._finest = [math.inf] * len(problem.setup.outputs)
@@ -46,7 +46,7 @@ class Bridging:
             whole = bridge(read, predicted, missing) if missing.any() else read
             finest = min(self._finest[i], finest_step(read))
             trace = Trace(channel, scale, whole, predicted, expected, push, finest)
-            off = find_wild(trace, self._doubted[:, i])
+            off = find_wild(trace, self._may_be_real(read, i))
             off[missing | (np.abs(off) < 3 * self._jitter[rows, i])] = 0
             if off.any():
                 off[np.abs(off) < FAR * self._stated_scatter(u)[rows, i]] = 0
@@ -57,11 +57,16 @@ class Bridging:
 
     def take(self, trial: Trial, surprise: Signal | None) -> None:
         """`surprise` is given for a trial that was learned from, after the first."""
-        self._doubted = np.nan_to_num(trial.y - trial.believed)
+        self._read, self._doubted = trial.y, np.nan_to_num(trial.y - trial.believed)
         self._in_a_row = self._in_a_row + 1 if self._doubted.any() else 0
         if surprise is not None:
             self._jitter = np.maximum(0.7 * self._jitter, roughness(surprise))
             self._finest = [finest_step(column) for column in trial.y.T]
+
+    def _may_be_real(self, read: Array, i: int) -> Array:
+        """A real feature has noise on it. One that reads exactly as before is a stuck code."""
+        same, doubted = read == self._read[: len(read), i], self._doubted[: len(read), i]
+        return np.where(same, 0, doubted) if same.mean() < 0.1 else doubted
 
     def _stated_scatter(self, u: Signal) -> Signal:
         """Return each sample's deviation under the model's stated uncertainty."""

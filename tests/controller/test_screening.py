@@ -138,6 +138,11 @@ def test_a_sharp_feature_that_repeats_is_learned():
     assert abs(run.trials[-1].e[80]) < 0.02
 
 
+def test_a_sample_that_always_reads_the_same_code_is_no_feature():
+    run = troubled(lambda y, _: at_sample(y, 80, 5))
+    assert (run.bridged, run.peak_input < 1.2) == (list(range(8)), True)
+
+
 def test_a_surprise_that_repeats_is_a_changed_rig():
     run = troubled(lambda y, n: y * (1.4 if n >= 5 else 1), trials=14)
     assert (run.set_aside, run.alarm) == ([5], None)
