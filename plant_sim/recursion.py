@@ -87,7 +87,7 @@ class Cycle(Recursion):
 
     @cached_property
     def _closure(self) -> Array:
-        return np.linalg.inv(np.eye(self._states) - self.across)
+        return np.asarray(np.linalg.inv(np.eye(self._states) - self.across), dtype=float)
 
 
 def _product(matrices: Matrices, count: int) -> Array:

@@ -15,7 +15,6 @@ from controller.laws.weights import Weights
 from controller.problem import Problem
 from controller.spectrum import Operator
 from plant_sim.frequency import Response, adjoint, frequency_response
-from plant_sim.matrices import eye, join
 from setilc_core.signals import Array, Signal
 
 
@@ -108,7 +107,8 @@ class OptimalLaw:
         hessian = kept + np.diag(self._input[0])
         if self._cost.variance is not None:
             # V at the first step has the whole trial ahead of it, like a steady state.
-            both = join([X, eye(self._plant.inputs)], axis=1)
+            m = self._plant.inputs
+            both = np.concatenate([X, np.broadcast_to(np.eye(m), (len(X), m, m))], axis=1)
             hessian += adjoint(both) @ self._cost.variance[0] @ both
         inverse = np.linalg.inv(hessian)
         return inverse @ kept, inverse @ pull

@@ -34,7 +34,7 @@ CASES = {
     "feedback": {
         "model": {"A": 1.1, "B": 1, "C": 1},
         "feedback": {"kp": 0.3},
-        "samples": 200,
+        "samples": 600,
         "law": OPTIMAL | FILTER,
     },
 }

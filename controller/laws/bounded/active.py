@@ -72,7 +72,7 @@ def _mend(system: Banded, task: Task, guess: Guess) -> Array | None:
         on_E, on_G = on_E + W * (E @ z), held * on_G + holding * (G @ z - task.h)
         step = solve(system.pull(task.slope, z, on_E, on_G))
         z, on_E, on_G = z + step, on_E + W * (E @ step), on_G + holding * (G @ step)
-        excess = (G @ z - task.h) / task.reach
+        excess = (G @ z - task.h) / np.minimum(task.reach, task.room)
         # A held limit stays while it has a price, and another is held once it is broken.
         mended = np.where(held, on_G >= 0, excess > BROKEN)
         wrong = np.count_nonzero(mended != held)

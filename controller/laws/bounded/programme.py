@@ -9,7 +9,7 @@ from scipy import sparse
 from controller.laws.bounded import active, general
 from controller.laws.bounded.banded import Banded
 from controller.laws.bounded.stacked import Stacked, row_sizes
-from controller.laws.quadratic import Cost
+from controller.laws.quadratic import Cost, as_rows
 from controller.spectrum import dot, probe
 from plant_sim.matrices import apply
 from plant_sim.plant import Plant
@@ -36,6 +36,7 @@ class Programme:
 
     def __init__(self, plant: Plant, cost: Cost) -> None:
         self._plant, self._effort, self._stacked = plant, cost.effort, Stacked(plant, cost)
+        self._push = np.abs(plant.B).max(axis=0)
         self._prepared: tuple[NDArray[np.bool_], Banded] | None = None
 
     def solve(self, linear: Signal, bounds: Bounds, unconstrained: Signal) -> Signal | None:
@@ -47,10 +48,10 @@ class Programme:
             free, sizes = self._variables(unconstrained)
             system = self._banded(stated)
             room = np.broadcast_to(limits[1] - limits[0], limits.shape)[stated]
-            ramps = (np.abs(bounds.rate) < active.SETTLED * np.abs(unconstrained).max(axis=0)).any()
+            ramps = (np.abs(bounds.rate) < active.SETTLED * _peaks(unconstrained)).any()
             stake = dot(slope, free) * (RAMP if ramps else 1)
             reach = row_sizes(system.G, sizes)
-            h = (SIGNS * limits)[stated] - INSIDE * reach
+            h = (SIGNS * limits)[stated] - INSIDE * np.minimum(reach, room)
             task = active.Task(slope, h, room, free, stake, sizes, reach)
             z = active.minimise(system, task)
         if z is None:
@@ -69,8 +70,12 @@ class Programme:
         """Return z for a change of input, and a typical size for each of its entries."""
         plant, kept = self._plant, self._stacked.kept
         states = plant.recursion.forward(apply(plant.B, change))
-        d = np.abs(change).max(axis=0)
+        d = _peaks(change)
         d = np.maximum(d, 1e-6 * d.max()) if d.any() else d + 1
-        x = np.maximum(np.abs(states).max(axis=0), (np.abs(plant.B) @ d).max(axis=0))
+        x = np.maximum(_peaks(states), self._push @ d)
         sizes = np.concatenate([np.where(x > 0, x, 1), d])
         return np.hstack([states[:-1], change]).ravel()[kept], sizes[kept % len(sizes)]
+
+
+def _peaks(signal: Signal) -> Array:
+    return np.asarray(np.abs(as_rows(signal)).max(axis=1))
