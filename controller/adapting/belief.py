@@ -71,7 +71,7 @@ class Belief:
         # A step that is lost in the noise was made of it, and would teach the wrong thing.
         telling = sizeable | (total(effect + doubt) > 1.5 * total(noise)) | stay
         if du.any() and telling.any():
-            stated = np.zeros_like(dy) if self._plant is None else self._plant.respond(du)
+            stated = self.rig.stated(du)
             for i in np.flatnonzero(telling):
                 spectra = (each[:, i] for each in (noise, moved, miss, doubt))
                 self._corrections[i].take(du, stated[:, i], dy[:, i], measured, Evidence(*spectra))

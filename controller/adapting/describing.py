@@ -115,7 +115,9 @@ class _Path:
         unit = ""
         if output.unit != drive.unit:
             unit = f" {output.unit}".rstrip() + f" per {drive.unit}" * bool(drive.unit)
-        words = f"has a gain of {number(factor, 2)}{unit} at {self._hertz(self._turns[0])}"
+        best = int(np.argmin(self._doubt[: 1 + len(self._doubt) // 6]))
+        gain = number(np.copysign(abs(self._gain[best]), factor), 2)
+        words = f"has a gain of {gain}{unit} at {self._hertz(self._turns[best])}"
         if delay >= 0.5:
             words += f" and lags by {amount(delay * self._sample_time, 's', 2)}"
         return words + resonance
@@ -138,7 +140,12 @@ class _Path:
         flipped = np.cos(start + np.pi / 4) < 0
         phase = phase - np.pi * flipped - 2 * np.pi * round((start - np.pi * flipped) / (2 * np.pi))
         delay = -(weight * turns) @ phase / (weight @ turns**2) / (2 * np.pi)
-        factor = np.average(size[:3], weights=weight[:3])
+        # The very lowest frequencies are known worst, so the gain comes from a trend.
+        factor = np.exp(
+            np.polyfit(
+                turns**2, np.log(size[low]), 1, w=np.sqrt(weight) / (1 + 3 * turns / turns[-1])
+            )[1]
+        )
         return float(-factor if flipped else factor), float(delay), resonance
 
     def _hertz(self, turns: float) -> str:

@@ -43,6 +43,12 @@ class Ensemble:
     def mean(self, u: Signal) -> Signal:
         return np.asarray(self.respond(u, 1)[0])
 
+    def stated(self, u: Signal) -> Signal:
+        """Return G u."""
+        if self._plant is None:
+            return np.zeros((self.samples, self.responses.shape[1]))
+        return self._plant.respond(u)
+
     def transposed(self, e: Array) -> Signal:
         """Return the transpose of `respond`, for as many members as `e` has."""
         spectrum = fft.rfft(e.mT, self.size).conj()

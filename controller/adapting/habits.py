@@ -24,28 +24,35 @@ EXPLAINED = 0.7
 MOST_STEPS = 20
 
 
-def find_habits(problem: Problem, learn: list[int], u: Signal, y: Signal) -> dict[str, Array]:
-    """Return what best explains why the rig answered u with y, which is close to the reference."""
-    r, plant, scales = problem.reference, problem.plant, problem.scales.outputs
+def find_habits(
+    problem: Problem, u: Signal, y: Signal, scales: Array
+) -> tuple[dict[str, Array], float]:
+    """Return what best explains why the rig answered u with y, and the error that it leaves."""
+    learn = _learning(problem)
+    r, plant = problem.reference, problem.plant
     missed = ((plant.simulate(u) - y) / scales).ravel()
     speed = np.abs(increments(r, r[0], problem.periodic)).max(axis=0)
-    best, least = {}, EXPLAINED * np.linalg.norm(missed)
+    best, least = {}, float(np.linalg.norm(missed))
+    if not np.isfinite(least):
+        return best, np.inf
+    enough = EXPLAINED * least
     for slip in (share * speed + 1e-300 for share in SLIPS):
         terms, alone = _terms(r, slip, problem.periodic), np.eye(plant.inputs)[learn]
         effects = [plant.respond(np.outer(term, one)) / scales for term in terms.T for one in alone]
         columns = np.reshape(effects, (len(effects), -1)).T
         sizes = np.linalg.norm(columns, axis=0) + 1e-300
         extra = np.linalg.lstsq(columns / sizes, missed, rcond=0.01)[0] / sizes
-        if (left := np.linalg.norm(missed - columns @ extra)) < least:
+        if (left := float(np.linalg.norm(missed - columns @ extra))) < min(least, enough):
             best, least = {"slip": slip, "extra": extra.reshape(-1, len(learn)) @ alone}, left
-    return best
+    return best, least
 
 
 def best_input(problem: Problem, habits: Mapping[str, Array]) -> Signal:
     """Return the model's best input for the reference, within the limits."""
     given = problem.law.rule
     rule = replace(given, change=None) if isinstance(given, Optimal) else Optimal()
-    learn = list(rule.learn or range(problem.plant.inputs))
+    learn = _learning(problem)
+    problem = replace(problem, model=replace(problem.model, gain_error=None))
     law, u = OptimalLaw(problem, resolve_weights(problem, rule), learn), problem.initial_input
     r, sample_time, extra = problem.reference, problem.setup.sample_time, np.zeros_like(u)
     if "extra" in habits and habits["extra"].shape == (5 * r.shape[1] + 1, u.shape[1]):
@@ -57,6 +64,11 @@ def best_input(problem: Problem, habits: Mapping[str, Array]) -> Signal:
             break
         u, before = law.propose(u, e), size
     return limit_input(u + extra, problem.channels, sample_time, problem.periodic)
+
+
+def _learning(problem: Problem) -> list[int]:
+    rule = problem.law.rule
+    return list((isinstance(rule, Optimal) and rule.learn) or range(problem.plant.inputs))
 
 
 def _terms(r: Signal, slip: Array, periodic: bool) -> Signal:

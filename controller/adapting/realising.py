@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
+from controller.adapting.tune import T
 from setilc_core.feedback import Feedback
 from setilc_core.signals import Array
 
@@ -42,8 +43,13 @@ class Path:
         return A, np.eye(n + d, 1, -n), C[None], np.zeros((1, 1))
 
 
-def realise(learned: LearnedModel, feedback: Feedback | None) -> dict[str, Array]:
-    """Return A, B, C, D and gain_error of the rig itself, without any loop around it."""
+def realise(
+    learned: LearnedModel, feedback: Feedback | None, most: int = ORDERS[-1]
+) -> dict[str, Array]:
+    """Return A, B, C, D and gain_error of the rig itself, without any loop around it.
+
+    `most` bounds the order of each path.
+    """
     z, gains = learned.points, learned.members
     if feedback is not None:
         gains = _opened(gains, z, feedback)
@@ -51,12 +57,19 @@ def realise(learned: LearnedModel, feedback: Feedback | None) -> dict[str, Array
     _, p, m = gain.shape
     error, parts = np.zeros((p, m)), []
     for i, j in np.ndindex(p, m):
-        path = _best(z, gain[:, i, j], doubt[:, i, j], stable=feedback is None)
-        error[i, j] = (np.abs(path.at(z) - gain[:, i, j]) + 2 * doubt[:, i, j]).max()
+        path = _best(z, gain[:, i, j], doubt[:, i, j], most, stable=feedback is None)
+        error[i, j] = _gain_error(path.at(z), gain[:, i, j], doubt[:, i, j])
         parts.append(path.matrices())
     A, B, C, D = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
     spread, gather = np.tile(np.eye(m), (p, 1)), np.repeat(np.eye(p), m, axis=1)
     return {"A": A, "B": B @ spread, "C": gather @ C, "D": gather @ D @ spread, "gain_error": error}
+
+
+def _gain_error(fitted: Complex, gain: Complex, doubt: Array) -> float:
+    """Return the largest error where it could make a law diverge, short of what would stall one."""
+    error, size = np.abs(fitted - gain) + 2 * doubt, np.abs(fitted)
+    harmful = error[error > size / 2].max(initial=np.median(error))
+    return float(min(harmful, 0.3 * np.median(size[:20])))
 
 
 def _opened(closed: Complex, z: Complex, feedback: Feedback) -> Complex:
@@ -70,19 +83,19 @@ def _opened(closed: Complex, z: Complex, feedback: Feedback) -> Complex:
     return np.asarray(closed @ np.linalg.pinv(drive))
 
 
-def _best(z: Complex, gain: Complex, doubt: Array, stable: bool) -> Path:
+def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> Path:
     """Return the simplest path that lies within the doubt, or else the one that comes closest."""
     weight = 1 / (doubt + BEST_KNOWN * np.abs(gain) + 1e-9 * np.abs(gain).max() + 1e-300)
 
     def score(path: Path) -> float:
         misfit = np.mean(np.abs(weight * (path.at(z) - gain)) ** 2)
-        return float(np.log(misfit + 0.1) + 0.06 * len(path.A) + 0.01 * bool(path.delay + path.D))
+        return float(np.log(misfit + T.mf) + T.pen * len(path.A) + 0.01 * bool(path.delay + path.D))
 
     best = Path(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
     if np.mean(np.abs(weight * gain) ** 2) < 2:
         return best
     delays = _delays(z, gain, weight)
-    for order in ORDERS:
+    for order in ORDERS[: ORDERS.index(most) + 1]:
         fits = (_fit(z, gain, weight, order, d, direct, stable) for d, direct in delays)
         best = min(best, *fits, key=score)
         if order >= len(best.A) + 4:

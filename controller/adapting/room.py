@@ -81,4 +81,9 @@ class Room:
     def _unknown(self, step: Signal) -> tuple[Signal, Signal]:
         effect, *errors = self._belief.rig.respond(step)
         spread = np.sqrt(np.mean(np.square(errors), axis=0))
-        return effect, LUCK * spread + self._belief.miss * np.abs(effect)
+        # A rig that defies prediction may yet answer as its stated model does.
+        either = (
+            np.abs(effect)
+            + 2 * np.abs(self._belief.rig.stated(step) - effect) * self._problem.modelled
+        )
+        return effect, LUCK * spread + self._belief.miss * either

@@ -1,6 +1,8 @@
 """What a run learned of its rig, as a model for a file or for another experiment."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from controller.adapting.habits import find_habits
 from controller.adapting.learned import LearnedModel
-from controller.adapting.realising import realise
+from controller.adapting.realising import ORDERS, realise
 from controller.metrics import Trial
 from controller.problem import Problem
 from controller.store.reader import RunReader
@@ -16,6 +18,7 @@ from plant_sim.matrices import apply
 from plant_sim.model import Model
 from plant_sim.plant import at_rest
 from setilc.experiment.variables import require_period
+from setilc_core.advice import command
 from setilc_core.channels import values
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
@@ -23,33 +26,21 @@ from setilc_core.signals import Array
 if TYPE_CHECKING:
     from setilc.experiment.experiment import Experiment
 
+CLEARLY_BETTER = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    keys: dict[str, Any]
+    habits: dict[str, Array]
+    error: float
+    """What model and habits together leave unexplained of the run's best trial."""
+
 
 def corrected_model(run: RunReader, experiment: "Experiment") -> dict[str, Array] | None:
     """Return the arrays that `identify` would write, or None if the run corrected nothing."""
-    if not (stored := run.learned()):
-        return None
-    problem, learned = experiment.problem, LearnedModel.of(stored)
-    if any(len(getattr(problem.model.plant, name)) > 1 for name in "ABCD"):
-        raise InputError(
-            f"The model of {run.path} varies with time, so its correction makes no model for "
-            f"another motion. Carry over its input, with `initial_input: {{file: {run.path}}}`."
-        )
-    arrays = realise(learned, problem.setup.feedback)
-    arrays |= {"noise": learned.noise, "u0": values(experiment.inputs, "safe")}
-    arrays["y0"] = np.zeros(len(learned.noise))
-    # The rig is at rest as a trial starts. Round a period, only the mean level tells.
-    first = next((each.trial for each in run.metrics() if each.learned_from), 0)
-    trial = run.trial(first)
-    if problem.periodic:
-        if problem.setup.feedback is None:
-            arrays["y0"] = (trial.believed - _with(problem, arrays).plant.simulate(trial.u)).mean(
-                axis=0
-            )
-    else:
-        drive = trial.u if trial.drive is None else trial.drive
-        still = np.append((drive == arrays["u0"]).all(axis=1), False).argmin()
-        arrays["y0"] = trial.believed[: np.clip(still, 1, 1 + len(drive) // 10)].mean(axis=0)
-    return arrays
+    candidates = _corrected(run, experiment, ORDERS[-1:])
+    return min(candidates, key=lambda each: each.error).keys if candidates else None
 
 
 def carried_model(path: Path, sample_time: float) -> dict[str, Any]:
@@ -59,31 +50,64 @@ def carried_model(path: Path, sample_time: float) -> dict[str, Any]:
     with RunReader(path) as run:
         experiment = from_stored(run.experiment(), path)
         require_period(("model", "file"), experiment.sample_time, sample_time)
-        problem, arrays, best = (
-            experiment.problem,
-            corrected_model(run, experiment),
-            run.best_trial(),
-        )
-        if arrays is not None:
-            keys: dict[str, Any] = dict(arrays)
-            problem = _with(problem, arrays)
-        elif experiment.keys.model is not None:
-            keys = experiment.keys.model.model_dump(exclude_none=True)
-        else:
-            raise InputError(
-                f"{path} has no model yet. Play more of its trials with `setilc resume`."
+        candidates, stated = _corrected(run, experiment, (2, ORDERS[-1])), experiment.keys.model
+        corrected = bool(candidates) or bool(stated and "corrected" in (stated.learned or {}))
+        if stated is not None:
+            # On a rig with friction, the stated model may be right and the habits all that it lacks.
+            kept = _judged(
+                run,
+                experiment.problem,
+                experiment.problem.scales.outputs,
+                stated.model_dump(exclude_none=True),
             )
-        habits = {} if best is None else _habits(problem, run.trial(best))
-    corrected = arrays is not None or "corrected" in keys.get("learned", {})
-    return keys | {"learned": habits | ({"corrected": np.ones(1)} if corrected else {})}
+            candidates.append(replace(kept, error=CLEARLY_BETTER * kept.error))
+    if not candidates:
+        raise InputError(
+            f"{path} has no model yet. Play more trials with {command('resume', path)}."
+        )
+    best = min(candidates, key=lambda each: each.error)
+    return best.keys | {"learned": best.habits | ({"corrected": np.ones(1)} if corrected else {})}
 
 
-def _habits(problem: Problem, trial: Trial) -> dict[str, Array]:
-    learn = getattr(problem.law.rule, "learn", None) or range(problem.plant.inputs)
+def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) -> list[Candidate]:
+    """Realise the last model, and the one after the largest step: a nonlinear rig has several."""
+    if not (last := run.learned()):
+        return []
+    problem = experiment.problem
+    if any(len(getattr(problem.model.plant, name)) > 1 for name in "ABCD"):
+        raise InputError(
+            f"The model of {run.path} varies with time, so its correction makes no model for "
+            f"another motion. Carry over its input, with `initial_input: {{file: {run.path}}}`."
+        )
+    sound = [each for each in run.metrics() if each.learned_from]
+    falls = -np.diff([each.scaled_error for each in sound])
+    early = run.learned(sound[int(np.argmax(falls)) + 1].trial) if len(falls) else {}
+    first, candidates = run.trial(sound[0].trial), []
+    for learned, most in product(map(LearnedModel.of, filter(None, (last, early))), orders):
+        arrays = realise(learned, problem.setup.feedback, most)
+        arrays |= {"noise": last["noise"], "u0": values(experiment.inputs, "safe")}
+        arrays["y0"] = _rest(problem, arrays, first)
+        candidates.append(_judged(run, _with(problem, arrays), problem.scales.outputs, arrays))
+    return candidates
+
+
+def _rest(problem: Problem, arrays: dict[str, Array], first: Trial) -> Array:
+    """The rig is at rest as a trial starts. Round a period, only the mean level tells."""
+    drive, y = first.u if first.drive is None else first.drive, first.believed
+    if not problem.periodic:
+        still = np.append((drive == arrays["u0"]).all(axis=1), False).argmin()
+        return np.asarray(y[: np.clip(still, 1, 1 + len(y) // 10)].mean(axis=0))
+    A, B, C, D, u0 = (arrays[name] for name in (*"ABCD", "u0"))
+    static = C @ np.linalg.lstsq(np.eye(len(A)) - A, B)[0] + D
+    return np.asarray(y.mean(axis=0) - static @ (drive.mean(axis=0) - u0))
+
+
+def _judged(run: RunReader, problem: Problem, scales: Array, keys: dict[str, Any]) -> Candidate:
+    if (number := run.best_trial()) is None:
+        return Candidate(keys, {}, 0.0)
+    best = run.trial(number)
     with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(problem.plant.simulate(trial.u)).all():
-            return {}
-        return find_habits(problem, list(learn), trial.u, trial.believed)
+        return Candidate(keys, *find_habits(problem, best.u, best.believed, scales))
 
 
 def _with(problem: Problem, arrays: dict[str, Array]) -> Problem:
