@@ -73,8 +73,6 @@ class Problem:
     """If not, `model` is one that does nothing, and only the trials can tell more."""
     carried: Mapping[str, Array] | None = None
     """What an earlier run learned of this rig, beside `model`."""
-    start_from_model: bool = False
-    """The first input is the model's best, and `initial_input` only where it is sought from."""
 
     @property
     def periodic(self) -> bool:

@@ -15,12 +15,12 @@ class Stacked:
     """The variables z are every input d(k), and the state x(k) once in a stride.
 
     The states in between follow from those. A longer stride has fewer variables, but ties more of
-    them together; it is quickest when it holds somewhat more inputs than there are states.
+    them together; it is quickest when it holds about twice as many inputs as there are states.
     """
 
     def __init__(self, plant: Plant, cost: Cost) -> None:
         n, m, N = plant.states, plant.inputs, plant.samples
-        stride = int(np.clip(round(1.5 * n / m), 1, LONGEST_STRIDE))
+        stride = int(np.clip(round(2 * n / m), 1, LONGEST_STRIDE))
         step, entry = np.divmod(np.arange(N * (n + m)), n + m)
         is_kept = (entry >= n) | (step % stride == 0)
         self.kept = np.flatnonzero(is_kept)
