@@ -21,7 +21,7 @@ from setilc_core.errors import InputError
 
 def carried_over(path: Path) -> Draft:
     with StoredRun(path) as run:
-        adapted, best = bool(run.reader.learned()), run.best_trial
+        adapted, best = _hands_on_a_model(run), run.best_trial
         simulated = run.simulated
         progress, experiment = run.reader.progress(), run.experiment
         draft = replace(_own_text(experiment) or _written_out(run), rig=progress.rig)
@@ -43,6 +43,15 @@ def carried_over(path: Path) -> Draft:
     origin = "the simulated run " * simulated + path.name
     remark = f"This text now starts from the {what} of {origin}. " * (adapted or best is not None)
     return replace(draft, text=text, remark=remark)
+
+
+def _hands_on_a_model(run: StoredRun) -> bool:
+    """A model serves any reference. A fixed law, or a plant that varies, has only its input."""
+    keys, plant = run.experiment.keys, run.experiment.problem.model.plant
+    if any(len(matrix) > 1 for matrix in (plant.A, plant.B, plant.C, plant.D)):
+        return False
+    confirmed = bool(keys.law.adapt and keys.model) and run.best_trial is not None
+    return confirmed or run.reader.learned_after() > 0
 
 
 def with_key(text: str, key: str, value: str) -> str:

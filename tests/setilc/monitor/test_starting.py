@@ -137,3 +137,11 @@ def test_a_run_that_took_up_adapting_hands_on_its_model_and_its_law(here):
 def test_a_window_with_nothing_to_lose_closes_at_once(operate, here):
     me = operate(press_experiment(here))
     assert me.window.close() and not me.window.isVisible()
+
+
+def test_a_plant_that_varies_with_time_hands_on_its_input(here):
+    with setilc.run(
+        setilc.load("paper-example-1", law={"type": "optimal", "adapt": True}), "run.ilc", trials=3
+    ) as run:
+        first = carried_over(run.path).load().problem.initial_input
+        np.testing.assert_array_equal(first, run.best_input)
