@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from drivers.rig import Motion, Recording, RigInfo, Watcher
-from setilc.recordings import read_recordings as read_recordings
 from setilc.writing import write_signal, write_waveforms
 from setilc_core.advice import command
 from setilc_core.errors import AwaitingRecording, InputError

@@ -95,14 +95,20 @@ def read_records(
     tables: list[Table] = []
     keys = [key for group in groups.values() for key in group]
     for number, source in enumerate(sources, 1):
-        tables.append(options.open(source))
-        absent = [key for key in keys if _is_absent(tables, key)]
-        if absent and number < len(sources) and any(not _is_absent(tables[-1:], k) for k in keys):
+        table = options.open(source)
+        held = [key for key in keys if not _is_absent([table], key)]
+        if tables and any(not _is_absent(tables, key) for key in held):
+            break  # A new record begins, so the one before it lacks a column.
+        tables.append(table)
+        if held and number < len(sources) and any(_is_absent(tables, key) for key in keys):
             continue
-        with reading(tables[-1].path):
+        with reading(table.path):
             record = _record(tables, groups, sample_time, options)
-        yield " and ".join(str(table.path) for table in tables), record
+        yield " and ".join(str(each.path) for each in tables), record
         tables, sample_time = [], record[0].sample_time
+    if tables:
+        lacking = next(key for key in keys if _is_absent(tables, key))
+        raise InputError(f"{tables[-1].path} has no column {lacking!r}. {tables[-1].listing()}")
 
 
 def _is_absent(tables: Sequence[Table], key: str | int) -> bool:
@@ -146,11 +152,6 @@ def _record(
 
 def _picks(tables: Sequence[Table], key: str | int) -> list[Pick]:
     found = named_among(tables, key.strip()) if isinstance(key, str) else []
-    if len(files := {str(table.path): None for table, _ in found}) > 1:
-        raise InputError(
-            f"{' and '.join(files)} each hold {key!r}. Give the files of one record together, and "
-            "name a file that holds one channel by the file's own name, without its ending."
-        )
     return found or [(tables[-1], column) for column in named_columns(tables[-1], key)]
 
 

@@ -71,7 +71,10 @@ class Table:
 
     def describe(self, column: Column) -> str:
         if column.variable:
-            return f"variable {column.title}"
+            labelled = not column.title.startswith(column.variable)
+            return "variable " + (
+                f"{column.variable} ({column.title})" if labelled else column.title
+            )
         place = f"{'series' if self.sideways else 'column'} {self.columns.index(column) + 1}"
         return f"{place} ({column.title})" if column.title else place
 

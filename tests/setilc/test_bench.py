@@ -144,6 +144,12 @@ def test_identify_joins_and_averages_captures(here):
     assert abs(model.D.item()) < 1e-3
 
 
+def test_identify_joins_no_two_records(here):
+    files = [EXPORTS / "ch1.csv", EXPORTS / "preamble_units.csv", EXPORTS / "ch2.csv"]
+    with pytest.raises(setilc.InputError, match=r"ch1\.csv has no column 'CH2'"):
+        setilc.identify_data(*files, inputs="CH1", outputs="CH2")
+
+
 def test_identify_takes_data_frames(caplog):
     u = np.random.default_rng(4).normal(size=(2, 300, 2))
     y = lfilter([0, 1], [1, -0.5], u @ [1, 3], axis=1)

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import math
 import struct
 import warnings
 import zlib
@@ -18,8 +19,8 @@ from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, excess
 _HEADER = 128
 _COMPRESSED = 15
 _PEEK = 4096
-_CONTAINERS = ("struct", "cell", "char")
-_OBJECTS = ("object", "function", "opaque", "unknown")
+_CONTAINERS = ("struct", "cell", "char", "object")
+_OBJECTS = ("function", "opaque", "unknown")
 
 
 def open_matlab(path: Path) -> Node:
@@ -54,11 +55,11 @@ def _variable(
         return {}
     load = functools.partial(_load, path, header, place, name)
     problem = excess(unpacked, 8 * MAX_VALUES, "bytes, unpacked")
-    if kind == "sparse":
-        return {name: Stored(shape, lambda: load().toarray(), sparse=True, problem=problem)}
     if kind not in _CONTAINERS:
-        return {name: Stored(shape, load)}
-    if np.prod(shape, dtype=float) > MAX_COLUMNS:  # Long texts and lists are no signals.
+        # A sparse matrix of truth values shows only by its small size.
+        sparse = kind == "sparse" or (kind == "logical" and unpacked < math.prod(shape))
+        return {name: Stored(shape, lambda: _dense(load()), sparse=sparse, problem=problem)}
+    if math.prod(shape) > MAX_COLUMNS:  # Long texts and lists are no signals.
         return {}
     try:
         return {name: Stored((2,), load, problem=problem) if problem else _node(load())}
@@ -72,6 +73,10 @@ def _load(path: Path, header: bytes, place: slice, name: str) -> Any:
         file.seek(place.start)
         alone = io.BytesIO(header + file.read(place.stop - place.start))
         return scipy.io.loadmat(alone)[name]
+
+
+def _dense(value: Any) -> Any:
+    return value.toarray() if scipy.sparse.issparse(value) else value
 
 
 def _node(value: Any) -> Node:

@@ -22,11 +22,12 @@ from setilc_core.errors import InputError
 
 _STAMP = re.compile(rf"\s*\[?({CLOCK.pattern})\s*(?:(\]|->)|\s)", re.IGNORECASE)
 _LABEL = r"""([^\W\d](?:[\w./()\[\]%°²-]| (?! )){0,40}?)["']?\s*[:=]\s*["']?"""
+_APART = r'(?<![^\s,;|>(\["])'
 _NUMBER = r"[+-]?(?:\d+(?:MARK\d*)?|MARK\d+)(?:[eE][+-]?\d+)?|(?i:[+-]?(?:nan|inf|ovf))\b"
 _UNIT = r"(?: ?((?:[%°]|[^\W\d_])[\w/°²^]*+)(?!\s*[:=])|)"
 _FIELDS = {
     mark: re.compile(
-        rf"(?<![\w.])(?:{_LABEL}|(?<![^\s,;|>(\[]))({_NUMBER.replace('MARK', f'[{mark}]')}){_UNIT}"
+        rf"(?<![\w.])(?:{_LABEL}|{_APART})({_NUMBER.replace('MARK', f'[{mark}]')}){_UNIT}"
     )
     for mark in ".,"
 }

@@ -181,7 +181,9 @@ def with_huge_variable(path, variables):
 
 def test_what_is_too_large_is_named_and_blocks_nothing_else(tmp_path, in_little_memory):
     stiffness = sparse.csc_array(([1.0], ([0], [0])), shape=(60_000, 60_000))
-    path = with_huge_variable(tmp_path / "a.mat", {"x": X, "f": F, "K": stiffness})
+    path = with_huge_variable(
+        tmp_path / "a.mat", {"x": X, "f": F, "K": stiffness, "mask": stiffness > 0}
+    )
     assert_array_equal(read(path), RIGHT)
     with pytest.raises(InputError, match="variable big has more than 25,000,000 rows"):
         read(path, BOTH[:1], columns=["big"])
