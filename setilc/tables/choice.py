@@ -126,7 +126,7 @@ def _signals(table: Table, wanted: int) -> list[Column]:
 def _check_unit(table: Table, column: Column, channel: Channel) -> None:
     stated = column.unit
     if not stated:
-        suffix = split_suffix(column.name)[1]
+        suffix = split_suffix(column.name)[1] or column.shared_unit
         hinted, wanted = parse_unit(suffix), parse_unit(channel.unit)
         stated = suffix if hinted and wanted and hinted.kind == wanted.kind else ""
     if conflict(stated, channel.unit):

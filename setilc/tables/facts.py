@@ -9,7 +9,9 @@ from typing import Literal, TypeAlias
 from setilc.tables.table import Column
 from setilc.tables.units import parse_unit, split_suffix, split_unit
 
-Role: TypeAlias = Literal["step", "rate", "start", "trigger", "unit", "time unit", "name"]
+Role: TypeAlias = Literal[
+    "step", "rate", "start", "trigger", "unit", "shared unit", "time unit", "name"
+]
 
 _SAMPLE = "(sampl(e|es|ing)|scan|log(ging)?|record(ing)?|acq(uisition)?|abtast)"
 _KEYS: dict[Role, str] = {
@@ -21,7 +23,7 @@ _KEYS: dict[Role, str] = {
     "trigger": "trigger(point|index|sample)|zeroindex|pretrigger(samples|points)",
     "unit": "(vertical|[vy]|eng(ineering)?|channel|trace|signal)?units?(label|string)?|einheit",
     "time unit": "(horizontal|[hx]|time|wfx)units?(label|string)?",
-    "name": "(trace|channel|signal)(name|label)?|name|label|source",
+    "name": "(trace|channel|signal)((name|label|title)s?)?|name|label|source",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _KEYS.items()}
 _AMOUNT = re.compile(r"\(?(?:\w+:\s*)?([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\s,;)]*)")
@@ -34,6 +36,10 @@ class Fact:
     role: Role
     value: float | str
     """Seconds, hertz, a number of samples, or text."""
+
+    def shared(self) -> "Fact":
+        """Return the fact as it holds where it is stated once for several signals."""
+        return replace(self, role="shared unit") if self.role == "unit" else self
 
 
 def role_of(key: str) -> Role | None:
@@ -69,6 +75,7 @@ def apply_facts(column: Column, facts: Iterable[Fact]) -> Column:
         column,
         title=column.title or str(stated.get("name", "")),
         unit_row=column.unit_row or ("" if column.unit else str(stated.get("unit", ""))),
+        shared_unit=str(stated.get("shared unit", "")),
         step=step,
         start=start,
     )

@@ -43,6 +43,8 @@ class Column:
     """The sample time, where the file states one apart from a time column."""
     start: float | None = None
     """Likewise, the time of the first sample."""
+    shared_unit: str = ""
+    """A unit that is stated once for several columns. It cannot be meant for other quantities."""
 
     @property
     def name(self) -> str:

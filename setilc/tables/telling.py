@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
+import numpy as np
+
 from setilc_core.errors import InputError
 
 PATIENCE = 0.8
@@ -50,7 +52,8 @@ def reading(path: Path | str) -> Iterator[None]:
     reporter = threading.Thread(target=report, daemon=True)
     reporter.start()
     try:
-        yield
+        with np.errstate(all="ignore"):  # An infinite value is reported where it is used.
+            yield
     except MemoryError:
         raise InputError(
             f"{path} is too large for this computer's memory. Save a shorter record."

@@ -13,11 +13,11 @@ _TIME_WORDS = "time|times|timestamp|elapsed|zeit|zeitstempel|temps|tiempo|tempo|
 _TIME_NAME = re.compile(rf"t|tout|elapsedtime|xvalue|{_TIME_WORDS}")
 _LIKE_TIME = re.compile(
     rf".*\b({_TIME_WORDS}|stamp|uptime|millis|micros|epoch|secs?|seconds)\b.*"
-    r"|(sim|run|date|log|rel|abs|sampl\w+)time|t ?(vec|vector|sim|log|axis|rel)|x axis"
+    r"|(sim|run|date|log|rel|abs|sampl\w+)time|t ?(vec|vector|sim|log|axis|rel)|x axis|zeit\w+"
 )
 _OWN_UNITS = {"millis": "ms", "micros": "us"}
 _INDEX_NAMES = frozenset({"", "k", "n", "i", "#", "no", "nr", "index", "sample", "step", "row"})
-_COUNTER_NAMES = frozenset({"sequence", "index", "record", "sampleno", "samplenumber"})
+_COUNTER_NAMES = frozenset({"sequence", "index", "record", "number", "sampleno", "samplenumber"})
 _GLANCE = 100_000
 """What a column is shows in this many samples."""
 
@@ -64,7 +64,11 @@ def bare_time(table: Table) -> Column | None:
 
 def time_unit(column: Column) -> str:
     leaf = _leaf(column)
-    own = leaf if len(leaf) > 1 and parse_unit(leaf) else _OWN_UNITS.get(fold(leaf), "")
+    # As in "Seconds", "TimeUS" and "millis".
+    word = _words(column).rpartition(" ")[2]
+    unit = parse_unit(word) if len(leaf) > 1 else None
+    own = word if unit and unit.kind == "s" else _OWN_UNITS.get(word, "")
+    own = leaf if len(leaf) > 1 and parse_unit(leaf) else own
     return column.unit or split_unit(column.title)[1] or split_suffix(leaf)[1] or own
 
 

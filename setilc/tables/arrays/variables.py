@@ -137,8 +137,9 @@ def _facts_in(struct: "dict[str, Node]", *, labels: bool) -> Iterator[Fact]:
             value = None if isinstance(scalar, str) else float(scalar.real.flat[0])
         fact = read_fact(key, value) if isinstance(value, str | float) else None
         # With more arrays than a signal and its time, a name is the whole record's.
-        if fact and (fact.role != "name" or (labels and _one_signal(struct, len(arrays)))):
-            yield fact
+        alone = fact and _one_signal(struct, len(arrays))
+        if fact and (fact.role != "name" or (labels and alone)):
+            yield fact if alone else fact.shared()
 
 
 def _one_signal(struct: "dict[str, Node]", arrays: int) -> bool:

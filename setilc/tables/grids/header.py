@@ -1,5 +1,6 @@
 """Where a grid's numbers begin, and which rows above them are titles, units and settings."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -55,9 +56,8 @@ def find_header(whole: Sequence[Row]) -> Header | None:
 
     # A row with a single cell is a title, unless one column is all there is to name.
     above = [n for n in above if len(numeric) == 1 or sum(map(bool, rows[n])) > 1 or cut[n][-1]]
-    named = _named_rows(
-        above[max((above.index(n) + 1 for n in settings & {*above}), default=0) :], cut
-    )
+    last_setting = max((n for n in settings if n < start), default=-1)
+    named = _named_rows([n for n in above if n > last_setting], cut)
     titles, units = [*(rows[n] for n in named), (), ()][:2]
     units = ["" if (unit := cell.strip("()[] ")) == "-" else unit for cell in units]
     preamble = [row for n, row in enumerate(whole[:start]) if any(row) and n not in named]
@@ -67,13 +67,16 @@ def find_header(whole: Sequence[Row]) -> Header | None:
 
 
 def _named_rows(above: list[int], cut: list[list[str]]) -> list[int]:
-    """Return the row of titles, and that of units. A logger may add one more row below them."""
-    for last in (len(above) - 1, len(above) - 2):
-        pair = above[last - 1 : last + 1] if last > 0 else []
-        if pair and _is_unit_row(cut[pair[1]]) and _names_all(cut[pair[0]], cut[pair[1]]):
-            repeated = len({cell for cell in cut[above[-1]] if cell}) < len(cut[above[-1]])
-            if pair[1] == above[-1] or repeated:
-                return pair
+    """Return the row of titles, and that of units. A logger may add more rows below them."""
+    pairs = [
+        [titles, units]
+        for titles, units in itertools.pairwise(above)
+        if _is_unit_row(cut[units]) and _names_all(cut[titles], cut[units])
+    ]
+    last = cut[above[-1]] if above else []
+    # A row that says the same of two columns, or nothing of one, does not name them.
+    if pairs and (pairs[-1][1] == above[-1] or len(set(last) - {""}) < len(last)):
+        return pairs[-1]
     return above[-1:]
 
 

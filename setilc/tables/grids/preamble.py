@@ -16,19 +16,20 @@ from setilc.tables.units import parse_unit
 _Stated = dict[int, Fact]
 """One key's values, by the column in which each stands. Column -1 is for the whole file."""
 
-_PAIR = re.compile(r"([^\W\d][\w ()\[\]/µ.-]{0,39}?)\s*[:=]\s*([^\s,;]+(?:,\d+)?(?: [^\s,;:=]+)?)")
+_PAIR = re.compile(r"([^\W\d][\w ()\[\]/µ.-]{0,39}?)\s*[:=]\s*(?=([^\s,;]+(?:,\d+)?) ?([^\s,;]*))")
 _GENERIC = re.compile("values?|ampl|data|volts?|amps?|amperes?", re.IGNORECASE)
-_WORDS_AND_NUMBER = re.compile(r"([^\W\d][^\d]{0,39}?)\s+([+-]?\.?\d\S*(?: \S+)?)")
+_WORDS_AND_NUMBER = re.compile(r"([^\W\d][^\d]{0,39}?)\s+([+-]?\.?\d\S*) ?(\S*)")
+_TEXTS = ("name", "unit", "time unit")
 
 
 def describe_columns(bare: list[Column], header: Header) -> list[Column]:
     labels = itertools.zip_longest(bare, header.titles, header.units, fillvalue="")
-    columns, rows = [], [*header.preamble]
+    columns, rows = [], [*header.preamble, *([title] for title in header.titles if "=" in title)]
     units_alone = any(re.fullmatch("seconds?", title.lower()) for title in header.titles[:1])
     for column, title, unit in itertools.islice(labels, len(bare)):
         assert isinstance(column, Column)
-        if column.kind == "notes" and (role_of(title) or "=" in title):
-            rows.append([f"{title}: {unit}" if unit else title])  # A setting in the header.
+        if column.kind == "notes" and unit and role_of(title):
+            rows.append([f"{title}: {unit}"])  # A setting in the header.
             title = unit = ""
         elif units_alone and not unit and parse_unit(title):
             unit = title
@@ -64,26 +65,31 @@ def _in_row(row: Row) -> Iterator[_Stated]:
         if cell == key or (role_of(cell) and not (key and role_of(key) == "name")):
             key = cell
         elif key and cell:
-            amount = role_of(key) not in ("name", "unit", "time unit")
+            amount = role_of(key) not in _TEXTS
             fact = (amount and read_fact(key, f"{cell} {following}")) or read_fact(key, cell)
             if fact:
                 found.setdefault(key, {})[n] = fact
             elif amount and not parse_unit(cell):
                 key = ""
     yield from found.values()
+    yield from ({-1: fact} for fact in _in_text(" ".join(filter(None, row))[:1000]))
 
-    text = " ".join(filter(None, row))
-    pairs = _PAIR.findall(text[:1000]) + _WORDS_AND_NUMBER.findall(text[:100])[:1]
-    for words, value in pairs:
-        # The key is the last few words, and the value may have run on into the next key.
-        keys = [" ".join(words.split()[-count:]) for count in (3, 2)] + [words]
-        facts = (read_fact(k, v) for k in keys for v in (value, value.split()[0]))
-        if (fact := next(filter(None, facts), None)) and fact.role != "name":
-            yield {
-                -1: replace(fact, value=fact.value.split()[0])
-                if isinstance(fact.value, str)
-                else fact
-            }
+
+def _in_text(text: str) -> Iterator[Fact]:
+    """Read "key: value" and "key = value", or words that end in a number."""
+    for phrase, value, word in _PAIR.findall(text) + _WORDS_AND_NUMBER.findall(text[:100])[:1]:
+        words = phrase.split()
+        # The key is the last few words. One alone could mean anything, unless it is a symbol.
+        keys = [
+            phrase,
+            " ".join(words[-3:]),
+            " ".join(words[-2:]),
+            *words[-1:] * (len(words[-1]) < 5),
+        ]
+        for key in filter(role_of, keys):
+            amount = read_fact(key, f"{value} {word}") if role_of(key) not in _TEXTS else None
+            if (fact := amount or read_fact(key, value)) and fact.role != "name":
+                yield fact
 
 
 def _one_above_other(keys: Row, values: Row) -> Iterator[_Stated]:
@@ -106,7 +112,7 @@ def _for_column(
         return stated.get(n) if placed and n in stated else facts[0] if shared else None
     # A lone unit over one of several columns is that column's.
     lone = facts[0].role == "unit" and next(iter(stated)) in signals and columns[n].title
-    return stated.get(n) if lone else facts[0]
+    return stated.get(n) if lone else facts[0].shared()
 
 
 def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column:
@@ -116,13 +122,15 @@ def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column
     if column.kind != "numbers" or column.unit or not after:
         return column
     untitled = not column.title or role_of(column.title) == "name"
-    if not (is_time(column) or (_rises(column) and (untitled or n == 0))):
+    steps = np.diff(column.values[:1000][np.isfinite(column.values[:1000])])
+    rises = len(steps) and steps.min() >= 0 and steps.max() > 0
+    if not rises or not (is_time(column) or untitled or n == 0):
         return column
     facts = [each.get(n + 1) or next(iter(each.values())) for each in stated]
     units = [str(f.value) for f in facts if f.role == "time unit"]
     units = [unit for unit in units if (known := parse_unit(unit)) and known.kind == "s"]
     told = apply_facts(column, facts)
-    own = float(np.nanmean(np.diff(column.values[:1000]))) if len(column.values) > 1 else 0.0
+    own = float(np.mean(steps))
     # With a key above it and a name above the next column, it is that channel's time.
     numeric = sum(other.kind == "numbers" for other in columns)
     paired = any(1 < len(each) < numeric and n + 1 in each and n not in each for each in stated)
@@ -135,9 +143,3 @@ def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column
     if is_time(column) and units:
         return replace(column, unit_row=units[0])
     return replace(column, kind="time") if paired and untitled else column
-
-
-def _rises(column: Column) -> bool:
-    values = column.values[:1000]
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) and steps.min() >= 0 and steps.max() > 0)

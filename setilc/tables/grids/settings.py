@@ -14,8 +14,8 @@ Row: TypeAlias = Sequence[str]
 
 _OTHER_KEY = re.compile(
     r"(vertical|horizontal|trigger|probe|record|memory|waveform|firmware|serial)\b.*"
-    r"|.*(scale|factor|version|points|type)|model.*|(\w+ )?offset|mode|date|operator|comments?|data"
-    r"|[^\d].*[:=]",
+    r"|.*(scale|factor|version|points|size|type)|model.*|(\w+ )?offset"
+    r"|mode|date|operator|comments?|data|[^\d].*[:=]",
     re.IGNORECASE,
 )
 

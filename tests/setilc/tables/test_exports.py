@@ -165,6 +165,12 @@ LAYOUTS = {
         "#1,05-Mar-2024 10:20:30,0\nTime,left (V),right (A)\n",
         "{t},{a},{b}",
     ),
+    "a unit run into the name": ("TimeUS,left (V),right (A)\n", "{ms}000,{a},{b}"),
+    "a step among other pairs": ("gain=3 dt=2ms\nleft (V),right (A)\n", "{a},{b}"),
+    "many rows below the units": (
+        "Time;left;right\ns;V;A\nCH 1;CH 2;CH 3\nNot available;Not available;Not available\n",
+        "{t};{a};{b}",
+    ),
     "units after in": ("in s,left in V,right in A\n", "{t},{a},{b}"),
     "a sketch's own clock": ("millis,left (V),right (A)\n", "{ms},{a},{b}"),
     "time in the middle of a name": ("left (V),right (A),SimTime\n", "{a},{b},{t}"),
@@ -220,6 +226,13 @@ def test_settings_with_no_titles_never_become_samples(tmp_path):
     path.write_text("Gain,0.5\n" + "\n".join(rows("{t},{a}")))
     with pytest.raises(InputError, match="row 1, column 1: 'Gain'"):
         read(path, columns=[2])
+
+
+def test_one_unit_for_all_columns_holds_only_for_its_own_quantity(tmp_path):
+    (path := tmp_path / "a.csv").write_text("# unit: mm\nx,f\n" + "\n".join(rows("{a},{b}")))
+    assert read(path, [Channel("x", "mm"), Channel("f", "N")]) == [A.tolist(), B.tolist()]
+    with pytest.raises(InputError, match="is in mm, but x is in m"):
+        read(path, [Channel("x", "m")])
 
 
 def test_labelled_notes_under_titles_make_no_log(tmp_path):
