@@ -256,7 +256,8 @@ def test_a_fitted_model_shows_itself_converts_and_serves_as_a_model(here):
 
     system = model.to_control()
     assert (system.dt, system.output_labels) == (0.01, ["Temp"])
-    assert (system.dcgain(), *model.to_scipy().poles) == pytest.approx((2, 0.9))
+    assert system.dcgain() == pytest.approx(2)
+    assert model.to_scipy().step(n=3)[1][0].ravel() == pytest.approx([0, 0.2, 0.38])
 
     keys = {"sample_time": 0.01, "samples": 50, "reference": ["21 + t"], "model": model}
     assert api.build(**keys).machine().advance(np.ones((2, 1)))[:, 0] == pytest.approx([21, 21.2])
