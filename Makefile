@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-lowest bench system-packages
+.PHONY: demo test lint test-lowest test-windows bench system-packages
 
 demo: .venv/installed
 	mkdir -p runs
@@ -25,6 +25,15 @@ test-lowest: system-packages .venv/installed
 	build/lowest/bin/pip install -q -c build/lowest/constraints.txt -e ".[dev]"
 	build/lowest/bin/pytest -q -n auto -m "not realtime" -W ignore::DeprecationWarning
 	build/lowest/bin/pytest -q -m realtime -W ignore::DeprecationWarning
+
+# Windows CPython under Wine.
+test-windows: .venv/installed-dev build/windows/built
+	$(BIN)/pytest -q tests/windows/under_wine.py
+
+build/windows/built: pyproject.toml .ci/windows-python | $(BIN)/pip
+	sh .ci/system-packages wine wine64 gcc-mingw-w64-x86-64-win32
+	sh .ci/windows-python $(BIN)/python $(@D)
+	touch $@
 
 bench: system-packages .venv/installed-dev
 	$(BIN)/python -m benchmarks.bench_laws

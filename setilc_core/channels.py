@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from setilc_core import units
 from setilc_core.signals import Array, Signal
 
 
@@ -33,7 +34,7 @@ class Channel:
 
     def amount(self, value: float) -> str:
         """Return a value with this channel's unit, for a message."""
-        return f"{value:.4g} {self.unit}".rstrip()
+        return units.amount(value, self.unit, 4)
 
 
 def values(channels: Sequence[Channel], field: Literal["min", "max", "max_rate", "safe"]) -> Array:
