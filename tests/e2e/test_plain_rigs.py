@@ -4,11 +4,16 @@ import contextlib
 import re
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import setilc as api
+from controller import starting
+from plant_sim.machines import HeaterBoard
+from tests.support.plain_rigs import Plant, Whole, largest_step
 from tests.support.cli import background, setilc, setilc_json, wait_until
 from tests.support.devices import emulate
 from tests.support.mosquitto import Broker
@@ -135,3 +140,83 @@ def test_the_manuals_object_learns(tmp_path):
     experiment = write(tmp_path, "e.yaml", source + "rig: {max_late: 1}")
     with api.run(experiment, tmp_path / "a.ilc", rig=f"python:{tmp_path}/my_rig.py:Lag") as run:
         assert run.rms_error[-1] < run.rms_error[0] / 10
+
+
+class WarmBoard:
+    """The heater board, whose heat stays from trial to trial. Its time passes only in `step`."""
+
+    def __init__(self, cools):
+        self.board, self.cools = HeaterBoard(5), cools
+        self.rng = np.random.default_rng(4)
+
+    def home(self):
+        if self.cools:
+            self.board.home(0, 0)
+
+    def step(self, u):
+        return self.play(u[None])[0]
+
+    def play(self, u):
+        return self.board.advance(u) + self.rng.normal(0, 0.05, u.shape)
+
+    def safe(self):
+        pass
+
+
+def test_a_heater_that_waits_for_its_start_reaches_the_floor_that_it_has_from_cold(here, monkeypatch):
+    monkeypatch.setattr(starting, "time", SimpleNamespace(monotonic=lambda: 0, sleep=lambda _: 0))
+    source = (ROOT / "configs/heater.yaml").read_text(encoding="utf-8")
+
+    def floor(name, source, cools):
+        source += "rig: {patience: 5000}\nguard: false\n"
+        with api.run(write(here, "e.yaml", source), name, rig=WarmBoard(cools), trials=8) as run:
+            return run.rms_error[-3:].mean()
+
+    cold, hot = floor("cold.ilc", source, True), floor("hot.ilc", source, False)
+    waited = floor("waited.ilc", source.replace("max: 85", "max: 85, start: [20, 21.1]"), False)
+    print(cold, hot, waited)
+    assert waited < 1.2 * cold and hot > 5 * cold
+
+
+def test_a_generator_keeps_looping_while_a_period_is_learned(here):
+    class Generator:
+        state = (0.0,)
+
+        def loop(self, period):
+            calls.append("loop")
+            self.period = period[:, 0]
+
+        def capture(self):
+            y, self.state = lfilter([0, 0.22], [1, -0.8], self.period, zi=self.state)
+            return y
+
+        def safe(self):
+            calls.append("safe")
+
+    calls, lag = [], {"num": [0.2], "den": [1, -0.8]}
+    keys = {"sample_time": 0.01, "samples": 40, "trials": 6, "reference": ["cos(2*pi*k/40)"]}
+    with api.run(api.build(**keys, model=lag, periodic=True), "a.ilc", rig=Generator) as run:
+        assert run.rms_error[-1] < 1e-3
+    assert calls == ["safe", *["loop"] * 6, "safe"]
+
+
+def test_a_short_capture_is_replayed_and_a_held_input_returns_at_the_resume(here):
+    source = GAIN.replace("safe: 0.5", "max_rate: 100, stop: hold").replace("sin(60*t)", "90*t")
+    experiment = write(here, "e.yaml", source + "initial_input: [30*t]\nrig: {replays: 1}")
+    card = Whole(Plant(None))
+    card.applied, captures = None, iter([-1])
+    card.play = lambda u: card.run(u)[: next(captures, None)]
+    api.run(experiment, "a.ilc", rig=card, trials=1).close()
+    assert card.plant.received[-1] == pytest.approx(2.94)
+    with api.resume("a.ilc", trials=2, rig=card) as run:
+        assert len(run) == 2 and [event.kind for event in run.events].count("trial-failed") == 1
+    assert largest_step(card.plant.received) < 0.2 + 1e-9
+
+
+def test_the_emulator_streams_and_is_known_for_a_simulation(here):
+    text = "{stream: true, send: '{#} {drive}', reply: '{#} {position}'}"
+    source = GAIN + f"outputs: [{{name: position}}]\nrig: {{max_late: 1, watchdog: 5, text: {text}}}"
+    with emulate(write(here, "e.yaml", source), "--link", "serial:pty?protocol=text") as device:  # noqa: SIM117
+        with api.run("e.yaml", "a.ilc", rig=device.url, trials=2) as run:
+            np.testing.assert_allclose(run.y, 3 * run.u)
+            assert run.simulated

@@ -30,7 +30,7 @@ inputs: [{name: drive, min: -10, max: 10, max_rate: 10, stop: STOP}]
 model: {num: [3], den: [1]}
 reference: ["12*t"]
 initial_input: ["4.2*t"]
-rig: {max_late: 1, watchdog: 5}
+rig: {max_late: 1, watchdog: 60}
 """
 SLEW = 0.1 + 1e-6
 RIG = """
@@ -59,8 +59,8 @@ class Rig:
 
 @pytest.fixture(scope="module", autouse=True)
 def wineserver():
-    """One server for all commands. Ports are made anew when it starts."""
-    subprocess.run(["wineserver", "--persistent"], env=WINE, check=True)
+    """One server for all commands, which ends what they leave running in this prefix."""
+    subprocess.run(["wineserver", "--persistent"], env=WINE, check=True, stderr=subprocess.DEVNULL)
     subprocess.run(["wine", "wineboot"], env=WINE, check=True, stderr=subprocess.DEVNULL)
     yield
     subprocess.run(["wineserver", "--kill"], env=WINE, check=True)

@@ -64,10 +64,10 @@ class PythonRig:
                 recording = play_samples(
                     self._setup, u, self._exchange, self._check, self._watcher, reference
                 )
+            elif self._method == "loop":
+                recording = Recording(u, self._loop(u, Readings(self._setup, len(u), reference)))
             else:
-                readings = Readings(self._setup, len(u), reference)
-                (self._loop if self._method == "loop" else self._play_whole)(u, readings)
-                recording = Recording(u, readings.y)
+                recording = Recording(u, self._play_whole(u))
         if self._period is None:
             # The trial is whole, so it is kept. The run ends before anything else is played.
             self._unreported = self._stop()
@@ -148,7 +148,8 @@ class PythonRig:
         self._brake.applied.note(row)
         return row, self._code.step(row, len(self._setup.outputs))
 
-    def _play_whole(self, u: Signal, readings: Readings) -> None:
+    def _play_whole(self, u: Signal) -> Signal:
+        """The motion is over when it returns, so checking its values is left to the caller."""
         played = np.vstack([u, self._brake.ending(u[-1])])
         self._brake.take_off()
         y = self._record("play", len(played), played)
@@ -158,9 +159,9 @@ class PythonRig:
         wanted = len(u) if len(y) == len(u) else len(played)
         y = self._code.as_recording("play", y, (wanted, len(self._setup.outputs)))[: len(u)]
         self._watcher.samples(0, y)
-        readings.take_all(0, y)
+        return y
 
-    def _loop(self, u: Signal, readings: Readings) -> None:
+    def _loop(self, u: Signal, readings: Readings) -> Signal:
         shape = self._setup.samples, len(self._setup.outputs)
         for start in range(0, len(u), shape[0]):
             period = u[start : start + shape[0]]
@@ -176,7 +177,9 @@ class PythonRig:
             self._check()
             y = self._code.as_recording("capture", y, shape)
             self._watcher.samples(start, y)
-            readings.take_all(start, y)
+            for k, row in enumerate(y, start):
+                readings.take(k, row)
+        return readings.y
 
     def _record(self, method: str, samples: int, *u: Signal) -> Array:
         self._code.expect(method, samples * self._setup.sample_time)

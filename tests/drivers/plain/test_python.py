@@ -235,7 +235,7 @@ def test_a_file_that_does_not_load(tmp_path, source, error, message):
 
 
 def test_a_masked_value_is_no_measurement():
-    with rig_of(lambda u: np.ma.masked_greater(u, 5), make_setup(max_missing=0.15)) as rig:
+    with rig_of(lambda u: np.ma.masked_greater(u, 5)) as rig:
         np.testing.assert_array_equal(np.isnan(rig.play(RAMP).y), RAMP.u > 5)
 
 

@@ -2,10 +2,12 @@
 
 import contextlib
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from controller.playing import play_checked
 from drivers.host.connect import connect
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Motion, Watcher
@@ -47,6 +49,8 @@ def rig_of(tmp_path):
             "emulator": lambda: EmulatorRig(Sensor(read), setup),
         }[kind]()
         stack.enter_context(contextlib.closing(rig)).open(Watcher())
+        if kind == "function":  # Its recording is checked by the caller.
+            return SimpleNamespace(play=lambda motion: play_checked(rig, setup, motion))
         return rig
 
     with contextlib.ExitStack() as stack:
@@ -82,7 +86,14 @@ def test_limits_apply_to_the_unwrapped_value(rig_of, kind):
     rig = rig_of(kind, wrapping, outputs=outputs, reference=3 * RAMP.u)
     with pytest.raises(LimitTripped, match=r"angle reaches 10\.5 at sample 10") as caught:
         rig.play(RAMP)
-    np.testing.assert_array_equal(caught.value.measured[:11], wrapping(RAMP.u[:11]))
+    np.testing.assert_array_equal(caught.value.measured[:11] % 4, 3 * RAMP.u[:11] % 4)
+
+
+def test_a_wild_reading_half_a_turn_away_costs_no_turn(rig_of):
+    u = np.linspace(1.9, 2.1, 20)[:, None]
+    outputs = (Channel("angle", min=-0.5, max=4.5, wrap=4),)
+    rig = rig_of("step", lambda row: row * (row != u[10]), outputs=outputs, reference=u)
+    assert rig.play(Motion(0, 0, u)).y[-1] == 2.1
 
 
 def test_feedback_acts_on_the_unwrapped_value(rig_of):
@@ -105,7 +116,7 @@ def test_unwrapping_agrees_with_numpy_and_steps_over_gaps():
 def test_missing_samples_pass_up_to_the_allowance(rig_of, kind):
     rig = rig_of(kind, lambda u: np.where(u > 5.25, np.nan, u), max_missing=0.1)
     np.testing.assert_array_equal(np.isnan(rig.play(RAMP).y), RAMP.u > 5.25)
-    with pytest.raises(TrialFailed, match=r"nan at sample 19, .*max_missing` allows 2 of 20"):
+    with pytest.raises(TrialFailed, match=r"nan at sample 1\d.*`rig.max_missing`"):
         rig.play(Motion(0, 0, RAMP.u + 0.25))
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from controller.playing import play_checked
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Motion
 from setilc_core import interrupts
@@ -111,7 +112,7 @@ def test_each_way_out(tmp_path, way, kind, stop):
     with bench(tmp_path, kind, stop, plant, watcher, retry=0.6) as rig:
         if error:
             with pytest.raises(error):
-                rig.play(RAMP)
+                play_checked(rig, stopping(stop), RAMP)
         else:
             np.testing.assert_array_equal(rig.play(RAMP).y, 3 * RAMP.u)
     own_clock = kind in ("whole", "loop", "function")
