@@ -68,7 +68,14 @@ def wineserver():
 
 @contextlib.contextmanager
 def started(*arguments):
-    command = ["wine", HOME / "cp311/python.exe", "-Xfaulthandler", "-m", "setilc", *map(str, arguments)]
+    command = [
+        "wine",
+        HOME / "cp311/python.exe",
+        "-Xfaulthandler",
+        "-m",
+        "setilc",
+        *map(str, arguments),
+    ]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, env=WINE, encoding="cp1252", **pipes) as process:
         try:

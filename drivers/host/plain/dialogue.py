@@ -15,6 +15,8 @@ from setilc_core.errors import TrialFailed
 from setilc_core.signals import Array
 
 KEPT_LINES = 256
+STRAGGLER = 0.5
+"""Seconds after one reply for which the host waits for others that it is owed."""
 UNASKED = (
     "If it prints measurements by itself, set `rig.text.stream`. List other lines, such as a "
     "heartbeat, in `rig.text.ignore`."
@@ -79,11 +81,12 @@ class Dialogue(Talk):
     def heard_back(self, seconds: float) -> bool:
         """A sample's line is owed its reply. Any text will do for another line."""
         heard: deque[str] = deque(maxlen=KEPT_LINES)
-        until = time.perf_counter() + seconds
+        until, answered = time.perf_counter() + seconds, False
         while (line := self._next(until)) is not None:
             heard.append(line)
             if answers := self._answers(heard):
-                self._owed = max(0, self._owed - answers)
+                self._owed, answered = max(0, self._owed - answers), True
+                until = min(until, time.perf_counter() + STRAGGLER)
                 heard.clear()
             if not self._owed and seconds:
                 return True
@@ -91,7 +94,7 @@ class Dialogue(Talk):
                 break
         # One that is lost must not hold up every line after it.
         self._owed = 0 if seconds else self._owed
-        return False
+        return answered
 
     def conclude(self) -> bool:
         """A second answer shows that the replies were a sample behind."""
