@@ -46,7 +46,9 @@ def perturbed_loop(
     rng: np.random.Generator,
 ) -> Loop:
     """Return the loop of one motion, with the model's uncertainty drawn from `rng`."""
-    plant = replace(model.plant, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
+    # Uncertainty would wake an idle integrator, and leave no steady state.
+    A = steady(model.plant).A if periodic else model.plant.A
+    plant = replace(model.plant, A=A, x0=perturb_start(model.plant.x0, model.uncertainty, rng))
     plant = perturb_steps(plant, slice(None), model.uncertainty, rng)
     return build_loop(replace(model, plant=plant), feedback, reference, periodic)
 

@@ -40,7 +40,7 @@ class FeedbackLoop:
         self._action = np.zeros(len(inputs))
         self._excess = np.zeros(len(inputs))
         self._shift: Array | float = 0.0
-        self._modes, self._to_modes = _integrating_modes(feedback.A)
+        self._modes, self._to_modes = lasting_modes(feedback.A, INTEGRATING)
 
     def play(
         self, u: Signal, reference: Signal, advance: Callable[[int, Signal], Signal]
@@ -80,13 +80,13 @@ class FeedbackLoop:
         self._state = state
 
 
-def _integrating_modes(A: Array) -> tuple[Array, Array]:
-    """Return a basis of the modes that do not die out, and the map from a state onto it."""
+def lasting_modes(A: Array, magnitude: float) -> tuple[Array, Array]:
+    """Return a basis of the modes with poles above `magnitude`, and the map onto that basis."""
     from scipy.linalg import schur, solve_sylvester
 
     if not len(A):
         return A, A
-    T, Z, slow = schur(A, sort=lambda real, imag: abs(complex(real, imag)) > INTEGRATING)
+    T, Z, slow = schur(A, sort=lambda real, imag: abs(complex(real, imag)) > magnitude)
     if slow in (0, len(A)):
         return Z[:, :slow], Z[:, :slow].T
     mix = solve_sylvester(T[:slow, :slow], -T[slow:, slow:], T[:slow, slow:])

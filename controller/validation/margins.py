@@ -127,4 +127,4 @@ def _closed_loop(problem: Problem, gain: float, delay: int) -> Plant | None:
     closed = build_loop(
         model, problem.setup.feedback, problem.reference[:1], problem.periodic
     ).plant
-    return None if check_feedback(closed) else closed
+    return None if check_feedback(closed) or closed.periodic != problem.periodic else closed

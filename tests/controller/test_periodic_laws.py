@@ -225,3 +225,17 @@ def test_the_forecast_has_no_seam_and_knows_of_averaged_periods(feedback):
     assert floor(periodic=True) < 1e-9
     one, nine = (floor(periodic={"average": n}, uncertainty={"v": 0.01}) for n in (1, 9))
     assert one / nine == pytest.approx(3, rel=0.2)
+
+
+@pytest.mark.parametrize(("drive", "sight"), [(0, 0), (1, 0), (0, 1)])
+@pytest.mark.parametrize("ripple", [0, 0.2])
+def test_an_integrator_that_is_not_driven_or_not_seen_does_not_count(drive, sight, ripple):
+    pole = 0.5 + ripple * np.sin(np.arange(50))[:, None, None]
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    A = turn @ (pole * np.diag([1, 0]) + np.diag([0, 1])) @ turn.T
+    model = {"A": A if ripple else A[0], "B": turn @ [[1], [drive]], "C": [[1, sight]] @ turn.T}
+    keys = {"law": {"type": "optimal"}, "periodic": True}
+    ours, bare = (small(model=m, **keys) for m in (model, {"A": pole, "B": 1, "C": 1}))
+    e = ours.reference
+    assert_allclose(next_input(ours, 0 * e, e), next_input(bare, 0 * e, e), atol=1e-8)
+    assert setilc.check(small(model=model, uncertainty={"A": 1e-3}, **keys)).verdict == "pass"
