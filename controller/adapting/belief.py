@@ -18,6 +18,10 @@ from controller.problem import Problem
 from setilc_core.signals import Array, Signal
 
 
+LONG = 10_000
+"""A longer trial makes do with fewer members, each of which costs a convolution."""
+
+
 class Belief:
     """It knows the inputs that learn, and no others."""
 
@@ -95,7 +99,10 @@ class Belief:
     def _renew(self) -> None:
         self.revision += 1
         rng = np.random.default_rng(self.revision)
-        responses = np.stack([each.draw(rng, T.S) for each in self._corrections], axis=1)
+        responses = np.stack(
+            [each.draw(rng, T.S if len(self.y) <= LONG else 3) for each in self._corrections],
+            axis=1,
+        )
         self.rig = rig = Ensemble(self._plant, responses, self._problem.periodic)
         self.impulses = rig.impulses(self.stated)
         fade = np.exp(-self.fading * np.arange(rig.samples))

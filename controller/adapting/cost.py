@@ -12,6 +12,7 @@ from scipy import fft
 
 from controller.adapting.belief import Belief
 from controller.adapting.descent import Quadratic
+from controller.adapting.ensemble import Ensemble
 from controller.adapting.phase import Complex, minimum_phase
 from controller.adapting.tune import T
 from controller.laws.variance import variance_cost
@@ -26,6 +27,10 @@ from setilc_core.signals import Array, Signal
 
 def increments_transposed(rate: Signal, periodic: bool) -> Signal:
     return increments(rate[::-1], 0, periodic)[::-1]
+
+
+def rate_spectrum(frequencies: int) -> Array:
+    return 4 * np.sin(np.linspace(0, np.pi / 2, frequencies))[:, None] ** 2
 
 
 class Cost:
@@ -48,7 +53,7 @@ class Cost:
         return self._error * (self._problem.scales.outputs / belief.scales) ** 2
 
     def at(self, belief: Belief, u: Signal, e: Signal) -> tuple[Quadratic, Array]:
-        """Return the cost of a step from the whole input u, and its steepest curvature by input."""
+        """Return the cost of a step from the whole input u, and its curvature by frequency."""
         rig, learn, weight = belief.rig, self._learn, self.error_weight(belief)
         members = len(belief.spectra)
         shares = np.array([1, *[T.care / (members - 1)] * (members - 1)])
@@ -59,8 +64,7 @@ class Cost:
             # An input that does next to nothing is not worth driving across its range.
             spans = self._problem.scales.inputs[learn] ** 2
             own = np.maximum(own, 1e-3 * (own * spans).max(axis=1, keepdims=True) / spans)
-        peak = own.max(axis=0) + 1e-300
-        change = T.lam**2 * peak + self._change
+        change = T.lam**2 * own.max(axis=0) + self._change + 1e-300
         roughness = _roughness(belief, np.sqrt(weight) * e, weight, own)
 
         def curvature(d: Signal) -> Signal:
@@ -76,11 +80,13 @@ class Cost:
         pull = rig.transposed((weight * e)[None]) - self._input * u[:, learn]
         if self._variance is not None:
             pull -= self._variance.respond_transposed(self._variance.simulate(u))[:, learn]
-        sine = 2 * np.sin(np.linspace(0, np.pi / 2, len(own)))[:, None]
-        flat = change + self._input.mean(axis=0) + roughness * sine**2
-        inverse = _rough_inverse(spectrum + flat[:, :, None] * np.eye(len(learn)), belief)
+        flat = change + self._input.mean(axis=0) + roughness * rate_spectrum(len(own))
+
+        def inverse(added: Array | float) -> Operator:
+            return _rough_inverse(spectrum + (flat + added)[:, :, None] * np.eye(len(learn)), rig)
+
         level = inner(weight * e, e) + inner(self._input * u[:, learn], u[:, learn])
-        return Quadratic(level, pull, curvature, inverse), peak
+        return Quadratic(level, pull, curvature, inverse), own
 
 
 def _as_plant(plant: Plant, variance: Array | None) -> Plant | None:
@@ -104,18 +110,18 @@ def _roughness(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array
     return np.asarray(drowned / bandwidth * (power @ gains) / power.sum())
 
 
-def _rough_inverse(spectrum: Complex, belief: Belief) -> Operator:
+def _rough_inverse(spectrum: Complex, rig: Ensemble) -> Operator:
     """Invert the curvature frequency by frequency.
 
     Within a trial it is split into causal filters, which a trial's ends do not upset.
     """
-    size, samples = belief.rig.size, belief.rig.samples
+    size, samples = rig.size, rig.samples
 
     def filtered(gain: Complex, x: Signal) -> Signal:
         product = np.einsum("fij,fj->fi", gain, fft.rfft(x, size, axis=0))
         return np.asarray(fft.irfft(product, size, axis=0)[:samples])
 
-    if belief.rig.periodic:
+    if rig.periodic:
         inverse = np.linalg.inv(spectrum)
         return lambda x: filtered(inverse, x)
     gain = minimum_phase(np.einsum("fii->fi", spectrum).real ** -0.5, size)

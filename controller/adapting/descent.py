@@ -3,7 +3,7 @@
 It is conjugate gradients on an augmented Lagrangian: a limit is a penalty that grows stiffer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +20,8 @@ class Quadratic:
     level: float
     pull: Signal
     curvature: Operator
-    rough_inverse: Operator
+    rough_inverse: Callable[[Array | float], Operator]
+    """Nearly inverts the curvature, with a spectrum added to it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Limit:
     low: Signal
     high: Signal
     stiffness: Array
+    spectrum: Array
+    """The curvature of its penalty by frequency and input, were it crossed everywhere."""
 
     def excess(self, value: Signal) -> Signal:
         return value - np.clip(value, self.low, self.high)
@@ -69,13 +72,19 @@ def _descend(
     pull = cost.pull - cost.curvature(x) if x.any() else cost.pull
     left = cost.level - inner(x, cost.pull + pull)
     values = [limit.forward(x) + shift for limit, shift in zip(limits, shifts, strict=True)]
+    inverse = cost.rough_inverse(
+        sum(
+            T.act * weight * limit.spectrum * np.mean(limit.excess(value) != 0)
+            for limit, value in zip(limits, values, strict=True)
+        )
+    )
     direction, before, scale, idle = np.zeros_like(x), np.zeros_like(x), np.inf, 0
     for _ in range(most):
         downhill = pull - sum(
             limit.transposed(weight * limit.stiffness * limit.excess(value))
             for limit, value in zip(limits, values, strict=True)
         )
-        newton = cost.rough_inverse(downhill)
+        newton = inverse(downhill)
         direction = newton + max(inner(newton, downhill - before) / scale, 0) * direction
         before, scale = downhill, inner(newton, downhill)
         if not scale > 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.adapting.belief import Belief
 from controller.adapting.cost import Cost
-from controller.adapting.descent import minimise, minimise_within
+from controller.adapting.descent import Limit, minimise, minimise_within
 from controller.adapting.probing import Probes
 from controller.adapting.room import Room
 from controller.adapting.tune import T
@@ -67,14 +67,24 @@ class AdaptingLaw:
     def _best_step(self) -> Signal:
         belief, problem = self.belief, self._learner.problem
         e = belief.noise.repeating(problem.reachable * (self._target - belief.y), belief.spread)
-        cost, steepest = self._cost.at(belief, self._whole(belief.u), e)
-        step, room = minimise(cost), Room(problem, self._learn, belief)
-        limits = room.limits(step, steepest, self._cost.error_weight(belief))
-        if any(limit.excess(limit.forward(step)).any() for limit in limits):
-            step = minimise_within(cost, limits, step)
-            step = self._learner.limit(self._whole(belief.u + step))[:, self._learn] - belief.u
-        step = step / (1 + T.mu * belief.miss.max() ** 2 * (belief.revision > 2))
-        return room.share(step) * step
+        cost, curvature = self._cost.at(belief, self._whole(belief.u), e)
+        room = Room(problem, self._learn, belief)
+
+        def within(limits: list[Limit], step: Signal) -> Signal:
+            if not any(limit.excess(limit.forward(step)).any() for limit in limits):
+                return step
+            u = self._whole(belief.u + minimise_within(cost, limits, step))
+            return self._learner.limit(u)[:, self._learn] - belief.u
+
+        limits = room.input_limits(curvature)
+        step = within(limits, minimise(cost))
+        # A shorter step is gentler than one with its top cut off, so long as it gets somewhere.
+        if (share := room.clear(step)) < room.trusted(step) / 2:
+            limits.append(room.output_limit(step, curvature, self._cost.error_weight(belief)))
+            step = within(limits, step)
+            share = room.clear(step, planned=True)
+        damping = 1 + T.mu * belief.miss.max() ** 2 * (belief.revision > 2)
+        return min(share, room.trusted(step), 1 / damping) * step
 
     def _bound_to_fail(self, u: Signal) -> bool:
         """Such a trial, from a law that diverged, teaches much, but is no place to go on from."""

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from controller.adapting.belief import Belief
-from controller.adapting.cost import increments_transposed
+from controller.adapting.cost import increments_transposed, rate_spectrum
 from controller.adapting.descent import Limit
 from controller.adapting.tune import T
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
@@ -37,24 +37,28 @@ class Room:
         self._planned = np.minimum(clear, APPROACH * clear)
         self._utmost = np.where(resting, np.inf, np.maximum(room - LUCK * noise, clearance / 10))
 
-    def limits(self, step: Signal, steepest: Array, weight: Signal) -> list[Limit]:
-        """Return the limits on a step of about this size."""
-        u, rig, inputs = self._belief.u, self._belief.rig, self._inputs
+    def input_limits(self, curvature: Array) -> list[Limit]:
+        u, periodic, inputs = self._belief.u, self._problem.periodic, self._inputs
         low, high = values(inputs, "min") - u, values(inputs, "max") - u
-        limits = [Limit(lambda d: d, lambda d: d, low, high, steepest)]
+        steepest = curvature.max(axis=0)
+        limits = [Limit(lambda d: d, lambda d: d, low, high, steepest, steepest[None])]
         if np.isfinite(slew := values(inputs, "max_rate") * self._problem.setup.sample_time).any():
-            rate = increments(u, values(inputs, "safe"), rig.periodic)
-            forward = partial(increments, before=0, periodic=rig.periodic)
-            back = partial(increments_transposed, periodic=rig.periodic)
-            limits.append(Limit(forward, back, -slew - rate, slew - rate, 10 * steepest))
-        if self._limited:
-            wary = np.maximum(self._utmost - self._unknown(self.trusted(step) * step)[1], 0)
-            down, up = np.minimum(self._planned, wary)
-            stiffness = 10 * weight.max(axis=0).clip(
-                1e-3 * (weight * self._belief.scales**2).max() / self._belief.scales**2
-            )
-            limits.append(Limit(rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness))
+            rate, stiffness = increments(u, values(inputs, "safe"), periodic), T.rs * steepest
+            forward = partial(increments, before=0, periodic=periodic)
+            back = partial(increments_transposed, periodic=periodic)
+            spectrum = stiffness * rate_spectrum(len(curvature))
+            limits.append(Limit(forward, back, -slew - rate, slew - rate, stiffness, spectrum))
         return limits
+
+    def output_limit(self, step: Signal, curvature: Array, weight: Signal) -> Limit:
+        """Return the limit on the effect of a step of about this size."""
+        rig, squares = self._belief.rig, self._belief.scales**2
+        wary = self._utmost - self._unknown(self.trusted(step) * step)[1].max(axis=0) / 2
+        down, up = np.minimum(self._planned, np.maximum(wary, 0))
+        stiffness = 10 * (weight * squares).max() / squares
+        return Limit(
+            rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness, 10 * curvature
+        )
 
     def trusted(self, step: Signal) -> float:
         """Return the share of a step that the rig has earned, by answering as predicted."""
@@ -68,15 +72,19 @@ class Room:
             reach = np.maximum(reach, sizes * (reach / sizes).max())
         return float(np.min(growth * reach / (np.abs(step).max(axis=0) + 1e-300), initial=1))
 
-    def share(self, step: Signal) -> float:
-        """Return the largest share of a step that is trusted, and safe at its worst."""
-        share = self.trusted(step)
+    def clear(self, step: Signal, planned: bool = False) -> float:
+        """Return the largest share of a step that keeps the outputs clear, even at its worst.
+
+        A step that was `planned` around the limits has its clearance already.
+        """
         if not self._limited:
-            return share
+            return 1.0
         effect, unknown = self._unknown(step)
-        worst = np.maximum(SIDES * effect + unknown, 1e-300)
         with np.errstate(over="ignore"):
-            return min(share, float((self._utmost / worst).min()))
+            shares = self._utmost / np.maximum(SIDES * effect + unknown, 1e-300)
+            if not planned:
+                shares = np.minimum(shares, self._planned / np.maximum(SIDES * effect, 1e-300))
+        return float(np.clip(shares.min(), 0, 1))
 
     def _unknown(self, step: Signal) -> tuple[Signal, Signal]:
         effect, *errors = self._belief.rig.respond(step)
