@@ -64,6 +64,10 @@ class Watcher:
     def notice(self, message: str) -> None:
         """Something happened that belongs in the run's log, such as a reconnection."""
 
+    def warn(self, message: str) -> None:
+        """The rig cannot do all that the experiment asks."""
+        self.notice(message)
+
 
 class Rig(Protocol):
     def open(self, watcher: Watcher) -> RigInfo:

@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Iterator
 
+from setilc_core.errors import Aborted
+
 
 class _State(threading.local):
     """Signals reach the main thread alone, so what other threads hold does not count."""
@@ -47,12 +49,22 @@ def held() -> Iterator[None]:
 
 @contextlib.contextmanager
 def put_off(seconds: float) -> Iterator[None]:
-    """A signal waits for the next `held` or `raise_pending`, so that a whole trial is kept.
+    """A signal waits for the next `held` or `raise_pending` after the block.
 
-    One that comes after `seconds` is raised at once, because the block may hang.
+    One that comes after `seconds` is raised at once, because the block may hang. An inner block
+    gives the outer one more time.
     """
-    before, _state.until = _state.until, max(_state.until, time.monotonic() + seconds)
+    outer, _state.until = _state.until, max(_state.until, time.monotonic() + seconds)
     try:
         yield
     finally:
-        _state.until = before
+        _state.until = _state.until if outer else 0.0
+
+
+@contextlib.contextmanager
+def after_whole_trial() -> Iterator[None]:
+    """An interruption ends the block, but is raised only later, once the trial can be stored."""
+    try:
+        yield
+    except (KeyboardInterrupt, Aborted) as error:
+        _state.pending = error

@@ -41,12 +41,17 @@ class Brake:
         if not self._names:
             return
         if self._holds and not self._tellable:
-            self._watcher.notice(
+            self._watcher.warn(
                 f"{code.name} has neither step(u) nor safe(u), so it cannot be told to hold. "
                 "`stop: hold` acts as `stop: ramp`."
             )
-        if on_own_clock and code.has("safe") and not self._can_take_over:
+        if on_own_clock and not code.has("safe"):
             self._watcher.notice(
+                f"{code.name} cannot be told to stop, so its input ends with the ramp to `safe`. "
+                f"If Ctrl-C or an error cuts it short, it must ramp {self._names} by itself."
+            )
+        elif on_own_clock and not self._can_take_over:
+            self._watcher.warn(
                 f"{code.name} plays on its own clock, so if it is stopped in mid-motion, "
                 f"{self._names} will jump to `safe`. Give it applied() and safe(u) to prevent that."
             )

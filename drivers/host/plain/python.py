@@ -16,6 +16,7 @@ from drivers.host.plain.readings import Readings
 from drivers.rig import Motion, Recording, RigInfo, Watcher
 from drivers.user_code import call, takes
 from drivers.wire.address import PythonAddress
+from setilc_core import interrupts
 from setilc_core.errors import InputError, LimitTripped, RigError, TrialFailed
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
@@ -70,7 +71,8 @@ class PythonRig:
                 recording = Recording(u, self._play_whole(u))
         if self._period is None:
             # The trial is whole, so it is kept. The run ends before anything else is played.
-            self._unreported = self._stop()
+            with interrupts.after_whole_trial():
+                self._unreported = self._stop()
         return recording
 
     def look(self) -> Array | None:

@@ -58,8 +58,7 @@ class TextRig:
                 setup, motion.u, talk.exchange, self._check, self._watcher, motion.tracked(setup)
             )
             talk.require_silence()
-        # The trial is whole, so an abort ends only what comes after it.
-        with interrupts.put_off(SLACK), contextlib.suppress(Aborted):
+        with interrupts.after_whole_trial():
             if not ((self._stop() and talk.conclude()) or self._regain()):
                 self._watcher.notice(f"The safe line was not answered. {UNSAFE}")
         self._report(answering=self._answering)

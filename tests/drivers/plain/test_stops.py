@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from controller.playing import play_checked
+from drivers.host.plain import brake
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Motion
 from setilc_core import interrupts
@@ -279,3 +280,19 @@ def test_a_generator_loops_between_motions_until_it_is_told_to_rest():
         rig.play(Motion(0, 0, u))
         rig.abort()
         wait_until(lambda: plant.received[-1] == SAFE)
+
+
+@pytest.mark.parametrize("kind", ["text", "step"])
+def test_a_signal_that_cuts_a_slow_stop_short_still_keeps_the_trial(tmp_path, monkeypatch, kind):
+    class Slow(Plant):
+        def receive(self, u):
+            super().receive(u)
+            if self.received[-2:] == [LAST, SAFE]:
+                os.kill(os.getpid(), signal.SIGINT)
+                time.sleep(0.05)
+
+    monkeypatch.setattr(brake, "SLACK", 0)
+    with bench(tmp_path, kind, "jump", Slow()) as rig:
+        np.testing.assert_array_equal(rig.play(RAMP).y, 3 * RAMP.u)
+        with pytest.raises(KeyboardInterrupt):
+            rig.play(RAMP)

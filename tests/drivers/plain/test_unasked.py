@@ -39,7 +39,7 @@ def streaming(folder, pace=0.001, burst=1, between="", echo=False):
 )
 def test_each_measurement_follows_its_input(tmp_path, habits):
     with streaming(tmp_path, **habits) as device:  # noqa: SIM117
-        with opened(device.url, sample_time=0.05, text=STREAM, max_late=0) as rig:
+        with opened(device.url, sample_time=0.05, text=STREAM) as rig:
             np.testing.assert_array_equal(rig.play(RAMP).y, 3 * RAMP.u)
     assert device.heard[-1] == "0.5"
 
