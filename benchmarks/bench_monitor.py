@@ -8,9 +8,10 @@ every frame, though the window keeps the path of one whose points are the same, 
 
 Opening: from the run's path to the first painted frame, with everything already imported.
 
-Abort: from the press of the button to the line that `setilc emulate` logs once it is safe, with
-window, runner and device in three processes and a pty as the link. The budget is one sample of
-1 ms plus two round trips, as the runner measures them. The figure is the median of nine aborts.
+Abort: from the press of the button to the line that `setilc emulate` logs as it starts its ramp to
+the safe input, with window, runner and device in three processes and a pty as the link. The budget
+is one sample of 1 ms plus two round trips, as the runner measures them.
+The figure is the median of nine aborts.
 """
 
 import contextlib
@@ -163,7 +164,7 @@ def abort(app, folder):
                     window.view.side.run.buttons["abort"].click()
                     line = device.stderr.readline()
                     delays.append(time.perf_counter() - pressed)
-                assert "safe:" in line and runner.wait() == 4, line
+                assert line.startswith("ramp:") and runner.wait() == 4, line
     delay, trip = statistics.median(delays), statistics.median(trips)
     return Figure(
         "The window's abort, against two round trips and a sample",

@@ -26,8 +26,12 @@ def watch(path: Path | None) -> int:
     from controller.store.reader import RunReader
     from setilc.experiment.examples import find_example
 
-    if path is not None and not path.is_file():
-        path = find_example(str(path)) or path
+    if path is not None and not os.path.isfile(path):  # noqa: PTH113 - Path raises on a long name
+        if (example := find_example(str(path))) is None:
+            what = "is a folder" if os.path.isdir(path) else "does not exist"  # noqa: PTH112
+            fix = "Give a run, an experiment's YAML file, or an example that `setilc init` lists."
+            raise InputError(f"{path} {what}. {fix}")
+        path = example
     if path is not None and not is_experiment(path):
         RunReader(path).close()
     app = start_qt()

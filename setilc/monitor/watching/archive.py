@@ -177,7 +177,8 @@ def _with_learned(reader: RunReader, old: Record) -> Record:
 def _with_details(reader: RunReader, old: Record) -> Record:
     if (have := len(old.details)) == len(old.curves):
         return old
-    rows, deadline = [], time.monotonic() + DETAIL_SECONDS
+    rows: list[list[float]] = []
+    deadline = time.monotonic() + DETAIL_SECONDS
     sources = reader.sources(have) if 0 < old.simulated < len(old.curves) else None
     for metrics in islice(reader.metrics(have), len(old.curves) - have):
         simulated = sources[len(rows)].simulated if sources else old.simulated > 0

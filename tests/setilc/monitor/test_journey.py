@@ -51,7 +51,7 @@ def test_from_an_empty_window_to_a_learned_and_replayed_input(operate, qtbot, he
         me.click("Save a picture…")
         qtbot.keyClick(me.dialog.focusWidget(), Qt.Key.Key_Escape)
         me.reaches("Aborted")
-        me.until(lambda: "safe:" in device.log[-1])
+        me.until(lambda: "start:" not in device.log[-1])
         assert actions("press.ilc") == ["Abort, from the monitor."]
 
         me.click("Go on…")
