@@ -95,6 +95,8 @@ class Guard:
         steady = len(last) == 4 and _rising([trial.scaled_error for trial in last])
         opposed = metrics.agreement < OPPOSED and not metrics.adapted
         least = 1.0 if opposed else 1.3 if steady else 2.0
+        if metrics.agreement > 0.3 and error < 0.1 * self._ceiling:
+            least = 4.0  # Coloured noise rises and falls like this, and agrees with the model.
         steps = [max(trial.scaled_change, NEGLIGIBLE) for trial in last if trial is not self._first]
         growth = steps[-1] / steps[0] if len(steps) == 4 and _rising(steps) else 0
         if rise > least * self._error.allowed and metrics.above_noise:

@@ -197,3 +197,6 @@ class Manager(Watcher):
 
     def notice(self, message: str) -> None:
         self.log("rig", message)
+
+    def warn(self, message: str) -> None:
+        self.log("warning", message)

@@ -45,7 +45,8 @@ class Bridging:
             predicted, missing = before[rows, i] + expected, np.isnan(read)
             whole = bridge(read, predicted, missing) if missing.any() else read
             finest = min(self._finest[i], finest_step(read))
-            trace = Trace(channel, scale, whole, predicted, expected, push, finest)
+            asked = np.column_stack([u, problem.reference[:, i]])
+            trace = Trace(channel, scale, whole, predicted, expected, push, asked, finest)
             off = find_wild(trace, self._may_be_real(read, i))
             off[missing | (np.abs(off) < 3 * self._jitter[rows, i])] = 0
             if off.any():

@@ -78,7 +78,7 @@ def find_wrap(trace: Trace) -> Fault | None:
         return None
     k, rest = int(at[0]), steps.copy()
     rest[at] = 0
-    if np.abs(rest).max() > 0.25 * whole or whole < trace.driven(k, k):
+    if np.abs(rest).max() > 0.25 * whole or trace.asked_to_jump(k):
         return None
     way = -np.sign(steps[k])
     before, after = way * rest[max(k - 3, 0) : k], way * rest[k + 1 : k + 4]
@@ -110,8 +110,13 @@ def find_shift(trace: Trace) -> int | None:
     left = (overlap(y * y, ones) - 2 * overlap(y, p) + energy) / count
     # Any two stretches at rest match.
     moving = energy - overlap(ones, p) ** 2 / count >= 0.2 * samples * p.var()
-    best = int(np.argmin(np.where(moving, left, math.inf)))
-    return int(lags[best]) if left[best] < (EXPLAINED * size(trace.surprise)) ** 2 else None
+    # A motion that repeats within the trial also matches itself a whole cycle on.
+    unshifted = np.minimum(overlap(trace.surprise**2, ones) / count, size(trace.surprise) ** 2)
+    left = np.where(moving & (left < EXPLAINED**2 * unshifted), left, math.inf)
+    if np.isinf(best := left.min()):
+        return None
+    dips = (left <= np.roll(left, 1)) & (left <= np.roll(left, -1)) & (left <= 3 * abs(best))
+    return int(min(lags[dips], key=abs))
 
 
 def find_factor(trace: Trace) -> float | None:
@@ -122,6 +127,13 @@ def find_factor(trace: Trace) -> float | None:
     excess = float(np.einsum("k,k->", p, surprise) / np.einsum("k,k->", p, p))
     left = float((surprise - excess * p).std())
     return 1 + excess if left < EXPLAINED * surprise.std() else None
+
+
+def is_offset(trace: Trace) -> bool:
+    """It lies far off from the first sample on, which no error of the model can cause."""
+    first = float(trace.surprise[0])
+    far = abs(first) > max(0.1 * trace.scale, 10 * trace.noise, 10 * abs(trace.expected[0]))
+    return far and abs(float(trace.surprise.mean()) - first) < 0.3 * abs(first)
 
 
 def different(trace: Trace) -> Fault:

@@ -62,6 +62,8 @@ class Surprises:
         """`excess` is the scaled surprise, less what the law's doubt and the sensor explain."""
         if excess <= 0 or len(trace.y) < faults.FEWEST_SAMPLES:
             return None
+        if not first and len(self._misses) < 2 and faults.is_offset(trace):
+            return faults.different(trace)
         shaped, level, any_shape = self._bounds(output, moved)
         odd = excess > shaped and not first
         if not odd and (

@@ -24,6 +24,8 @@ class Trace:
     """What the change of input should do to this output."""
     push: Signal
     """The change of each input, as a share of that input's range."""
+    asked: Signal
+    """The inputs, and this output's reference."""
     finest: float
     """The smallest step of this recording and the last, before any bridging."""
 
@@ -49,6 +51,11 @@ class Trace:
         near = slice(max(first - 12, 0), last + 4)
         pushed = float(self._sharp_push[near].max() * np.ptp(self.predicted))
         return 4 * max(float(self._sharp_expected[near].max()), pushed)
+
+    def asked_to_jump(self, k: int) -> bool:
+        """Whether an input or the reference has a step just before, as a sawtooth has."""
+        steps = np.abs(np.diff(self.asked[max(k - 12, 0) : k + 4], axis=0)).max(axis=0)
+        return bool((steps > 0.4 * np.ptp(self.asked, axis=0)).any())
 
     @cached_property
     def _sharp_expected(self) -> Array:

@@ -186,6 +186,18 @@ def test_a_wrap_that_nobody_stated_stops_the_run(span, low, move):
     assert run.peak_input < 1.1 * abs(move)
 
 
+@pytest.mark.parametrize("model", [{"A": 0.3, "B": 0.7, "C": 1}, None])
+def test_a_sawtooth_is_no_wrap(model):
+    keys = SERVO | {
+        "reference": np.arange(200) % 64 / 64,
+        "model": model,
+        "outputs": [{"name": "y"}],
+    }
+    plan = plan_of(**keys)
+    run = follow(plan, lambda u, n: read(signal.lfilter([0, 0.7], [1, -0.3], u, axis=0), n))
+    assert (run.set_aside, run.alarm) == ([], None)
+
+
 def test_a_stated_wrap_is_undone_even_round_a_wild_sample(here):
     def mishap(y, n):
         return wrapped(at_sample(y, 60, y[60] + np.pi + 0.01) if n == 2 else y, n)
