@@ -10,6 +10,8 @@ from drivers.wire.transport import Connection
 LONGEST_LINE = 8192
 SHORT_READ = 512
 """A read of fewer bytes has emptied the queue."""
+FULL_READ = 4000
+"""After a read of this many, a Linux terminal takes a moment to refill from its queue."""
 
 
 class Lines:
@@ -62,8 +64,7 @@ class Lines:
             end, most = (end + packets[-1])[-8:], most - size
             if size < SHORT_READ or most < 0:
                 break
-            # A terminal takes a moment to refill from the rest of its queue.
-            timeout = 0.001
+            timeout = 0.001 if size >= FULL_READ else 0.0
         if end and self.connection.stream:
             self._tail, self._headless = b"", bool(self._ending.split(end)[-1])
 
@@ -72,11 +73,8 @@ class Lines:
         if lines and self._headless:
             lines[0], self._headless = b"", False
         self._tail = _cut(tail)
-        kept = (line for line in lines if not self._ignored(line))
-        self._whole.extend(filter(None, (_decode(_cut(line)) for line in kept)))
-
-    def _ignored(self, line: bytes) -> bool:
-        return line.decode(errors="replace").lstrip(" \t").startswith(self._ignore)
+        texts = (_decode(_cut(line)) for line in lines if line)
+        self._whole.extend(t for t in texts if t and not f"{t} ".startswith(self._ignore))
 
 
 def _cut(line: bytes) -> bytes:

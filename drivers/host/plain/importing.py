@@ -1,13 +1,14 @@
-"""Runs the file of a `python:FILE:NAME` rig."""
+"""Gets hold of a Python rig: runs the file of `python:FILE:NAME`, and makes a class's object."""
 
 import contextlib
 import importlib
+import inspect
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
-from drivers.user_code import call
+from drivers.user_code import call, takes
 from drivers.wire.address import PythonAddress
 from setilc_core.errors import InputError, RigError
 
@@ -15,7 +16,23 @@ OWN_PACKAGES = ("setilc", "controller", "plant_sim", "drivers")
 
 
 @contextlib.contextmanager
-def imported(address: PythonAddress) -> Iterator[object]:
+def loaded(source: object) -> Iterator[tuple[object, str]]:
+    """Give the rig and its name, from a PythonAddress or the function, object or class itself."""
+    with contextlib.ExitStack() as stack:
+        target, name = source, getattr(source, "__name__", type(source).__name__)
+        if isinstance(source, PythonAddress):
+            target, name = stack.enter_context(_imported(source)), source.name
+        if inspect.isclass(target):
+            if not takes(target, 0):
+                raise InputError(
+                    f"The class {name} needs arguments. Make an object of it, and name that."
+                )
+            target = call(f"{name}()", target)
+        yield target, name
+
+
+@contextlib.contextmanager
+def _imported(address: PythonAddress) -> Iterator[object]:
     """Give the named object. Its file's siblings can be imported for as long as it is in use."""
     path = Path(address.file).absolute()
     try:

@@ -1,7 +1,6 @@
 """A rig made of the user's own function or object."""
 
 import contextlib
-import inspect
 import threading
 import time
 from collections.abc import Iterator
@@ -10,14 +9,12 @@ import numpy as np
 
 from drivers.host.plain.brake import Brake
 from drivers.host.plain.clock import Halt, play_samples, sleep_until
-from drivers.host.plain.importing import imported
+from drivers.host.plain.importing import loaded
 from drivers.host.plain.pulse import TimedCode
 from drivers.host.plain.readings import Readings
 from drivers.rig import Motion, Recording, RigInfo, Watcher
-from drivers.user_code import call, takes
-from drivers.wire.address import PythonAddress
 from setilc_core import interrupts
-from setilc_core.errors import InputError, LimitTripped, RigError, TrialFailed
+from setilc_core.errors import LimitTripped, RigError, TrialFailed
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
 
@@ -44,7 +41,8 @@ class PythonRig:
     def open(self, watcher: Watcher) -> RigInfo:
         self._watcher = watcher
         try:
-            code = self._code = self._load()
+            target, name = self._closing.enter_context(loaded(self._source))
+            code = self._code = TimedCode(target, name, self._setup)
             self._brake, self._open = Brake(code, self._setup, watcher), True
             self._method = code.choose_method(self._setup)
             self._brake.open(on_own_clock=self._method != "step")
@@ -101,19 +99,6 @@ class PythonRig:
                 except RigError as error:
                     self._watcher.notice(str(error))
         self._raise_unreported()
-
-    def _load(self) -> TimedCode:
-        target = self._source
-        name = getattr(target, "__name__", type(target).__name__)
-        if isinstance(target, PythonAddress):
-            name, target = target.name, self._closing.enter_context(imported(target))
-        if inspect.isclass(target):
-            if not takes(target, 0):
-                raise InputError(
-                    f"The class {name} needs arguments. Make an object of it, and name that."
-                )
-            target = call(f"{name}()", target)
-        return TimedCode(target, name, self._setup)
 
     @contextlib.contextmanager
     def _moving(self) -> Iterator[None]:
