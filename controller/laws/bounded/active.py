@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.laws.bounded.banded import Banded
+from controller.laws.bounded.stacked import row_sizes
 from controller.spectrum import dot
 from setilc_core.signals import Array
 
@@ -81,7 +82,7 @@ def _mend(system: Banded, task: Task, guess: Guess) -> Array | None:
         if wrong:
             held, solve, most_wrong = mended, None, max(wrong, 3)
         elif np.abs(step / task.sizes).max() < SETTLED and excess.max() < BROKEN:
-            return z
+            return z if (np.abs(E @ z) <= BROKEN * row_sizes(E, task.sizes)).all() else None
     return None
 
 

@@ -12,6 +12,7 @@ from setilc_core.signals import Array
 STIFFNESS = 1e8
 """Of the penalty that stands in for an equality. Prices take up what it lets through."""
 WIDEST = 64
+"""A wider band, as a long delay makes, is mostly zeros, and a sparse solver does better."""
 
 
 class Banded:
@@ -22,11 +23,12 @@ class Banded:
         self.E_transposed, self.G_transposed = E.T.tocsr(), G.T.tocsr()
         stiff = STIFFNESS * (P.diagonal() * sizes**2).max()
         self.W, self.holding = (stiff / row_sizes(rows, sizes) ** 2 for rows in (E, G))
-        lower = sparse.tril(P + self.E_transposed @ sparse.diags_array(self.W) @ E, format="coo")
-        row, left, right, product = _products(G)
-        width = 1 + max((lower.row - lower.col).max(), (right - left).max())
+        own = P.tocoo()
+        width = 1 + max((own.row - own.col).max(), _span(E), _span(G))
         self._fixed = None
         if width <= WIDEST:
+            lower = sparse.tril(P + E.T @ sparse.diags_array(self.W) @ E, format="coo")
+            row, left, right, product = _products(G)
             self._fixed = np.zeros((len(sizes), width))
             self._fixed[lower.col, lower.row - lower.col] = lower.data
             self._band = np.empty_like(self._fixed)
@@ -47,6 +49,13 @@ class Banded:
     def pull(self, slope: Array, z: Array, on_E: Array, on_G: Array) -> Array:
         """Return how steeply the cost still falls at z, with these prices on the constraints."""
         return np.asarray(slope - self.P @ z - self.E_transposed @ on_E - self.G_transposed @ on_G)
+
+
+def _span(matrix: sparse.csr_array) -> int:
+    """Return how far apart two entries of one row lie, at most."""
+    starts = matrix.indptr[:-1][np.diff(matrix.indptr) > 0]
+    first, last = (end.reduceat(matrix.indices, starts) for end in (np.minimum, np.maximum))
+    return int((last - first).max(initial=0))
 
 
 def _products(matrix: sparse.csr_array) -> tuple[Array, Array, Array, Array]:

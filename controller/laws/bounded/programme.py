@@ -16,8 +16,8 @@ from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
 
 SIGNS = np.array([[-1.0], [1.0]])
-INSIDE = 1e-9
-"""An exact answer lies on its limits, where rounding could trip a rig. This keeps it inside."""
+INSIDE = 1e-11, 1e-11, 1e-9
+"""Shares of a step, for size, rate and output. On a limit itself, rounding could trip a rig."""
 RAMP = 100
 """Where an input ramps at its limit, each price sums the pull on some such number of samples."""
 
@@ -51,7 +51,8 @@ class Programme:
             ramps = (np.abs(bounds.rate) < active.SETTLED * _peaks(unconstrained)).any()
             stake = dot(slope, free) * (RAMP if ramps else 1)
             reach = row_sizes(system.G, sizes)
-            h = (SIGNS * limits)[stated] - INSIDE * np.minimum(reach, room)
+            inside = np.tile(np.repeat(INSIDE, [low.size for low, _ in pairs]), (2, 1))[stated]
+            h = (SIGNS * limits)[stated] - inside * np.minimum(reach, room)
             task = active.Task(slope, h, room, free, stake, sizes, reach)
             z = active.minimise(system, task)
         if z is None:
