@@ -54,8 +54,13 @@ class Trace:
 
     def asked_to_jump(self, k: int) -> bool:
         """Whether an input or the reference has a step just before, as a sawtooth has."""
-        steps = np.abs(np.diff(self.asked[max(k - 12, 0) : k + 4], axis=0)).max(axis=0)
-        return bool((steps > 0.4 * np.ptp(self.asked, axis=0)).any())
+        return bool(self._jumps[max(k - 12, 0) : k + 3].any())
+
+    @cached_property
+    def _jumps(self) -> Array:
+        steps = np.abs(np.diff(self.asked, axis=0))
+        large = np.maximum(0.4 * np.ptp(self.asked, axis=0), 8 * np.median(steps, axis=0))
+        return np.where(steps > large, steps, 0)
 
     @cached_property
     def _sharp_expected(self) -> Array:

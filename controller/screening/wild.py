@@ -86,5 +86,8 @@ def _explained(trace: Trace, doubted: Array, k: int, off: float) -> bool:
     before = doubted[max(k - 1, 0) : k + 2] / off
     if ((before > 0.5) & (before < 2)).any():
         return True
+    # A rig that follows a jump a little late misses it for a sample or two.
+    if abs(off) < np.ptp(trace.predicted) and trace.expected.any() and trace.asked_to_jump(k):
+        return True
     known = roughness(trace.predicted[max(k - WIDEST, 0) : k + WIDEST + 1])[1:-1].max()
     return abs(off) < max(2.5 * float(known), trace.driven(k, k))

@@ -1,5 +1,7 @@
 """A periodic trial as one motion."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -7,6 +9,7 @@ from scipy import signal
 
 import setilc
 from controller.periods import lacking_periods, lay_out
+from setilc.runner import Audience, Options, start
 from tests.support.plants import LAG, small
 
 PERIOD = np.cos(2 * np.pi * np.arange(50) / 50)[:, None]
@@ -84,3 +87,53 @@ def test_a_trip_keeps_the_period_in_which_it_came(here):
     with pytest.raises(setilc.RigError, match="past its max"):
         setilc.run(periodic(**keys), "run.ilc")
     assert setilc.resume("run.ilc").rms_error[-1] < 0.01
+
+
+class Generator:
+    """Loops whatever it was last given, through the lag."""
+
+    def __init__(self):
+        self.calls = []
+
+    def loop(self, period):
+        self.calls.append("loop")
+        self.period = period
+
+    def capture(self):
+        return signal.lfilter([0, 1], [1, -0.5], np.tile(self.period, (3, 1)), axis=0)[-50:]
+
+    def safe(self):
+        self.calls.append("safe")
+
+
+def test_a_looping_rig_rests_only_at_a_pause_and_at_the_end(here):
+    class Operator(Audience):
+        def stored(self, trial, metrics):
+            if trial.number == 1:
+                setilc.control("run.ilc", "pause")
+
+        def state(self, state):
+            if state == "paused":
+                setilc.control("run.ilc", "continue")
+
+    rig = Generator()
+    start(periodic(trials=4), Path("run.ilc"), Options(rig=rig, audience=Operator()))
+    assert " ".join(rig.calls).startswith("safe loop loop safe loop loop safe")
+    assert setilc.open_run("run.ilc").rms_error[-1] < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("part", "learned_from"),
+    [(slice(480, 481), True), (slice(410, 440), False), (slice(None), False)],
+)
+def test_a_mishap_in_a_periodic_motion_is_not_averaged_in(here, part, learned_from):
+    rng, motions = np.random.default_rng(0), []
+
+    def play(u):
+        motions.append(signal.lfilter([0, 1], [1, -0.5], u, axis=0) + rng.normal(0, 1e-3, u.shape))
+        motions[-1][part] *= len(motions) != 3
+        return motions[-1]
+
+    run = setilc.run(periodic(), rig=play)
+    assert run.summary()["trials"][2]["learned_from"] is learned_from
+    assert np.delete(run.rms_error, [0, 2]).max() < 0.003
