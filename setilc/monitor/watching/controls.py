@@ -36,6 +36,7 @@ class RunButtons(QWidget):
 
     def __init__(self, press: Callable[[str], None]) -> None:
         super().__init__()
+        self._allowed: tuple[frozenset[str], str] | None = None
         self.buttons = {"abort": abort_button(partial(press, "abort"))}
         for action, text in LABELS.items():
             self.buttons[action] = theme.button(text)
@@ -45,6 +46,9 @@ class RunButtons(QWidget):
         layout.insertSpacing(4, 8)
 
     def allow(self, actions: frozenset[str], advised: str) -> None:
+        if (actions, advised) == self._allowed:
+            return
+        self._allowed = actions, advised
         # Only a manual run, and a run made by playing, have these.
         for rare in ("step", "back"):
             self.buttons[rare].setVisible(rare in actions)

@@ -33,6 +33,7 @@ class Strip(QWidget):
     def __init__(self, verdict: Verdict, experiment: Experiment) -> None:
         super().__init__()
         self._experiment = experiment
+        self._said: tuple[Status, Record, int] | None = None
         self.state, self.trials, self.link = Tile("State"), Tile("Trials done"), Tile("Link")
         self.now, self.best = Tile("RMS error now"), Tile("Best RMS error")
         self.validation = Tile("Validation")
@@ -53,9 +54,12 @@ class Strip(QWidget):
         )
 
     def say(self, status: Status, record: Record, news: News | None) -> None:
+        self.trials.say(figures.describe_trials(record, news, self._experiment))
+        if (said := (status, record, self.banner.width())) == self._said:
+            return
+        self._said = said
         self.state.say(status.state)
         self.link.say(status.link)
-        self.trials.say(figures.describe_trials(record, news, self._experiment))
         now, best = figures.describe_errors(record, self._experiment.outputs)
         self.now.say(now)
         self.best.say(best)

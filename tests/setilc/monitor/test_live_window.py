@@ -123,11 +123,13 @@ def test_the_dead_show_as_dead_within_two_seconds(open_view, until, tmp_path):
 
 def test_a_manual_run_waits_calmly_and_its_steps_appear(open_view, until, tmp_path):
     run = tmp_path / "run.ilc"
-    setilc.run(two_by_three(), run, rig="manual").close()
+    setilc.run(two_by_three(law={"type": "optimal"}), run, rig="manual").close()
     view = open_view(run)
     assert (state(view), view.strip.banner.property("tone")) == ("Waiting", "plain")
     assert "setilc step" in view.strip.banner.toolTip()
-    setilc.step(run, np.full((100, 2), 0.25)).close()
+    with setilc.run(two_by_three(), tmp_path / "emulated.ilc", trials=1) as emulated:
+        y = emulated[0].y
+    setilc.step(run, y).close()
     until(lambda: view.strip.trials.value.text() == "1" and state(view) == "Waiting")
-    assert view.overview.output.plots[0].lines[0].y.tolist() == [0.25] * 100
+    assert view.overview.output.plots[0].lines[0].y.tolist() == y[:, 0].tolist()
     assert (view.strip.banner.property("tone"), enabled(view)) == ("plain", {"step", "change"})
