@@ -15,9 +15,12 @@ from controller.adapting.ensemble import Ensemble, impulse_response
 from controller.adapting.noise import Noise
 from controller.adapting.tune import T
 from controller.problem import Problem
+from controller.spectrum import length
 from setilc_core.signals import Array, Signal
 
 
+FORGIVEN = 0.8
+"""A miss fades by this factor with each step that is too small to tell, or none would grow."""
 LONG = 10_000
 """A longer trial makes do with fewer members, each of which costs a convolution."""
 
@@ -36,6 +39,10 @@ class Belief:
         self.scales, self.input_scales = problem.scales.outputs, problem.scales.inputs[learn]
         self.reach = np.zeros(len(learn))
         """The largest step that each input has taken."""
+        self.unruly = 0.0
+        """The share by which recent steps were mispredicted beyond all doubt: nonlinearity."""
+        self.answered = 0.0
+        """The largest answer of the outputs so far, in their scales."""
         self.miss = np.full(y.shape[1], 0.0 if problem.modelled else 1.0)
         """By what share the last sizeable step's effect was mispredicted, for each output."""
         self.bands = Bands(len(y), problem.periodic)
@@ -65,8 +72,12 @@ class Belief:
         self.reach = np.maximum(self.reach, np.abs(du).max(axis=0))
         sizeable = total(np.maximum(effect, moved)) > 3 * total(noise)
         beyond = np.maximum(total(miss) - 1.5 * total(noise), 0)
-        share = np.sqrt(beyond / np.maximum(np.maximum(total(effect), total(moved)), 1e-300))
-        self.miss = np.where(sizeable, share, self.miss)
+        share = np.sqrt(beyond / np.maximum(np.maximum(total(effect), beyond), 1e-300))
+        self.miss = np.where(sizeable, share, FORGIVEN * self.miss)
+        surprise = np.maximum(total(miss - 2 * doubt - 2 * noise), 0) / np.maximum(total(effect), 1e-300)
+        unruly = np.sqrt(np.minimum(surprise, 1)) * sizeable * (total(effect) > 3 * total(noise))
+        self.unruly = max(unruly.max(), T.un * self.unruly)
+        self.answered = max(self.answered, length(dy / self.scales))
         if T.v:
             print(
                 f"   miss {np.sqrt(total(miss))} doubt {np.sqrt(total(doubt))} eff {np.sqrt(total(effect))} noise {self.noise.deviation} P {self.spread:.2f} {stay}"

@@ -67,8 +67,10 @@ class Cost:
         change = T.lam**2 * own.max(axis=0) + self._change + 1e-300
         roughness = _roughness(belief, np.sqrt(weight) * e, weight, own)
 
+        ending = 1 + T.end * _unseen(belief)
+
         def curvature(d: Signal) -> Signal:
-            rate = roughness * increments(d, 0, rig.periodic)
+            rate = roughness * ending * increments(d, 0, rig.periodic)
             bend = rig.transposed(shares[:, None, None] * weight * rig.respond(d))
             bend = bend + (change + self._input) * d + increments_transposed(rate, rig.periodic)
             if self._variance is not None:
@@ -108,6 +110,17 @@ def _roughness(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array
     noise = belief.spread * belief.noise.deviation**2 @ weight.sum(axis=0)
     drowned = min(T.c1**2 * noise / size, T.c3**2) + (T.c2 * max(belief.miss.max(), 0.03)) ** 2
     return np.asarray(drowned / bandwidth * (power @ gains) / power.sum())
+
+
+def _unseen(belief: Belief) -> Signal:
+    """Return 1 where an input's effect falls after the trial, and 0 where the trial shows it.
+
+    Such samples cost nothing, so without a firm hand they would jump about.
+    """
+    if belief.rig.periodic:
+        return np.zeros((1, 1))
+    shown = np.cumsum(((belief.impulses[0].T / belief.scales) ** 2).sum(axis=2), axis=0)[::-1]
+    return np.asarray(np.clip(1 - 3 * shown / (shown[0] + 1e-300), 0, 1))
 
 
 def _rough_inverse(spectrum: Complex, rig: Ensemble) -> Operator:

@@ -95,10 +95,10 @@ def _descend(
         x, pull = x + size * direction, pull - size * bend
         values = [value + size * move for value, move in zip(values, moves, strict=True)]
         left -= size * (2 * slope - size * curve)
-        idle = (idle + 1) * (
-            size * inner(direction, downhill) < T.tol * left / (1 + 9 * bool(limits))
-        )
-        if idle > bool(limits):
+        # A spike at the trial's end costs next to nothing, so the cost alone cannot say when to stop.
+        still = np.abs(size * direction).max() < T.xt * np.abs(x).max()
+        idle = (idle + 1) * bool(still and size * inner(direction, downhill) < T.tol * left)
+        if idle > T.idle:
             break
     return x
 

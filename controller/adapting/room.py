@@ -10,6 +10,7 @@ from controller.adapting.descent import Limit
 from controller.adapting.tune import T
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
 from controller.problem import Problem
+from controller.spectrum import length
 from plant_sim.matrices import increments
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
@@ -53,24 +54,25 @@ class Room:
     def output_limit(self, step: Signal, curvature: Array, weight: Signal) -> Limit:
         """Return the limit on the effect of a step of about this size."""
         rig, squares = self._belief.rig, self._belief.scales**2
-        wary = self._utmost - self._unknown(self.trusted(step) * step)[1].max(axis=0) / 2
-        down, up = np.minimum(self._planned, np.maximum(wary, 0))
+        effect, worst = self._at_worst(self.trusted(step) * step)
+        unknown = (worst - effect).max(axis=1, keepdims=True)
+        down, up = np.minimum(self._planned, np.maximum(self._utmost - unknown / 2, self._planned / 4))
         stiffness = 10 * (weight * squares).max() / squares
-        return Limit(
-            rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness, 10 * curvature
-        )
+        return Limit(rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness, 10 * curvature)
 
     def trusted(self, step: Signal) -> float:
         """Return the share of a step that the rig has earned, by answering as predicted."""
         belief = self._belief
         if not belief.reach.any():
             return 1.0
-        growth = np.clip(T.g0 + 1 / max(belief.miss.max(), 1e-3), T.ming, T.grow)
+        growth = min(T.g0 + T.g1 / max(belief.miss.max(), belief.unruly, 1e-3), T.grow)
         reach = belief.reach
         if self._problem.modelled:
             sizes = belief.input_scales
             reach = np.maximum(reach, sizes * (reach / sizes).max())
-        return float(np.min(growth * reach / (np.abs(step).max(axis=0) + 1e-300), initial=1))
+        by_input = reach / (np.abs(step).max(axis=0) + 1e-300)
+        by_output = belief.answered / (length(belief.rig.mean(step) / belief.scales) + 1e-300)
+        return float(min(growth * by_input.min(), T.go * growth * by_output, 1))
 
     def clear(self, step: Signal, planned: bool = False) -> float:
         """Return the largest share of a step that keeps the outputs clear, even at its worst.
@@ -79,19 +81,18 @@ class Room:
         """
         if not self._limited:
             return 1.0
-        effect, unknown = self._unknown(step)
+        effect, worst = self._at_worst(step)
         with np.errstate(over="ignore"):
-            shares = self._utmost / np.maximum(SIDES * effect + unknown, 1e-300)
+            shares = self._utmost / np.maximum(worst, 1e-300)
             if not planned:
-                shares = np.minimum(shares, self._planned / np.maximum(SIDES * effect, 1e-300))
+                shares = np.minimum(shares, self._planned / np.maximum(effect, 1e-300))
         return float(np.clip(shares.min(), 0, 1))
 
-    def _unknown(self, step: Signal) -> tuple[Signal, Signal]:
-        effect, *errors = self._belief.rig.respond(step)
-        spread = np.sqrt(np.mean(np.square(errors), axis=0))
+    def _at_worst(self, step: Signal) -> tuple[Array, Array]:
+        """Return how far a step should move the outputs each way, and how far it may."""
+        belief = self._belief
+        effect, *errors = belief.rig.respond(step)
+        effect, spread = SIDES * effect, np.sqrt(np.mean(np.square(errors), axis=0))
         # A rig that defies prediction may yet answer as its stated model does.
-        either = (
-            np.abs(effect)
-            + 2 * np.abs(self._belief.rig.stated(step) - effect) * self._problem.modelled
-        )
-        return effect, LUCK * spread + self._belief.miss * either
+        either = np.maximum(np.maximum(effect, SIDES * belief.rig.stated(step)), 0)
+        return effect, effect + LUCK * (spread + belief.miss * either)
