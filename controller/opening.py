@@ -71,8 +71,8 @@ class Opening:
         away = np.abs(self._offset(trial))
         if self._problem.modelled:
             away = np.minimum(away, np.abs(trial.believed[self._at] - self._modelled_start))
-        new = (away > self._explained(trial, noise)) & ~self._easing
-        return self._easing | (new & self._out_of_reach()) if new.any() else self._easing
+        easing: Mask = self._easing | (away > self._explained(trial, noise))
+        return easing & self._out_of_reach() if easing.any() else easing
 
     def _wandered(self, trial: Trial, noise: tuple[float, ...]) -> list[tuple[str, str]]:
         outputs, began = self._problem.setup.outputs, trial.believed[0]
@@ -115,6 +115,9 @@ class Opening:
         pulses[:, 0] = np.diag(self._problem.scales.inputs)
         answers = np.abs([self._learning.expected_change(pulse) for pulse in pulses]).max(axis=0)
         hardly: Mask = answers[0] < 0.3 * answers.max(axis=0)
+        if not self._problem.modelled:
+            # An early model blurs a delay into a lag that answers at once.
+            hardly |= answers[0] < 2 * answers[min(1, len(answers) - 1)]
         return hardly
 
     @cached_property

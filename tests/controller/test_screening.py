@@ -220,6 +220,13 @@ def test_a_start_away_from_the_reference_is_eased_into(law):
     assert np.abs(run.trials[-1].e[40:]).max() < 0.01
 
 
+@pytest.mark.parametrize(("plant", "eased"), [(servo, 1), (lambda u: 2 * u, 0)])
+def test_with_no_model_a_start_is_eased_only_if_the_rig_is_slow(plant, eased):
+    plan = plan_of(**SERVO | {"model": None, "outputs": [{"name": "y"}]})
+    run = follow(plan, lambda u, n: read(plant(u), n) + 0.4)
+    assert (len(run.said("start")), run.peak_input < 1) == (eased, True)
+
+
 def test_drift_is_told_and_is_neither_chased_nor_taken_for_divergence():
     run = troubled(lambda y, n: y + 0.004 * n, trials=60)
     assert (run.alarm, run.set_aside) == (None, [])
