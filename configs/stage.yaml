@@ -4,7 +4,7 @@ name: stage
 sample_time: 0.001
 trials: 20
 inputs:
-  - {name: setpoint, unit: m, min: -0.01, max: 0.3, max_rate: 0.5, stop: ramp}
+  - {name: setpoint, unit: m, min: -0.01, max: 0.3, max_rate: 0.25, stop: ramp}
 outputs:
   - {name: position, unit: m, min: -0.01, max: 0.3}
 model:

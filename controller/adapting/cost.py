@@ -67,7 +67,7 @@ class Cost:
         change = T.lam**2 * own.max(axis=0) + self._change + 1e-300
         roughness = _roughness(belief, np.sqrt(weight) * e, weight, own)
 
-        ending = 1 + T.end * _unseen(belief)
+        ending = 1 + T.end * np.maximum(_unseen(belief), ~weight.any(axis=1, keepdims=True))
 
         def curvature(d: Signal) -> Signal:
             rate = roughness * ending * increments(d, 0, rig.periodic)

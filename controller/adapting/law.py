@@ -66,7 +66,8 @@ class AdaptingLaw:
 
     def _best_step(self) -> Signal:
         belief, problem = self.belief, self._learner.problem
-        e = belief.noise.repeating(problem.reachable * (self._target - belief.y), belief.spread)
+        counted = self._learner.emphasis > 0
+        e = belief.noise.repeating(counted * (self._target - belief.y), belief.spread)
         cost, curvature = self._cost.at(belief, self._whole(belief.u), e)
         room = Room(problem, self._learn, belief)
 

@@ -24,7 +24,7 @@ T = types.SimpleNamespace(
     its=40,
     tol=1e-3,
     res=2.0,
-    v=0, end=100, xt=0.01, idle=1, un=0.8, g1=0.5, go=1.0,
+    v=0, end=100, xt=0.02, idle=0, un=0.8, g1=0.5, go=1.0,
     act=1.0,
     rs=30,
     mf=0.5,
