@@ -117,7 +117,7 @@ class Opening:
         hardly: Mask = answers[0] < 0.3 * answers.max(axis=0)
         if not self._problem.modelled:
             # An early model blurs a delay into a lag that answers at once.
-            hardly |= answers[0] < 2 * answers[min(1, len(answers) - 1)]
+            hardly |= answers[0] < 2 * answers[1:].max(axis=0, initial=0)
         return hardly
 
     @cached_property
