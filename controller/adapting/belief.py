@@ -11,7 +11,7 @@ from scipy import fft
 
 from controller.adapting.bands import Bands
 from controller.adapting.correction import Correction, Evidence
-from controller.adapting.ensemble import Ensemble, impulse_response
+from controller.adapting.ensemble import Ensemble, impulse_response, padded
 from controller.adapting.noise import Noise
 from controller.adapting.tune import T
 from controller.problem import Problem
@@ -53,6 +53,10 @@ class Belief:
             for i in range(y.shape[1])
         ]
         self.fading = 0.0 if problem.periodic else T.fade / len(y)
+        self._vagueness, wanted = np.inf, (problem.reference - y) / self.scales
+        self._wanted = (
+            np.abs(fft.rfft(wanted, padded(len(y), problem.periodic), axis=0)) ** 2
+        ).sum(axis=1)
         self.revision = 0
         self._renew()
 
@@ -74,7 +78,9 @@ class Belief:
         beyond = np.maximum(total(miss) - 1.5 * total(noise), 0)
         share = np.sqrt(beyond / np.maximum(np.maximum(total(effect), beyond), 1e-300))
         self.miss = np.where(sizeable, share, FORGIVEN * self.miss)
-        surprise = np.maximum(total(miss - 2 * doubt - 2 * noise), 0) / np.maximum(total(effect), 1e-300)
+        surprise = np.maximum(total(miss - 2 * doubt - 2 * noise), 0) / np.maximum(
+            total(effect), 1e-300
+        )
         unruly = np.sqrt(np.minimum(surprise, 1)) * sizeable * (total(effect) > 3 * total(noise))
         self.unruly = max(unruly.max(), T.un * self.unruly)
         self.answered = max(self.answered, length(dy / self.scales))
@@ -105,6 +111,7 @@ class Belief:
         """The rig has changed: what was learned is now a guess, and the next trial stands alone."""
         for correction in self._corrections:
             correction.loosen()
+        self._vagueness = np.inf
         self._renew()
 
     def _renew(self) -> None:
@@ -121,6 +128,16 @@ class Belief:
         """Of (members, outputs, inputs), faded so that a response that outlasts the trial is smooth."""
         if self._plant is None:
             self.scales = self._sized_by_reach()
+        squares = np.abs(self.spectra / self.scales[:, None, None]) ** 2 @ self._wanted
+        squares = (squares @ self.input_scales**2).sum(axis=1)
+        vagueness = squares[1:].mean() / squares[0] if self.reach.any() and squares[0] else np.inf
+        if vagueness <= 2 * self._vagueness:
+            self.clearest, self._vagueness = (
+                (self.impulses, self.spectra),
+                min(vagueness, self._vagueness),
+            )
+            """As they were when the motion as a whole was known best. Small steps on a rig with
+            friction correct the model for small steps, which is not what its user asks about."""
 
     def _sized_by_reach(self) -> Array:
         """With no model, size an output that should stand still by how far the inputs move it."""

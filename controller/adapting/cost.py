@@ -8,6 +8,7 @@ The second term makes the step careful wherever the rig is still unknown.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from controller.adapting.belief import Belief
@@ -23,6 +24,9 @@ from controller.spectrum import Operator, inner
 from plant_sim.matrices import increments
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
+
+
+IDLE = 0.05
 
 
 def increments_transposed(rate: Signal, periodic: bool) -> Signal:
@@ -55,6 +59,9 @@ class Cost:
     def at(self, belief: Belief, u: Signal, e: Signal) -> tuple[Quadratic, Array]:
         """Return the cost of a step from the whole input u, and its curvature by frequency."""
         rig, learn, weight = belief.rig, self._learn, self.error_weight(belief)
+        e = belief.noise.repeating(_bridged(e, weight > 0), belief.spread)
+        # Where no error counts, the step should still carry on from its neighbours.
+        weight = self._problem.reachable * np.where(weight > 0, weight, IDLE * weight.max(axis=0))
         members = len(belief.spectra)
         shares = np.array([1, *[T.care / (members - 1)] * (members - 1)])
         typical = shares[:, None] * weight.mean(axis=0)
@@ -67,7 +74,7 @@ class Cost:
         change = T.lam**2 * own.max(axis=0) + self._change + 1e-300
         roughness = _roughness(belief, np.sqrt(weight) * e, weight, own)
 
-        ending = 1 + T.end * np.maximum(_unseen(belief), ~weight.any(axis=1, keepdims=True))
+        ending = 1 + T.end * _unseen(belief)
 
         def curvature(d: Signal) -> Signal:
             rate = roughness * ending * increments(d, 0, rig.periodic)
@@ -89,6 +96,17 @@ class Cost:
 
         level = inner(weight * e, e) + inner(self._input * u[:, learn], u[:, learn])
         return Quadratic(level, pull, curvature, inverse), own
+
+
+def _bridged(e: Signal, counts: NDArray[np.bool_]) -> Signal:
+    """Return the error with straight lines across the samples that do not count."""
+    at, counts = np.arange(len(e)), np.broadcast_to(counts, e.shape)
+    return np.column_stack(
+        [
+            np.interp(at, at[keep], e[keep, i]) if keep.any() else 0 * at
+            for i, keep in enumerate(counts.T)
+        ]
+    )
 
 
 def _as_plant(plant: Plant, variance: Array | None) -> Plant | None:

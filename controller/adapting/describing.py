@@ -25,7 +25,7 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
     # A response that outlasts the trial would ripple if it were cut off.
     late = np.clip(2 * np.arange(rig.samples) / rig.samples - 1, 0, 1) * (not rig.periodic)
     fade = np.cos(np.pi / 2 * late) ** 2
-    responses = np.concatenate([belief.stated[None], belief.impulses]) * fade
+    responses = np.concatenate([belief.stated[None], belief.clearest[0]]) * fade
     stated, gain, *errors = fft.rfft(responses, rig.size)[..., bins].transpose(0, 3, 1, 2)
     band, turns = 2 * np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)), bins / rig.size
 
@@ -68,7 +68,7 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
 
 def _members(problem: Problem, learn: list[int], belief: Belief, bins: Indices) -> Complex:
     """An input that does not learn keeps its stated response."""
-    spectra, rig = belief.spectra[..., bins], belief.rig
+    spectra, rig = belief.clearest[1][..., bins], belief.rig
     members = np.zeros((*spectra.shape[:2], len(problem.channels), len(bins)), complex)
     if len(learn) < len(problem.channels):
         faded = impulse_response(problem.plant) * np.exp(-belief.fading * np.arange(rig.samples))
@@ -112,12 +112,11 @@ class _Path:
         if len(self._gain) < 3:
             return "has not moved enough to be described"
         factor, delay, resonance = self._fit(self._gain)
-        unit = ""
-        if output.unit != drive.unit:
-            unit = f" {output.unit}".rstrip() + f" per {drive.unit}" * bool(drive.unit)
-        best = int(np.argmin(self._doubt[: 1 + len(self._doubt) // 6]))
-        gain = number(np.copysign(abs(self._gain[best]), factor), 2)
-        words = f"has a gain of {gain}{unit} at {self._hertz(self._turns[best])}"
+        best = int(np.argmin(self._doubt[self._turns <= 3 * self._turns[0]]))
+        gain = float(np.copysign(abs(self._gain[best]), factor))
+        size = amount(gain, output.unit, 2) + f" per {drive.unit or 'unit'}"
+        words = f"has a gain of {number(gain, 2) if output.unit == drive.unit else size}"
+        words += f" at {self._hertz(self._turns[best])}"
         if delay >= 0.5:
             words += f" and lags by {amount(delay * self._sample_time, 's', 2)}"
         return words + resonance

@@ -7,6 +7,11 @@ from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
 
 
+def padded(samples: int, periodic: bool) -> int:
+    """Return a length at which a circular convolution is the plant's own."""
+    return samples if periodic else int(fft.next_fast_len(2 * samples, real=True))
+
+
 def impulse_response(plant: Plant) -> Array:
     """Return (outputs, inputs, lags). Of a model that varies, it is that of the trial's start."""
     kicks = np.zeros((plant.inputs, plant.samples, plant.inputs))
@@ -25,7 +30,7 @@ class Ensemble:
         self._plant, self.responses, self.periodic = plant, responses, periodic
         self.samples = responses.shape[-1]
         self.inputs = responses.shape[2] - (plant is not None)
-        self.size = self.samples if periodic else fft.next_fast_len(2 * self.samples, real=True)
+        self.size = padded(self.samples, periodic)
         self._gains = fft.rfft(responses, self.size)
 
     def respond(self, u: Signal, members: int | None = None) -> Array:

@@ -66,9 +66,7 @@ class AdaptingLaw:
 
     def _best_step(self) -> Signal:
         belief, problem = self.belief, self._learner.problem
-        counted = self._learner.emphasis > 0
-        e = belief.noise.repeating(counted * (self._target - belief.y), belief.spread)
-        cost, curvature = self._cost.at(belief, self._whole(belief.u), e)
+        cost, curvature = self._cost.at(belief, self._whole(belief.u), self._target - belief.y)
         room = Room(problem, self._learn, belief)
 
         def within(limits: list[Limit], step: Signal) -> Signal:

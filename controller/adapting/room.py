@@ -56,9 +56,13 @@ class Room:
         rig, squares = self._belief.rig, self._belief.scales**2
         effect, worst = self._at_worst(self.trusted(step) * step)
         unknown = (worst - effect).max(axis=1, keepdims=True)
-        down, up = np.minimum(self._planned, np.maximum(self._utmost - unknown / 2, self._planned / 4))
+        down, up = np.minimum(
+            self._planned, np.maximum(self._utmost - unknown / 2, self._planned / 4)
+        )
         stiffness = 10 * (weight * squares).max() / squares
-        return Limit(rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness, 10 * curvature)
+        return Limit(
+            rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness, 10 * curvature
+        )
 
     def trusted(self, step: Signal) -> float:
         """Return the share of a step that the rig has earned, by answering as predicted."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +69,7 @@ def carried_model(path: Path, sample_time: float) -> dict[str, Any]:
 
 
 def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) -> list[Candidate]:
-    """Realise the last model, and the one after the largest step: a nonlinear rig has several."""
+    """Realise the learned response with each of these bounds on its order."""
     if not (last := run.learned()):
         return []
     problem = experiment.problem
@@ -79,11 +78,9 @@ def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) 
             f"The model of {run.path} varies with time, so its correction makes no model for "
             f"another motion. Carry over its input, with `initial_input: {{file: {run.path}}}`."
         )
-    sound = [each for each in run.metrics() if each.learned_from]
-    falls = -np.diff([each.scaled_error for each in sound])
-    early = run.learned(sound[int(np.argmax(falls)) + 1].trial) if len(falls) else {}
-    first, candidates = run.trial(sound[0].trial), []
-    for learned, most in product(map(LearnedModel.of, filter(None, (last, early))), orders):
+    first = run.trial(next(each.trial for each in run.metrics() if each.learned_from))
+    learned, candidates = LearnedModel.of(last), []
+    for most in orders:
         arrays = realise(learned, problem.setup.feedback, most)
         arrays |= {"noise": last["noise"], "u0": values(experiment.inputs, "safe")}
         arrays["y0"] = _rest(problem, arrays, first)
