@@ -45,7 +45,6 @@ class Stream(Talk):
                 raise Unanswered(self._lines.connection.problem or self._why_silent(timeout))
 
     def exchange(self, u: Array) -> tuple[Array, Array]:
-        # A device that is blocked on a full buffer would not read its inputs.
         self._lines.skip(SAMPLE_BACKLOG)
         u = self.say_sample(u)
         y = self._fresh(self.patience)
@@ -66,8 +65,11 @@ class Stream(Talk):
         rate, reply = self._lines.connection.byte_rate, self._dialect.reply
         delay = ADAPTER_DELAY + (BYTES_UNDER_WAY / rate if rate else 0.0)
         delay = min(delay, LONGEST_WAIT * self._setup.sample_time)
-        sleep_until(time.perf_counter() + delay, self._check)
-        self._lines.skip(SAMPLE_BACKLOG)
+        # Room is made on the way: a device that is blocked on a full buffer reads no inputs.
+        start = time.perf_counter()
+        for share in (0.25, 0.5, 1.0):
+            sleep_until(start + share * delay, self._check)
+            self._lines.skip(SAMPLE_BACKLOG)
         # A late echo could pass for a measurement. Dropping a true one costs only the next line.
         self._unechoed, self._misfit = list(self._said), None
         recent: deque[str] = deque(maxlen=reply.height)
