@@ -165,7 +165,7 @@ class Course:
             if metrics.changed:
                 self.learning.changed()
             e = trial.r - trial.believed
-            news += self.learning.learn(trial.u, e, metrics.averaging, forgone)
+            news += self.learning.learn(trial.u, e, metrics.averaging, forgone, not metrics.adapted)
         for kind, message in news:
             self._tell(kind, message)
         if forgone is None:

@@ -54,11 +54,17 @@ class Learning:
         return bool(probes and probes.done and not probes.answered)
 
     def learn(
-        self, u: Signal, e: Signal, averaging: Averaging, forgone: Signal | None = None
+        self,
+        u: Signal,
+        e: Signal,
+        averaging: Averaging,
+        forgone: Signal | None = None,
+        foreign: bool = False,
     ) -> list[tuple[str, str]]:
         """Take a trial, and return the kind and message of any events.
 
-        `forgone` is the part of the error that no input should try to remove.
+        `forgone` is the part of the error that no input should try to remove. A `foreign` input
+        is a fixed law's, from before `resume --adapt`.
         """
         problem, adapt = self.learner.problem, self.learner.settings.adapt
         self._last = u, e if forgone is None else e - forgone, averaging
@@ -73,7 +79,7 @@ class Learning:
                 self._scrutiny = Scrutiny(problem, u, y)
             revision = self._law and self._law.belief.revision
             if self._law is not None:
-                self._law.take(u, y)
+                self._law.take(u, y, foreign)
             else:
                 self._kept.append((u, y))
                 if adapt is True or (self._scrutiny and self._scrutiny.contradicted):
@@ -147,7 +153,7 @@ class Learning:
         self._law.aim(self._target)
         self._revised = 2
         while self._kept:
-            self._law.take(*self._kept.popleft())
+            self._law.take(*self._kept.popleft(), foreign=True)
         if self._law.probing:
             return [("learned", "With no model, the next trials probe the rig gently.")]
         if self.learner.settings.adapt is True:

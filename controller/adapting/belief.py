@@ -71,7 +71,10 @@ class Belief:
             bands.power(np.hstack(predicted[1:])).reshape(len(miss), -1, y.shape[1]).mean(axis=1)
         )
         if measured == len(u) and doubt.any():
-            self.noise.update(miss / (1 + self.spread), total(miss) > T.qt * total(effect + doubt))
+            self.noise.update(
+                miss / (1 + self.spread),
+                (total(miss) > T.qt * total(effect + doubt)) & (miss > T.qb * effect),
+            )
         noise = self.noise.power * (1 + self.spread)
         self.reach = np.maximum(self.reach, np.abs(du).max(axis=0))
         sizeable = total(np.maximum(effect, moved)) > 3 * total(noise)
@@ -90,11 +93,16 @@ class Belief:
             )
 
         # A step that is lost in the noise was made of it, and would teach the wrong thing.
-        telling = sizeable | (total(effect + doubt) > 1.5 * total(noise)) | stay
+        telling = (
+            sizeable
+            | (total(effect + doubt) > 1.5 * total(noise))
+            | (effect > T.tb * noise).any(axis=0)
+            | stay
+        )
         if du.any() and telling.any():
             stated = self.rig.stated(du)
             for i in np.flatnonzero(telling):
-                spectra = (each[:, i] for each in (noise, moved, miss, doubt))
+                spectra = (each[:, i] for each in (noise, moved, effect, miss, doubt))
                 self._corrections[i].take(du, stated[:, i], dy[:, i], measured, Evidence(*spectra))
             self._renew()
         if not stay:

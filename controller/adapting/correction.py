@@ -1,6 +1,6 @@
 """What one output's response lacks in the model, as a regression on the trials' steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -23,6 +23,7 @@ class Evidence:
 
     noise: Array
     moved: Array
+    effect: Array
     miss: Array
     doubt: Array
 
@@ -35,12 +36,17 @@ class Correction:
         inputs, samples = stated.shape
         frame = Frame.within(int(T.budget / inputs**0.7), samples, problem.periodic)
         self._frames = [frame] * inputs + [Frame(samples, 8, frame.periodic)] * problem.modelled
-        self._fit = Regression(Prior.over(self._frames))
+        prior = Prior.over(self._frames)
+        if problem.modelled:
+            levels = _around(stated, problem.scales.outputs[output] / sizes, len(frame.counts))
+            like = np.concatenate(
+                [*(_envelope(frame, each) for each in stated), np.zeros(self._frames[-1].size)]
+            )
+            prior = replace(prior, shape=prior.shape + T.ring**2 * like / levels[prior.level])
+        self._fit = Regression(prior)
         self._largest = 0.0
         if problem.modelled:
-            self._fit.expect(
-                _around(stated, problem.scales.outputs[output] / sizes, len(frame.counts))
-            )
+            self._fit.expect(levels)
 
     def take(self, du: Signal, stated: Array, dy: Array, measured: int, seen: Evidence) -> None:
         """`stated` is the model's answer to the step du, and dy the rig's."""
@@ -53,6 +59,12 @@ class Correction:
             fit.expect(T.add * np.repeat(gains, len(self._frames[0].counts)))
         # A rig that surprises is not linear, or has changed, so older steps count for less.
         keep = min(2 * total(seen.noise + seen.doubt) / (total(seen.miss) + 1e-300), 1)
+        clear = seen.effect > T.tb * seen.noise
+        if T.kb and clear.any():
+            keep = min(
+                keep,
+                T.kb * (seen.noise + seen.doubt)[clear].sum() / (seen.miss[clear].sum() + 1e-300),
+            )
         # A dead zone or a coarse encoder can belie the smaller steps altogether.
         keep = keep * (keep > T.drop) if new_ground else max(keep, T.minf)
         before = keep * fit.information, keep * fit.pull
@@ -105,6 +117,13 @@ def _around(stated: Array, anything: Array, levels: int) -> Array:
     lacking = T.floor * (1 + 30 * np.minimum(1, 16 / spans)) * anything[:, None]
     additive = (T.add * typical) ** 2 + lacking**2
     return np.concatenate([additive.ravel(), np.full(levels, 4 * T.mul**2 / levels)])
+
+
+def _envelope(frame: Frame, stated: Array) -> Array:
+    """Return the squared heights that the model's own response has: a ringing may be out of step."""
+    heights = frame.columns(stated[::-1], np.array([frame.samples - 1]))[0] * 2.0**frame.level
+    parts = np.split(heights**2, np.cumsum(frame.counts)[:-1])
+    return np.concatenate([np.abs(uniform_filter1d(part, 5)) for part in parts])
 
 
 def _telling_rows(answer: Array) -> Indices:

@@ -72,12 +72,10 @@ class Cost:
             spans = self._problem.scales.inputs[learn] ** 2
             own = np.maximum(own, 1e-3 * (own * spans).max(axis=1, keepdims=True) / spans)
         change = T.lam**2 * own.max(axis=0) + self._change + 1e-300
-        roughness = _roughness(belief, np.sqrt(weight) * e, weight, own)
-
-        ending = 1 + T.end * _unseen(belief)
+        roughness, firmness = _roughness(belief, np.sqrt(weight) * e, weight, own)
 
         def curvature(d: Signal) -> Signal:
-            rate = roughness * ending * increments(d, 0, rig.periodic)
+            rate = firmness * increments(d, 0, rig.periodic)
             bend = rig.transposed(shares[:, None, None] * weight * rig.respond(d))
             bend = bend + (change + self._input) * d + increments_transposed(rate, rig.periodic)
             if self._variance is not None:
@@ -118,7 +116,7 @@ def _as_plant(plant: Plant, variance: Array | None) -> Plant | None:
     return replace(plant, C=root[:, :, :n], D=root[:, :, n:], v=np.zeros((1, root.shape[1])))
 
 
-def _roughness(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array:
+def _roughness(belief: Belief, e: Signal, weight: Signal, gains: Array) -> tuple[Array, Array]:
     """Return a weight on the step's rate, which leaves details that the next error would drown."""
     size = inner(e, e) + 1e-300
     rate = np.diff(e, axis=0)
@@ -127,7 +125,8 @@ def _roughness(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array
     power = np.interp(np.linspace(0, 1, len(gains)), belief.bands.centres, power)
     noise = belief.spread * belief.noise.deviation**2 @ weight.sum(axis=0)
     drowned = min(T.c1**2 * noise / size, T.c3**2) + (T.c2 * max(belief.miss.max(), 0.03)) ** 2
-    return np.asarray(drowned / bandwidth * (power @ gains) / power.sum())
+    unit = (power @ gains) / power.sum() / bandwidth
+    return drowned * unit, (drowned + T.end * _unseen(belief)) * unit
 
 
 def _unseen(belief: Belief) -> Signal:

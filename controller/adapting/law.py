@@ -15,6 +15,9 @@ from controller.spectrum import length
 from setilc_core.signals import Array, Signal
 
 
+BETTER = 0.75
+
+
 class AdaptingLaw:
     def __init__(self, learner: Learner, u: Signal, y: Signal) -> None:
         """Start from the first trial."""
@@ -35,10 +38,14 @@ class AdaptingLaw:
     def aim(self, target: Signal) -> None:
         self._target, self._step = target, None
 
-    def take(self, u: Signal, y: Signal) -> None:
-        """Take a trial, or as much of one as was measured."""
+    def take(self, u: Signal, y: Signal, foreign: bool = False) -> None:
+        """Take a trial, or as much of one as was measured.
+
+        A `foreign` input is another law's. Its trial teaches as much, but once that law has begun
+        to diverge it is no place to go on from.
+        """
         belief, u, self._step = self.belief, u[:, self._learn], None
-        belief.take(u, y, stay=len(y) < len(u) or self.probing or self._bound_to_fail(u))
+        belief.take(u, y, stay=len(y) < len(u) or self.probing or (foreign and self._no_better(y)))
         if self.probes is not None and self.probing:
             self.probes.take(u - belief.u, y - belief.y[: len(y)])
 
@@ -85,12 +92,11 @@ class AdaptingLaw:
         damping = 1 + T.mu * belief.miss.max() ** 2 * (belief.revision > 2)
         return min(share, room.trusted(step), 1 / damping) * step
 
-    def _bound_to_fail(self, u: Signal) -> bool:
-        """Such a trial, from a law that diverged, teaches much, but is no place to go on from."""
-        belief, emphasis = self.belief, self._learner.emphasis
-        e = self._target - belief.y
-        worse = length(emphasis * (e - belief.rig.mean(u - belief.u)))
-        return worse > 1.5 * length(emphasis * e) + 3 * length(emphasis * belief.noise.deviation)
+    def _no_better(self, y: Signal) -> bool:
+        before, now = (
+            length(self._learner.emphasis * (self._target - each)) for each in (self.belief.y, y)
+        )
+        return now > BETTER * before
 
     def _whole(self, learning: Signal) -> Signal:
         u = self._first.copy()
