@@ -11,11 +11,12 @@ from pathlib import Path
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
+from PIL import Image
 from PySide6.QtWidgets import QApplication
+from saving import save_image
 
 from setilc.monitor.window import Window
 
-PICTURE = Path(__file__).parents[1] / "images" / "monitor.png"
 EXAMPLE, TRIAL, SHARE = "unknown-stage", 7, 0.62
 """The picture is taken once this share of that trial has been played."""
 
@@ -50,9 +51,7 @@ def main() -> None:
         window.show()
         link = window.view.link
         wait_for(lambda: (s := link.sweep) and s.trial >= TRIAL and len(s.y) > SHARE * s.length)
-        window.grab().save(str(PICTURE))
+        window.grab().save(str(picture := run.with_suffix(".png")))
+        with Image.open(picture) as image:
+            save_image(image, "monitor")
     window.close()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,5 +1,6 @@
 """Follows a page of the manual, block by block, as its reader would."""
 
+import ast
 import contextlib
 import re
 import shlex
@@ -25,10 +26,10 @@ def follow(page, folder, board=None):
     """Run a page's commands and Python in `folder`, check its YAML, and return the results.
 
     A block that starts with a file's name is saved. `board` is the URL of an Uno; without one,
-    the commands that need it are only parsed.
+    the commands that need it are only parsed. Text that follows commands is what they print.
     """
     text, script, printed = page.read_text(encoding="utf-8"), "", ""
-    urls = {BOARD: board} if board else {}
+    urls, latest = {BOARD: board} if board else {}, ""
     with contextlib.ExitStack() as devices:
         for kind, body in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.M | re.S):
             if name := re.match(r"# (\w+\.(yaml|py))\n", body):
@@ -39,11 +40,32 @@ def follow(page, folder, board=None):
                 compile(body, page.name, "exec")
                 script += "" if name or NEEDS_HARDWARE.search(body) else body
             elif kind == "sh":
+                commands = (shlex.split(line, comments=True) for line in body.splitlines())
+                latest = "".join(_command(words, folder, urls, devices) for words in commands)
+                printed += latest
+            elif kind == "text" and latest:
                 for line in body.splitlines():
-                    printed += _command(shlex.split(line, comments=True), folder, urls, devices)
+                    assert _wording(line) in _wording(latest), f"{line!r} is not in:\n{latest}"
     if script:
         subprocess.run([sys.executable, "-W", "error", "-c", script], cwd=folder, check=True)
     return printed
+
+
+def messages():
+    """Return all the text that the product and its sketches can say, without the docstrings."""
+    said = [sketch.read_text(encoding="utf-8") for sketch in ROOT.glob("firmware/setilc/**/*.ino")]
+    for package in ("setilc", "controller", "drivers", "setilc_core"):
+        for file in (ROOT / package).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
+            unsaid = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            said += [str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in unsaid]
+    return "\n".join(said)
+
+
+def _wording(text):
+    """Leave out the figures, their units and the best trial's mark, which differ by computer."""
+    figures = r"\d[\d.,]*( [nµmk]?(m|s|Hz)\b)?|best *$"
+    return " ".join(re.sub(figures, " ", text, flags=re.M).split())
 
 
 def _command(words, folder, urls, devices):
