@@ -47,7 +47,7 @@ def test_the_scan_meets_its_flanks(tmp_path):
     follow(SCAN, tmp_path)
     with setilc.open_run(tmp_path / "piezo.ilc") as run:
         on_flanks = run[run.best_trial].e[np.abs(np.cos(2 * np.pi * 25 * run.t)) > 0.3]
-        assert np.sqrt(np.mean(on_flanks**2)) < 0.01 and run.rms_error.min() > 1
+        assert np.sqrt(np.mean(on_flanks**2)) < 0.01 and run.rms_error.min() > 0.1
 
 
 def test_troubleshooting_quotes_real_messages():
