@@ -133,14 +133,14 @@ class Learning:
             return None
         belief = self._law.belief
         if self.probing:
-            return np.full(len(belief.miss), np.inf)
+            return np.full(len(belief.record.miss), np.inf)
         squares = (belief.rig.respond(change[:, self.learner.learned]) ** 2).mean(axis=1)
-        return np.asarray(np.sqrt(squares[1:].mean(axis=0) + belief.miss**2 * squares[0]))
+        return np.asarray(np.sqrt(squares[1:].mean(axis=0) + belief.record.miss**2 * squares[0]))
 
     def arrays(self) -> dict[str, Any]:
         """Return what to store with the last trial, for `LearnedModel.of`; often nothing."""
         law = self._law
-        if law is None or law.probing or self._revised <= 0 or not law.belief.reach.any():
+        if law is None or law.probing or self._revised <= 0 or not law.belief.record.reach.any():
             return {}
         with _one_thread():
             forecast = law.forecast(FORECAST_TRIALS)

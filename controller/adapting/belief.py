@@ -10,19 +10,18 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.bands import Bands
-from controller.adapting.correction import Correction, Evidence
+from controller.adapting.correction import Correction
 from controller.adapting.ensemble import Ensemble, impulse_response, padded
+from controller.adapting.evidence import Evidence, Record
 from controller.adapting.noise import Noise
-from controller.adapting.tune import T
 from controller.problem import Problem
 from controller.spectrum import length
 from setilc_core.signals import Array, Signal
 
-
-FORGIVEN = 0.8
-"""A miss fades by this factor with each step that is too small to tell, or none would grow."""
-LONG = 10_000
-"""A longer trial makes do with fewer members, each of which costs a convolution."""
+ERRORS, LONG, ERRORS_IF_LONG = 8, 10_000, 3
+"""Each error in the ensemble costs a convolution, so a long trial makes do with fewer."""
+SCATTER = 1.3
+"""A miss of up to this many times the noise's power is no sign that d has moved."""
 
 
 class Belief:
@@ -37,122 +36,80 @@ class Belief:
         self.spread = 1.0
         """The variance of ȳ, as a share of one trial's."""
         self.scales, self.input_scales = problem.scales.outputs, problem.scales.inputs[learn]
-        self.reach = np.zeros(len(learn))
-        """The largest step that each input has taken."""
-        self.unruly = 0.0
-        """The share by which recent steps were mispredicted beyond all doubt: nonlinearity."""
-        self.answered = 0.0
-        """The largest answer of the outputs so far, in their scales."""
-        self.miss = np.full(y.shape[1], 0.0 if problem.modelled else 1.0)
-        """By what share the last sizeable step's effect was mispredicted, for each output."""
+        self.record = Record(len(learn), y.shape[1], problem.modelled)
         self.bands = Bands(len(y), problem.periodic)
         self.noise = Noise(self.bands, y, whole.simulate(u), self.scales)
-        self.stated = impulse_response(plant)
+        self._stated = impulse_response(plant)
         self._corrections = [
-            Correction(problem, self.bands, self.stated[i], i, self.input_scales)
+            Correction(problem, self.bands, self._stated[i], i, self.input_scales)
             for i in range(y.shape[1])
         ]
-        self.fading = 0.0 if problem.periodic else T.fade / len(y)
-        self._vagueness, wanted = np.inf, (problem.reference - y) / self.scales
-        self._wanted = (
-            np.abs(fft.rfft(wanted, padded(len(y), problem.periodic), axis=0)) ** 2
-        ).sum(axis=1)
+        size = padded(len(y), problem.periodic)
+        motion = fft.rfft((problem.reference - y) / self.scales, size, axis=0)
+        self._motion, self._vagueness = (np.abs(motion) ** 2).sum(axis=1), np.inf
         self.revision = 0
         self._renew()
 
     def take(self, u: Signal, y: Signal, stay: bool = False) -> None:
         """Take a trial, or the start of one. With `stay`, the next step is not taken from it."""
-        bands, total, du = self.bands, self.bands.variance, u - self.u
-        self.noise.see_levels(y)
-        predicted, measured = self.rig.respond(du), len(y)
+        du, measured = u - self.u, len(y)
+        predicted = self.rig.respond(du)
         dy = np.vstack([y - self.y[:measured], predicted[0, measured:]])
-        miss, effect, moved = (bands.power(each) for each in (dy - predicted[0], predicted[0], dy))
-        doubt = (
-            bands.power(np.hstack(predicted[1:])).reshape(len(miss), -1, y.shape[1]).mean(axis=1)
-        )
-        if measured == len(u) and doubt.any():
-            self.noise.update(
-                miss / (1 + self.spread),
-                (total(miss) > T.qt * total(effect + doubt)) & (miss > T.qb * effect),
-            )
-        noise = self.noise.power * (1 + self.spread)
-        self.reach = np.maximum(self.reach, np.abs(du).max(axis=0))
-        sizeable = total(np.maximum(effect, moved)) > 3 * total(noise)
-        beyond = np.maximum(total(miss) - 1.5 * total(noise), 0)
-        share = np.sqrt(beyond / np.maximum(np.maximum(total(effect), beyond), 1e-300))
-        self.miss = np.where(sizeable, share, FORGIVEN * self.miss)
-        surprise = np.maximum(total(miss - 2 * doubt - 2 * noise), 0) / np.maximum(
-            total(effect), 1e-300
-        )
-        unruly = np.sqrt(np.minimum(surprise, 1)) * sizeable * (total(effect) > 3 * total(noise))
-        self.unruly = max(unruly.max(), T.un * self.unruly)
-        self.answered = max(self.answered, length(dy / self.scales))
-        if T.v:
-            print(
-                f"   miss {np.sqrt(total(miss))} doubt {np.sqrt(total(doubt))} eff {np.sqrt(total(effect))} noise {self.noise.deviation} P {self.spread:.2f} {stay}"
-            )
-
-        # A step that is lost in the noise was made of it, and would teach the wrong thing.
-        telling = (
-            sizeable
-            | (total(effect + doubt) > 1.5 * total(noise))
-            | (effect > T.tb * noise).any(axis=0)
-            | stay
-        )
-        if du.any() and telling.any():
+        self.noise.see_levels(y)
+        seen = Evidence.of(self.bands, dy, predicted, self.noise.power)
+        if measured == len(u) and seen.doubt.any():
+            self.noise.update(seen.miss / (1 + self.spread), seen.quiet)
+        seen = replace(seen, noise=self.noise.power * (1 + self.spread))
+        self.record.take(du, length(dy / self.scales), seen)
+        if du.any() and (telling := seen.telling | stay).any():
             stated = self.rig.stated(du)
             for i in np.flatnonzero(telling):
-                spectra = (each[:, i] for each in (noise, moved, effect, miss, doubt))
-                self._corrections[i].take(du, stated[:, i], dy[:, i], measured, Evidence(*spectra))
+                self._corrections[i].take(du, stated[:, i], dy[:, i], measured, seen.output(i))
             self._renew()
         if not stay:
-            # The weights are a Kalman filter's, for which a step or a surprise moves d.
-            wander = total((miss + T.kq * effect) / self.noise.power).max() - 1.3 * (
-                1 + self.spread
-            )
-            self.spread = 1 - 1 / (1 + self.spread + max(wander, 0))
-            if self._problem.law.averaging is False:
-                self.spread = 1.0
+            self.spread = self._weight(seen)
             self.u, self.y = self.u + self.spread * du, self.y + self.spread * dy
 
     def loosen(self) -> None:
-        """The rig has changed: what was learned is now a guess, and the next trial stands alone."""
+        """The rig has changed, so what was learned is now only a guess."""
         for correction in self._corrections:
             correction.loosen()
         self._vagueness = np.inf
         self._renew()
 
+    def _weight(self, seen: Evidence) -> float:
+        """Return a Kalman filter's gain: 1 after a step or a surprise, and 1/n at the floor."""
+        if self._problem.law.averaging is False:
+            return 1.0
+        change = self.bands.variance((seen.miss + seen.effect) / self.noise.power).max()
+        wander = max(change - SCATTER * (1 + self.spread), 0)
+        return float(1 - 1 / (1 + self.spread + wander))
+
     def _renew(self) -> None:
         self.revision += 1
         rng = np.random.default_rng(self.revision)
-        responses = np.stack(
-            [each.draw(rng, T.S if len(self.y) <= LONG else 3) for each in self._corrections],
-            axis=1,
-        )
-        self.rig = rig = Ensemble(self._plant, responses, self._problem.periodic)
-        self.impulses = rig.impulses(self.stated)
-        fade = np.exp(-self.fading * np.arange(rig.samples))
-        self.spectra = fft.rfft(self.impulses * fade, rig.size)
-        """Of (members, outputs, inputs), faded so that a response that outlasts the trial is smooth."""
+        count = ERRORS if len(self.y) <= LONG else ERRORS_IF_LONG
+        responses = np.stack([each.draw(rng, count) for each in self._corrections], axis=1)
+        self.rig = Ensemble(self._plant, self._stated, responses, self._problem.periodic)
         if self._plant is None:
             self.scales = self._sized_by_reach()
-        squares = np.abs(self.spectra / self.scales[:, None, None]) ** 2 @ self._wanted
-        squares = (squares @ self.input_scales**2).sum(axis=1)
-        vagueness = squares[1:].mean() / squares[0] if self.reach.any() and squares[0] else np.inf
+        squares = np.abs(self.rig.spectra / self.scales[:, None, None]) ** 2 @ self._motion
+        effect, *errors = (squares @ self.input_scales**2).sum(axis=1)
+        vagueness = np.mean(errors) / effect if self.record.reach.any() and effect else np.inf
         if vagueness <= 2 * self._vagueness:
-            self.clearest, self._vagueness = (
-                (self.impulses, self.spectra),
-                min(vagueness, self._vagueness),
-            )
-            """As they were when the motion as a whole was known best. Small steps on a rig with
-            friction correct the model for small steps, which is not what its user asks about."""
+            self._vagueness = min(vagueness, self._vagueness)
+            self.clearest = self.rig
+            """The rig when the motion as a whole was known best. With friction, later and smaller
+            steps correct the model for small steps, which is not what its user asks about."""
 
     def _sized_by_reach(self) -> Array:
         """With no model, size an output that should stand still by how far the inputs move it."""
         scales, reference = self._problem.scales.outputs, self._problem.reference
         idle = np.ptp(reference, axis=0) <= 1e-12 * np.abs(reference).max(axis=0)
-        gains = (np.abs(self.spectra).max(axis=(0, 3)) * self.input_scales).max(axis=1)
-        if not idle.any() or not gains.all():
+        if not idle.any():
             return scales
+        gains = (np.abs(self.rig.spectra).max(axis=(0, 3)) * self.input_scales).max(axis=1)
         sizes = np.where(idle, np.sqrt(np.mean((reference - self.first_y) ** 2, axis=0)), scales)
-        return np.where(idle, gains * (sizes / gains).max(), scales) if sizes.any() else scales
+        if not (gains.all() and sizes.any()):
+            return scales
+        return np.where(idle, gains * (sizes / gains).max(), scales)

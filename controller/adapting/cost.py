@@ -1,6 +1,6 @@
 """What the next step δ, from the input ū and the error e, should minimise:
 
-‖e - Ĝδ‖²_error + 2 E‖(G - Ĝ)δ‖²_error + ‖δ‖²_change + roughness(δ) + ‖ū + δ‖²_input + V(ū + δ).
+‖e - Ĝδ‖²_error + 1.5 E‖(G - Ĝ)δ‖²_error + ‖δ‖²_change + roughness(δ) + ‖ū + δ‖²_input + V(ū + δ).
 
 The second term makes the step careful wherever the rig is still unknown.
 """
@@ -15,7 +15,6 @@ from controller.adapting.belief import Belief
 from controller.adapting.descent import Quadratic
 from controller.adapting.ensemble import Ensemble
 from controller.adapting.phase import Complex, minimum_phase
-from controller.adapting.tune import T
 from controller.laws.variance import variance_cost
 from controller.laws.weights import resolve_weights
 from controller.learner import Learner
@@ -25,8 +24,12 @@ from plant_sim.matrices import increments
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
 
-
+CARE = 1.5
+CAUTION = 1e-3
+"""Where the gain is below this share of its peak, learning is slow."""
 IDLE = 0.05
+"""Where no error counts, this share of the weight makes a step carry on from its neighbours."""
+ENDING = 3e-3
 
 
 def increments_transposed(rate: Signal, periodic: bool) -> Signal:
@@ -60,18 +63,19 @@ class Cost:
         """Return the cost of a step from the whole input u, and its curvature by frequency."""
         rig, learn, weight = belief.rig, self._learn, self.error_weight(belief)
         e = belief.noise.repeating(_bridged(e, weight > 0), belief.spread)
-        # Where no error counts, the step should still carry on from its neighbours.
         weight = self._problem.reachable * np.where(weight > 0, weight, IDLE * weight.max(axis=0))
-        members = len(belief.spectra)
-        shares = np.array([1, *[T.care / (members - 1)] * (members - 1)])
+        members = len(belief.rig.spectra)
+        shares = np.array([1, *[CARE / (members - 1)] * (members - 1)])
         typical = shares[:, None] * weight.mean(axis=0)
-        spectrum = np.einsum("sp,spif,spjf->fij", typical, belief.spectra.conj(), belief.spectra)
+        spectrum = np.einsum(
+            "sp,spif,spjf->fij", typical, belief.rig.spectra.conj(), belief.rig.spectra
+        )
         own = np.einsum("fii->fi", spectrum).real
         if not self._problem.modelled:
             # An input that does next to nothing is not worth driving across its range.
             spans = self._problem.scales.inputs[learn] ** 2
             own = np.maximum(own, 1e-3 * (own * spans).max(axis=1, keepdims=True) / spans)
-        change = T.lam**2 * own.max(axis=0) + self._change + 1e-300
+        change = CAUTION**2 * own.max(axis=0) + self._change + 1e-300
         roughness, firmness = _roughness(belief, np.sqrt(weight) * e, weight, own)
 
         def curvature(d: Signal) -> Signal:
@@ -117,16 +121,19 @@ def _as_plant(plant: Plant, variance: Array | None) -> Plant | None:
 
 
 def _roughness(belief: Belief, e: Signal, weight: Signal, gains: Array) -> tuple[Array, Array]:
-    """Return a weight on the step's rate, which leaves details that the next error would drown."""
+    """Return a weight on the step's rate: as it is mostly, and at each sample.
+
+    It leaves alone such details of the error as noise, or the next misprediction, would drown.
+    """
     size = inner(e, e) + 1e-300
     rate = np.diff(e, axis=0)
     bandwidth = np.sqrt(inner(rate, rate) / size) + 1 / len(e)
     power = belief.bands.power(e).sum(axis=1) + 1e-300
     power = np.interp(np.linspace(0, 1, len(gains)), belief.bands.centres, power)
     noise = belief.spread * belief.noise.deviation**2 @ weight.sum(axis=0)
-    drowned = min(T.c1**2 * noise / size, T.c3**2) + (T.c2 * max(belief.miss.max(), 0.03)) ** 2
+    drowned = min(0.1 * noise / size, 1e-3) + (0.1 * max(belief.record.miss.max(), 0.03)) ** 2
     unit = (power @ gains) / power.sum() / bandwidth
-    return drowned * unit, (drowned + T.end * _unseen(belief)) * unit
+    return drowned * unit, (drowned + ENDING * _unseen(belief)) * unit
 
 
 def _unseen(belief: Belief) -> Signal:
@@ -136,7 +143,7 @@ def _unseen(belief: Belief) -> Signal:
     """
     if belief.rig.periodic:
         return np.zeros((1, 1))
-    shown = np.cumsum(((belief.impulses[0].T / belief.scales) ** 2).sum(axis=2), axis=0)[::-1]
+    shown = np.cumsum(((belief.rig.impulses[0].T / belief.scales) ** 2).sum(axis=2), axis=0)[::-1]
     return np.asarray(np.clip(1 - 3 * shown / (shown[0] + 1e-300), 0, 1))
 
 

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.adapting.tune import T
 from controller.spectrum import Operator, inner
 from setilc_core.signals import Array, Signal
+
+TOLERANCE, RIPPLE, MOST_STEPS = 1e-3, 0.02, 30
+"""The next trial mends what is left, so the minimum need not be exact."""
+SOFTEST, STIFFENING, STAGES = 0.03, 4.0, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +44,22 @@ class Limit:
 
 
 def minimise(cost: Quadratic) -> Signal:
-    return _descend(cost, np.zeros_like(cost.pull), [], [], 0, T.its)
+    return _descend(cost, np.zeros_like(cost.pull), [], [], 0)
 
 
 def minimise_within(cost: Quadratic, limits: Sequence[Limit], x: Signal) -> Signal:
     """Start from the minimum without limits. The result may still cross them by a little."""
     shifts = [np.zeros_like(limit.low) for limit in limits]
-    for weight in T.r0 * T.rg ** np.arange(T.outer):
-        x = _descend(cost, x, limits, shifts, weight, T.inner)
+    for weight in SOFTEST * STIFFENING ** np.arange(STAGES):
+        x = _descend(cost, x, limits, shifts, weight)
         shifts = [
-            limit.excess(limit.forward(x) + shift) / T.rg
+            limit.excess(limit.forward(x) + shift) / STIFFENING
             for limit, shift in zip(limits, shifts, strict=True)
         ]
         crossed = sum(
             inner(each.stiffness * (over := each.excess(each.forward(x))), over) for each in limits
         )
-        if crossed < T.tol * (cost.level - inner(x, 2 * cost.pull - cost.curvature(x))):
+        if crossed < TOLERANCE * (cost.level - inner(x, 2 * cost.pull - cost.curvature(x))):
             break
     return x
 
@@ -67,19 +70,18 @@ def _descend(
     limits: Sequence[Limit],
     shifts: list[Signal],
     weight: float,
-    most: int,
 ) -> Signal:
     pull = cost.pull - cost.curvature(x) if x.any() else cost.pull
     left = cost.level - inner(x, cost.pull + pull)
     values = [limit.forward(x) + shift for limit, shift in zip(limits, shifts, strict=True)]
     inverse = cost.rough_inverse(
         sum(
-            T.act * weight * limit.spectrum * np.mean(limit.excess(value) != 0)
+            weight * limit.spectrum * np.mean(limit.excess(value) != 0)
             for limit, value in zip(limits, values, strict=True)
         )
     )
-    direction, before, scale, idle = np.zeros_like(x), np.zeros_like(x), np.inf, 0
-    for _ in range(most):
+    direction, before, scale = np.zeros_like(x), np.zeros_like(x), np.inf
+    for _ in range(MOST_STEPS):
         downhill = pull - sum(
             limit.transposed(weight * limit.stiffness * limit.excess(value))
             for limit, value in zip(limits, values, strict=True)
@@ -95,10 +97,9 @@ def _descend(
         x, pull = x + size * direction, pull - size * bend
         values = [value + size * move for value, move in zip(values, moves, strict=True)]
         left -= size * (2 * slope - size * curve)
-        # A spike at the trial's end costs next to nothing, so the cost alone cannot say when to stop.
-        still = np.abs(size * direction).max() < T.xt * np.abs(x).max()
-        idle = (idle + 1) * bool(still and size * inner(direction, downhill) < T.tol * left)
-        if idle > T.idle:
+        # A ripple in x costs next to nothing, so the cost alone cannot say when to stop.
+        still = np.abs(size * direction).max() < RIPPLE * np.abs(x).max()
+        if still and size * inner(direction, downhill) < TOLERANCE * left:
             break
     return x
 

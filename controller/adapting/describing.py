@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.belief import Belief
-from controller.adapting.ensemble import impulse_response
+from controller.adapting.ensemble import Ensemble, impulse_response
 from controller.adapting.frame import Indices
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
@@ -20,12 +20,12 @@ PROMINENT = 1.5
 
 
 def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array) -> LearnedModel:
-    rig, sample_time = belief.rig, problem.setup.sample_time
+    rig, sample_time = belief.clearest, problem.setup.sample_time
     bins = np.unique(np.geomspace(1, rig.size // 2, FREQUENCIES).round().astype(int))
     # A response that outlasts the trial would ripple if it were cut off.
     late = np.clip(2 * np.arange(rig.samples) / rig.samples - 1, 0, 1) * (not rig.periodic)
     fade = np.cos(np.pi / 2 * late) ** 2
-    responses = np.concatenate([belief.stated[None], belief.clearest[0]]) * fade
+    responses = np.concatenate([rig.kick[None], rig.impulses]) * fade
     stated, gain, *errors = fft.rfft(responses, rig.size)[..., bins].transpose(0, 3, 1, 2)
     band, turns = 2 * np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)), bins / rig.size
 
@@ -60,19 +60,18 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         whole(band).real,
         belief.noise.deviation,
         forecast,
-        np.exp(2j * np.pi * turns + belief.fading),
-        _members(problem, learn, belief, bins),
+        np.exp(2j * np.pi * turns + rig.fading),
+        _members(problem, learn, rig, bins),
         whole(stated) if problem.modelled else None,
     )
 
 
-def _members(problem: Problem, learn: list[int], belief: Belief, bins: Indices) -> Complex:
+def _members(problem: Problem, learn: list[int], rig: Ensemble, bins: Indices) -> Complex:
     """An input that does not learn keeps its stated response."""
-    spectra, rig = belief.clearest[1][..., bins], belief.rig
+    spectra = rig.spectra[..., bins]
     members = np.zeros((*spectra.shape[:2], len(problem.channels), len(bins)), complex)
     if len(learn) < len(problem.channels):
-        faded = impulse_response(problem.plant) * np.exp(-belief.fading * np.arange(rig.samples))
-        members[:] = fft.rfft(faded, rig.size)[..., bins]
+        members[:] = rig.faded(impulse_response(problem.plant))[..., bins]
     spectra[1:] += spectra[0]
     members[:, :, learn] = spectra
     return members.transpose(0, 3, 1, 2)
@@ -89,7 +88,7 @@ class _Path:
 
     def against(self, stated: Complex) -> str:
         if len(self._gain) < 3:
-            return "has not moved enough to be compared with its model"
+            return "has shown no difference from its model so far"
         ratio = self._gain / (stated[self._known] + 1e-300)
         factor, delay, resonance = self._fit(ratio)
         parts = []

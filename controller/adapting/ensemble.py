@@ -1,15 +1,28 @@
 """The corrected model, and a handful of the errors that it may still have."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 
+from controller.adapting.phase import Complex
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
+
+FADING = 5.0
+"""A faded response has e to the minus this left of itself at the trial's end."""
 
 
 def padded(samples: int, periodic: bool) -> int:
     """Return a length at which a circular convolution is the plant's own."""
     return samples if periodic else int(fft.next_fast_len(2 * samples, real=True))
+
+
+def convolved(responses: Array, sources: Signal, periodic: bool) -> Array:
+    """Return the sum of each source through its response."""
+    size = padded(len(sources), periodic)
+    spectrum = (fft.rfft(responses, size) * fft.rfft(sources.T, size)).sum(axis=0)
+    return np.asarray(fft.irfft(spectrum, size)[: len(sources)])
 
 
 def impulse_response(plant: Plant) -> Array:
@@ -26,11 +39,12 @@ class Ensemble:
     and then that output of G, for f. Member 0 is the correction; the others are errors of it.
     """
 
-    def __init__(self, plant: Plant | None, responses: Array, periodic: bool) -> None:
-        self._plant, self.responses, self.periodic = plant, responses, periodic
-        self.samples = responses.shape[-1]
-        self.inputs = responses.shape[2] - (plant is not None)
+    def __init__(self, plant: Plant | None, kick: Array, responses: Array, periodic: bool) -> None:
+        """`kick` is the stated model's impulse response."""
+        self._plant, self.kick, self._responses, self.periodic = plant, kick, responses, periodic
+        self.outputs, self.inputs, self.samples = kick.shape
         self.size = padded(self.samples, periodic)
+        self.fading = 0.0 if periodic else FADING / self.samples
         self._gains = fft.rfft(responses, self.size)
 
     def respond(self, u: Signal, members: int | None = None) -> Array:
@@ -51,7 +65,7 @@ class Ensemble:
     def stated(self, u: Signal) -> Signal:
         """Return G u."""
         if self._plant is None:
-            return np.zeros((self.samples, self.responses.shape[1]))
+            return np.zeros((self.samples, self.outputs))
         return self._plant.respond(u)
 
     def transposed(self, e: Array) -> Signal:
@@ -64,11 +78,22 @@ class Ensemble:
             u = u + self._plant.respond_transposed(stated + e[0])
         return u
 
-    def impulses(self, stated: Array) -> Array:
-        """Return (members, outputs, inputs, lags), around the stated model's impulse response."""
-        impulses = self.responses[:, :, : self.inputs].copy()
+    @cached_property
+    def impulses(self) -> Array:
+        """The whole model's, then each error's, as (members, outputs, inputs, lags)."""
+        impulses = self._responses[:, :, : self.inputs].copy()
         if self._plant is not None:
-            product = self._gains[:, :, -1:] * fft.rfft(stated, self.size)
+            product = self._gains[:, :, -1:] * fft.rfft(self.kick, self.size)
             impulses += fft.irfft(product, self.size)[..., : self.samples]
-            impulses[0] += stated
+            impulses[0] += self.kick
         return impulses
+
+    @cached_property
+    def spectra(self) -> Complex:
+        return self.faded(self.impulses)
+
+    def faded(self, impulses: Array) -> Complex:
+        """Return the transfer function just off the unit circle, where no response is cut short."""
+        return np.asarray(
+            fft.rfft(impulses * np.exp(-self.fading * np.arange(self.samples)), self.size)
+        )

@@ -4,7 +4,6 @@ A steady load, friction and hysteresis each take some extra input, which follows
 its level, speed, acceleration and direction of travel.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from controller.laws.weights import resolve_weights
 from controller.limits import limit_input
 from controller.problem import Optimal, Problem
 from controller.spectrum import length
-from plant_sim.matrices import increments
+from plant_sim.matrices import apply, increments
 from setilc_core.signals import Array, Signal
 
 SLIPS = (1e-3, 1e-2, 0.1, 0.3)
@@ -47,23 +46,38 @@ def find_habits(
     return best, least
 
 
-def best_input(problem: Problem, habits: Mapping[str, Array]) -> Signal:
-    """Return the model's best input for the reference, within the limits."""
+def with_habits(problem: Problem) -> Problem:
+    """Return the problem with its carried habits in the model, as a load on its inputs."""
+    extra, model, feedback = _extra(problem), problem.model, problem.setup.feedback
+    if not extra.any() or (feedback is not None and feedback.inject != "input"):
+        return problem
+    plant, extra = model.plant, np.roll(extra, model.delay, axis=0)
+    plant = replace(plant, w=plant.w - apply(plant.B, extra), v=plant.v - apply(plant.D, extra))
+    return replace(problem, model=replace(model, plant=plant))
+
+
+def best_input(problem: Problem) -> Signal:
+    """Return the model's best input for the reference, with its habits and within the limits."""
     given = problem.law.rule
     rule = replace(given, change=None) if isinstance(given, Optimal) else Optimal()
     learn = _learning(problem)
     problem = replace(problem, model=replace(problem.model, gain_error=None))
     law, u = OptimalLaw(problem, resolve_weights(problem, rule), learn), problem.initial_input
-    r, sample_time, extra = problem.reference, problem.setup.sample_time, np.zeros_like(u)
-    if "extra" in habits and habits["extra"].shape == (5 * r.shape[1] + 1, u.shape[1]):
-        extra[:, learn] = (_terms(r, habits["slip"], problem.periodic) @ habits["extra"])[:, learn]
-    before = np.inf
+    r, before, extra = problem.reference, np.inf, np.zeros_like(u)
+    extra[:, learn] = _extra(problem)[:, learn]
     for _ in range(MOST_STEPS):
         e = r - problem.plant.simulate(u)
         if not (size := length(problem.reachable * e / problem.scales.outputs)) < 0.8 * before:
             break
         u, before = law.propose(u, e), size
-    return limit_input(u + extra, problem.channels, sample_time, problem.periodic)
+    return limit_input(u + extra, problem.channels, problem.setup.sample_time, problem.periodic)
+
+
+def _extra(problem: Problem) -> Signal:
+    habits, r = problem.carried or {}, problem.reference
+    if "extra" not in habits:
+        return np.zeros_like(problem.initial_input)
+    return np.asarray(_terms(r, habits["slip"], problem.periodic) @ habits["extra"])
 
 
 def _learning(problem: Problem) -> list[int]:

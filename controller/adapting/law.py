@@ -1,4 +1,4 @@
-"""The adapting law: probe a rig that has no model, then step on the model as the trials correct it."""
+"""The adapting law: probe if there is no model, then step on the model that the trials correct."""
 
 from functools import cached_property
 
@@ -9,13 +9,12 @@ from controller.adapting.cost import Cost
 from controller.adapting.descent import Limit, minimise, minimise_within
 from controller.adapting.probing import Probes
 from controller.adapting.room import Room
-from controller.adapting.tune import T
 from controller.learner import Learner
 from controller.spectrum import length
 from setilc_core.signals import Array, Signal
 
-
 BETTER = 0.75
+"""Another law's trial is gone on from if it leaves at most this share of the error."""
 
 
 class AdaptingLaw:
@@ -65,7 +64,9 @@ class AdaptingLaw:
         effect, *errors = belief.rig.respond(self.step())[:, counted]
         noise = belief.noise.deviation**2
         now = np.maximum((e**2).mean(axis=0) - belief.spread * noise, noise / 100)
-        doubt = np.mean(np.square(errors), axis=(0, 1)) + belief.miss**2 * (effect**2).mean(axis=0)
+        doubt = np.mean(np.square(errors), axis=(0, 1)) + belief.record.miss**2 * (effect**2).mean(
+            axis=0
+        )
         then = np.maximum(((e - effect) ** 2).mean(axis=0) - belief.spread * noise, 0) + doubt
         return np.asarray(
             np.sqrt(noise + then * np.minimum(then / now, 1) ** np.arange(trials)[:, None])
@@ -89,8 +90,7 @@ class AdaptingLaw:
             limits.append(room.output_limit(step, curvature, self._cost.error_weight(belief)))
             step = within(limits, step)
             share = room.clear(step, planned=True)
-        damping = 1 + T.mu * belief.miss.max() ** 2 * (belief.revision > 2)
-        return min(share, room.trusted(step), 1 / damping) * step
+        return min(share, room.trusted(step)) * step
 
     def _no_better(self, y: Signal) -> bool:
         before, now = (

@@ -12,7 +12,7 @@ from setilc_core.signals import Array
 
 @dataclass(frozen=True, eq=False)
 class LearnedModel:
-    """Responses have the shape (frequencies, outputs, inputs). An input that does not learn has NaN."""
+    """Responses are (frequencies, outputs, inputs), with NaN for an input that does not learn."""
 
     sentence: str
     """As in "The rig is 2 samples later and 18 % stronger than its model." """
@@ -26,7 +26,7 @@ class LearnedModel:
     """The RMS error expected of the next trials, as (trials, outputs)."""
     points: NDArray[np.complex128]
     members: NDArray[np.complex128]
-    """For a fit: the response, then others as likely, at the `points` z just off the unit circle."""
+    """For a fit: the response, then others as likely, at `points` just off the unit circle."""
     stated: NDArray[np.complex128] | None = None
     """The response of the experiment's model, if it has one."""
 

@@ -1,15 +1,17 @@
 """What does not repeat from trial to trial: its spectrum, as the run reveals it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.adapting.bands import Bands
-from controller.adapting.tune import T
 from setilc_core.signals import Array, Signal
 
 ROUNDING = 1e-9
 """In an output's scale: no sensor is taken to be better."""
 COARSEST = 0.05
+"""Levels further apart than this share of the scale are the signal's own, and no encoder's."""
 MEMORY = 20
+"""The noise is a mean over about this many trials."""
 MOST_COLOUR = 30.0
 """Noise is first taken to be at most this many times its white part."""
 
@@ -45,8 +47,8 @@ class Noise:
         gaps = np.where(gaps > ROUNDING * self._scales, gaps, np.inf)
         self._step = np.minimum(self._step, gaps.min(axis=0, initial=np.inf))
 
-    def update(self, miss: Array, quiet: Array) -> None:
-        """`miss` is at least the noise. On a `quiet` output the step was too small to add to it."""
+    def update(self, miss: Array, quiet: NDArray[np.bool_]) -> None:
+        """`miss` is at least the noise. Where `quiet`, the step was too small to add to it."""
         power = self.power
         self._count = min(self._count + bool(quiet.any()), MEMORY)
         seen = np.minimum(miss, np.maximum(self.ceiling, 3 * power))
@@ -56,6 +58,6 @@ class Noise:
 
     def repeating(self, e: Signal, share: float) -> Signal:
         """Return the part of an error that stands out from this share of the noise."""
-        doubt = T.gate * share * self.power * (1 + 2 / np.sqrt(self._bands.widths))
+        doubt = share * self.power * (1 + 2 / np.sqrt(self._bands.widths))
         power = self._bands.power(e)
         return e - self._bands.filtered(e, doubt / np.maximum(power, doubt + 1e-300))

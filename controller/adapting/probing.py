@@ -3,13 +3,17 @@
 import numpy as np
 
 from controller.adapting.belief import Belief
-from controller.adapting.tune import T
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
-LARGEST = 0.3
-"""As a share of an input's range."""
+FIRST, LARGEST = 1e-4, 0.3
+"""The size of a probe, as a share of its input's range."""
+GROWTH = 30.0
+AIM, ENOUGH = 0.25, 0.04
+"""The answer that is sought, and one that will do, as shares of the first trial's error."""
+BROAD = 0.01
+"""The share of a probe's power that is spread over all frequencies."""
 
 
 class Probes:
@@ -17,7 +21,7 @@ class Probes:
         self._problem, self._belief = problem, belief
         self._inputs = [problem.channels[j] for j in learn]
         self._span = 2 * problem.scales.inputs[learn]
-        self._size = np.full(len(learn), T.first)
+        self._size = np.full(len(learn), FIRST)
         self._error = problem.reference - belief.y
         self.count, self.done, self.answered = 0, False, False
 
@@ -26,7 +30,7 @@ class Probes:
         belief, bands = self._belief, self._belief.bands
         own = bands.power(self._error / belief.scales).sum(axis=1, keepdims=True) + 1e-300
         broad = bands.centres[:, None] ** -2
-        power = own / bands.variance(own) + T.pink * broad / bands.variance(broad)
+        power = own / bands.variance(own) + BROAD * broad / bands.variance(broad)
         white = np.random.default_rng(self.count).standard_normal(belief.u.shape)
         shape = bands.filtered(white, np.sqrt(power))
         shape /= np.abs(shape).max(axis=0)
@@ -43,7 +47,7 @@ class Probes:
     def take(self, step: Signal, answer: Signal) -> None:
         """Size the next probe from what this one did, which the belief has already taken."""
         belief, answer = self._belief, answer - answer.mean(axis=0)
-        noise = 2 * np.maximum(belief.noise.deviation**2, 0)
+        noise = 2 * belief.noise.deviation**2
         noise = np.maximum(
             noise, 2 * np.minimum(belief.bands.variance(belief.noise.ceiling), 100 * noise)
         )
@@ -53,11 +57,11 @@ class Probes:
         effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2))
         shares = np.sqrt(effects / (effects.sum(axis=0) + 1e-300))
         reached = np.maximum((shares * moved / aim).max(axis=1), 1e-9)
-        clear = reached > T.seen / T.aim
+        clear = reached > ENOUGH / AIM
         self.answered |= bool(clear.any() or (moved**2 > noise).any())
         self.done = bool((clear | (self._size >= LARGEST)).all())
         # Beyond a dead zone the rig may answer all at once, so large probes grow slowly.
-        ceiling = np.minimum(T.jump * self._size, np.maximum(3 * self._size, 0.03))
+        ceiling = np.minimum(GROWTH * self._size, np.maximum(3 * self._size, 0.03))
         self._size = np.minimum(np.minimum(self._size / reached, ceiling), LARGEST)
         self.count += 1
 
@@ -65,7 +69,7 @@ class Probes:
         """Return the RMS answer to seek of each output: above noise, and far from its limits."""
         belief, outputs = self._belief, self._problem.setup.outputs
         error = np.sqrt(np.mean((self._error / belief.scales) ** 2)) * belief.scales
-        aim = np.maximum(T.aim * error, np.minimum(10 * noise, error))
+        aim = np.maximum(AIM * error, np.minimum(10 * noise, error))
         room = np.array([belief.y - values(outputs, "min"), values(outputs, "max") - belief.y]).min(
             axis=1
         )

@@ -7,7 +7,6 @@ from scipy.linalg import block_diag
 
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
-from controller.adapting.tune import T
 from setilc_core.feedback import Feedback
 from setilc_core.signals import Array
 
@@ -88,8 +87,9 @@ def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> P
     weight = 1 / (doubt + BEST_KNOWN * np.abs(gain) + 1e-9 * np.abs(gain).max() + 1e-300)
 
     def score(path: Path) -> float:
+        """A misfit within the doubt is worth little, and each state has its price."""
         misfit = np.mean(np.abs(weight * (path.at(z) - gain)) ** 2)
-        return float(np.log(misfit + T.mf) + T.pen * len(path.A) + 0.01 * bool(path.delay + path.D))
+        return float(np.log(misfit + 0.5) + 0.12 * len(path.A) + 0.01 * bool(path.delay + path.D))
 
     best = Path(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
     if np.mean(np.abs(weight * gain) ** 2) < 2:

@@ -6,8 +6,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from controller.adapting.frame import Frame, Indices
-from controller.adapting.tune import T
 from setilc_core.signals import Array
+
+ROUNDS = 2
+"""The sizes carry over from one fit to the next, so a few rounds each time are enough."""
+LEVEL_PRIOR, GROUP_PRIOR = 0.1, 0.5
+"""What was expected of a size counts as much as this many heights that the data fix."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,31 +24,32 @@ class Prior:
 
     @classmethod
     def over(cls, frames: list[Frame]) -> "Prior":
+        """Responses die away, so heights are expected to. Groups lengthen along a level."""
         place = np.concatenate([frame.place for frame in frames])
         level = np.cumsum(place == 0) - 1
-        stretch = np.floor(T.gr * np.log2(1 + place / 3)).astype(np.intp)
+        stretch = np.floor(1.5 * np.log2(1 + place / 3)).astype(np.intp)
         group = np.cumsum(np.diff(level, prepend=-1) | (np.diff(stretch, prepend=0) != 0)) - 1
-        return cls((1 + place / 4) ** -T.decay / 4, level, group)
+        return cls((1 + place / 4) ** -3.0 / 4, level, group)
 
 
 class Regression:
     """It keeps sums alone, so it does not grow with the trials."""
 
-    def __init__(self, prior: Prior) -> None:
+    def __init__(self, prior: Prior, levels: Array) -> None:
         self._prior, size = prior, len(prior.shape)
         self.information, self.pull = np.zeros((size, size)), np.zeros(size)
         self.mean, self._root = np.zeros(size), np.eye(size)
-        self.expect(np.zeros(prior.level[-1] + 1))
+        self.expect(levels)
 
     def expect(self, levels: Array) -> None:
         """Set the size that each level should have, before any evidence."""
         self._expected = levels[self._prior.level]
-        self.variance = self._expected * self._prior.shape
-        self._deviation = np.sqrt(self.variance)
+        self._variance = self._expected * self._prior.shape
+        self._deviation = np.sqrt(self._variance)
 
-    def fit(self, rounds: int) -> None:
-        for _ in range(rounds):
-            self._deviation = deviation = np.sqrt(self.variance)
+    def fit(self) -> None:
+        for _ in range(ROUNDS):
+            self._deviation = deviation = np.sqrt(self._variance)
             scaled = deviation[:, None] * self.information * deviation
             # Beyond this, rounding in the information outweighs the prior.
             scaled.flat[:: len(scaled) + 1] += 1 + 1e-11 * scaled.diagonal()
@@ -65,5 +70,5 @@ class Regression:
             total = np.bincount(of, squares)[of] + weight * before
             return np.asarray(total / (np.bincount(of, np.maximum(determined, 0))[of] + weight))
 
-        levels = size(prior.level, self._expected, T.a1)
-        self.variance = size(prior.group, levels, T.a2) * prior.shape
+        levels = size(prior.level, self._expected, LEVEL_PRIOR)
+        self._variance = size(prior.group, levels, GROUP_PRIOR) * prior.shape

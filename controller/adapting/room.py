@@ -7,7 +7,6 @@ import numpy as np
 from controller.adapting.belief import Belief
 from controller.adapting.cost import increments_transposed, rate_spectrum
 from controller.adapting.descent import Limit
-from controller.adapting.tune import T
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
 from controller.problem import Problem
 from controller.spectrum import length
@@ -15,6 +14,8 @@ from plant_sim.matrices import increments
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
+LEAST_GROWTH, MOST_GROWTH = 2.25, 10.0
+"""By how much a step may outgrow all before it: on a wayward rig, and on a predictable one."""
 SIDES = np.array([-1.0, 1.0])[:, None, None]
 
 
@@ -44,7 +45,7 @@ class Room:
         steepest = curvature.max(axis=0)
         limits = [Limit(lambda d: d, lambda d: d, low, high, steepest, steepest[None])]
         if np.isfinite(slew := values(inputs, "max_rate") * self._problem.setup.sample_time).any():
-            rate, stiffness = increments(u, values(inputs, "safe"), periodic), T.rs * steepest
+            rate, stiffness = increments(u, values(inputs, "safe"), periodic), 30 * steepest
             forward = partial(increments, before=0, periodic=periodic)
             back = partial(increments_transposed, periodic=periodic)
             spectrum = stiffness * rate_spectrum(len(curvature))
@@ -67,16 +68,21 @@ class Room:
     def trusted(self, step: Signal) -> float:
         """Return the share of a step that the rig has earned, by answering as predicted."""
         belief = self._belief
-        if not belief.reach.any():
+        if not belief.record.reach.any():
             return 1.0
-        growth = min(T.g0 + T.g1 / max(belief.miss.max(), belief.unruly, 1e-3), T.grow)
-        reach = belief.reach
+        growth = min(
+            LEAST_GROWTH + 0.5 / max(belief.record.miss.max(), belief.record.unruly, 1e-3),
+            MOST_GROWTH,
+        )
+        reach = belief.record.reach
         if self._problem.modelled:
             sizes = belief.input_scales
             reach = np.maximum(reach, sizes * (reach / sizes).max())
         by_input = reach / (np.abs(step).max(axis=0) + 1e-300)
-        by_output = belief.answered / (length(belief.rig.mean(step) / belief.scales) + 1e-300)
-        return float(min(growth * by_input.min(), T.go * growth * by_output, 1))
+        by_output = belief.record.answered / (
+            length(belief.rig.mean(step) / belief.scales) + 1e-300
+        )
+        return float(min(growth * by_input.min(), growth * by_output, 1))
 
     def clear(self, step: Signal, planned: bool = False) -> float:
         """Return the largest share of a step that keeps the outputs clear, even at its worst.
@@ -99,4 +105,4 @@ class Room:
         effect, spread = SIDES * effect, np.sqrt(np.mean(np.square(errors), axis=0))
         # A rig that defies prediction may yet answer as its stated model does.
         either = np.maximum(np.maximum(effect, SIDES * belief.rig.stated(step)), 0)
-        return effect, effect + LUCK * (spread + belief.miss * either)
+        return effect, effect + LUCK * (spread + belief.record.miss * either)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.adapting.habits import best_input
+from controller.adapting.habits import best_input, with_habits
 from controller.problem import Optimal, Problem, learned_channels
 from drivers.host.connect import check_url
 from drivers.rig import Machine
@@ -168,7 +168,7 @@ def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
     )
     keys = keys.model_copy(update={"initial_input": first, "law": settle_adapt(keys)})
     problem = _problem(keys, setup, model, clock)
-    emulation = build_emulation(keys, model, setup, clock)
+    emulation = build_emulation(keys, problem.model if problem and model else model, setup, clock)
     return Experiment(keys.name, setup, keys, source, emulation, problem)
 
 
@@ -270,8 +270,8 @@ def _problem(
         carried=keys.model.learned if keys.model else None,
     )
     if from_model:
-        return replace(problem, initial_input=best_input(problem, problem.carried or {}))
-    return problem
+        problem = replace(problem, initial_input=best_input(problem))
+    return with_habits(problem)
 
 
 def _require_same_units(
