@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-lowest test-windows bench system-packages
+.PHONY: pictures demo test lint test-lowest test-windows bench system-packages
 
 demo: .venv/installed
 	mkdir -p runs
@@ -39,6 +39,10 @@ bench: system-packages .venv/installed-dev
 	$(BIN)/python -m benchmarks.bench_laws
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks
+
+# Redraws every picture in docs/images.
+pictures: .venv/installed-dev
+	$(BIN)/python docs/draw
 
 system-packages:
 	sh .ci/system-packages

@@ -10,7 +10,7 @@ Every device is a process of its own.
   `setilc emulate --fast`, and so includes the plant's arithmetic, which paho has none of.
 - Between trials: the median time from one stored trial to the next, less the trial's 1 s, with the
   optimal law and a real-time device on a pty. It includes the commit and the link's turnarounds.
-- Abort: the median time from `abort()` in mid-stream to the device's safe output, over two idle
+- Abort: the median time from `abort()` in mid-stream to the device's safe input, over two idle
   round trips plus one sample. Both processes read the same monotonic clock.
 """
 

@@ -65,7 +65,13 @@ class Course:
             if reason:
                 return reason
         done = self.number >= self._problem.trials
-        return f"All {self.number} trials are done." if done else None
+        return (
+            None
+            if not done
+            else f"All {self.number} trials are done."
+            if self.number > 1
+            else "The one trial is done."
+        )
 
     def next_input(self) -> Signal:
         """Return what to play, within limits. After a recording that was set aside, the same."""

@@ -87,7 +87,7 @@ class Observer:
         """Measurements of the current motion have arrived, from sample `start` on."""
 
     def health(self, health: Health) -> None:
-        """The link's state. The emulator, Python objects and manual rigs report none."""
+        """The link's state. The emulator and manual rigs report none."""
 
     def stored(self, trial: Trial, metrics: Metrics) -> None:
         """A trial is safely in the run file."""

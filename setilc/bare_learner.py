@@ -47,7 +47,7 @@ class Learner:
         setup, r = problem.setup, problem.reference
         played = as_signal("u", match_columns("u", u, problem.channels), *self._first.shape)
         e = match_columns("e", e, setup.outputs)
-        error = as_signal("e", e, *r.shape, missing=setup.options.max_missing)
+        error = as_signal("e", e, len(r), r.shape[1], setup.options.max_missing)
         y = unwrap_despite_wild(r - error, setup.outputs, r[0])
         # A caller who plays an input of their own has left the course that the trials predict.
         own = np.abs(played - self._given).max() > 0.01 * np.abs(self._given).max()

@@ -63,9 +63,23 @@ def at_the_start(run: RunReader, experiment: Experiment) -> Iterator[tuple[str, 
             f"This run mixes simulation and hardware: from trial {len(run)} on, the trials are "
             f"{now}. Only a real one can be its best.",
         )
+    if not progress.simulated and not len(run):
+        for earlier in filter(_simulated, map(Path, experiment.origins)):
+            yield (
+                "warning",
+                f"This experiment carries over from {earlier}, which was SIMULATED. What it "
+                "learned has never been tried on hardware.",
+            )
     if place := hazard(run.path):
         yield (
             "warning",
             f"{run.path} is {place}, where a run that is being written can lose trials. Keep it "
             "in a local folder, and copy it there when it has ended.",
         )
+
+
+def _simulated(path: Path) -> bool:
+    if path.suffix.lower() != ".ilc" or not path.is_file():
+        return False
+    with RunReader(path) as run:
+        return 0 < len(run) == run.simulated_trials()

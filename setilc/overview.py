@@ -97,7 +97,28 @@ def notes(run: StoredRun) -> list[str]:
     if best is not None and len(wording.columns(outputs)) < len(outputs):
         errors = wording.named_amounts(run.metrics(best).output_rms, outputs)
         lines.append(f"RMS errors of trial {best}: {errors}.")
-    return lines + repeatability(run)
+    return lines + ([] if best is None else _hindrances(run, best)) + repeatability(run)
+
+
+def _hindrances(run: StoredRun, best: int) -> list[str]:
+    """Say why the best trial's error may look larger than the noise."""
+    trial, lines = run[best], []
+    weight = getattr(run.experiment.problem.law.rule, "error", None)
+    if weight is not None and len(weight) > 1 and not weight.all():
+        counts = weight > 0
+        errors = np.sqrt((counts * (trial.r - trial.believed) ** 2).sum(0) / counts.sum(0).clip(1))
+        size = wording.named_amounts(errors, run.experiment.outputs)
+        lines.append(f"Where the error has weight, that of trial {best} is {size} RMS.")
+    for channel, u in zip(run.inputs, trial.u.T, strict=True):
+        # An input that rests on a limit before it first moves is not held back by it.
+        moving = u[np.argmax(u != u[0]) :] if np.ptp(u) else u[:0]
+        for side, limit in (("min", channel.min), ("max", channel.max)):
+            if (share := np.sum(np.abs(moving - limit) <= 1e-6 * np.ptp(u)) / len(u)) > 0.05:
+                lines.append(
+                    f"{channel.name} is at its {side} for {100 * share:.0f} % of trial {best}. "
+                    "If the error is too large, the reference asks for more than that limit allows."
+                )
+    return lines
 
 
 def repeatability(run: StoredRun) -> list[str]:

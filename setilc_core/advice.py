@@ -21,7 +21,19 @@ _CALLS = {verb: f"setilc.{verb}" for verb in ("check", "run", "resume", "play", 
 }
 _SWITCHES = ("force", "monitor", "adapt", "resample", "best-input", "model")
 _VALUED = (
-    *("out", "rig", "trials", "trial", "times", "publish", "columns", "time", "waveform", "sheet", "decimal"),
+    *(
+        "out",
+        "rig",
+        "trials",
+        "trial",
+        "times",
+        "publish",
+        "columns",
+        "time",
+        "waveform",
+        "sheet",
+        "decimal",
+    ),
     *("order", "amplitude", "inputs", "outputs", "sample-time"),
 )
 _FLAG = rf"--(?:{'|'.join(_SWITCHES + _VALUED)})(?![\w-])"

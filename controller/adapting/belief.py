@@ -14,12 +14,15 @@ from controller.adapting.correction import Correction
 from controller.adapting.ensemble import Ensemble, impulse_response, padded
 from controller.adapting.evidence import Evidence, Record
 from controller.adapting.noise import Noise
+from controller.adapting.scrutiny import best_match
 from controller.problem import Problem
 from controller.spectrum import length
+from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
 ERRORS, LONG, ERRORS_IF_LONG = 8, 10_000, 3
 """Each error in the ensemble costs a convolution, so a long trial makes do with fewer."""
+FOLLOWS = 0.95
 SCATTER = 1.3
 """A miss of up to this many times the noise's power is no sign that d has moved."""
 
@@ -48,6 +51,8 @@ class Belief:
         motion = fft.rfft((problem.reference - y) / self.scales, size, axis=0)
         self._motion, self._vagueness = (np.abs(motion) ** 2).sum(axis=1), np.inf
         self.revision = 0
+        if not (problem.modelled or problem.periodic) and problem.setup.feedback is None:
+            self._take_first(self.u - values(problem.channels, "safe")[learn], y - y[0])
         self._renew()
 
     def take(self, u: Signal, y: Signal, stay: bool = False) -> None:
@@ -61,9 +66,10 @@ class Belief:
             self.noise.update(seen.miss / (1 + self.spread), seen.quiet)
         seen = replace(seen, noise=self.noise.power * (1 + self.spread))
         self.record.take(du, length(dy / self.scales), seen)
-        if du.any() and (telling := seen.telling | stay).any():
+        # A probe that moved nothing tells much too.
+        if du.any() and (telling := seen.telling | (stay and self._plant is None)).any():
             stated = self.rig.stated(du)
-            for i in np.flatnonzero(telling):
+            for i in np.flatnonzero(telling).tolist():
                 self._corrections[i].take(du, stated[:, i], dy[:, i], measured, seen.output(i))
             self._renew()
         if not stay:
@@ -76,6 +82,22 @@ class Belief:
             correction.loosen()
         self._vagueness = np.inf
         self._renew()
+
+    def _take_first(self, du: Signal, dy: Signal) -> None:
+        """Take the first trial as a step from rest, for each output that plainly follows an input.
+
+        No later step shows the slow response as well as this, the whole motion, does.
+        """
+        moved = self.bands.power(dy)
+        seen = Evidence(self.bands, moved, moved, 0 * moved, 0 * moved, 2 * self.noise.power)
+        for i, correction in enumerate(self._corrections):
+            if (
+                max(
+                    abs(best_match(each - each.mean(), dy[:, i] - dy[:, i].mean())) for each in du.T
+                )
+                > FOLLOWS
+            ):
+                correction.take(du, 0 * dy[:, i], dy[:, i], len(dy), seen.output(i))
 
     def _weight(self, seen: Evidence) -> float:
         """Return a Kalman filter's gain: 1 after a step or a surprise, and 1/n at the floor."""

@@ -5,6 +5,7 @@ from scipy import fft
 
 from controller.adapting.belief import Belief
 from controller.adapting.ensemble import Ensemble, impulse_response
+from controller.adapting.evidence import TINY
 from controller.adapting.frame import Indices
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
@@ -17,6 +18,9 @@ FREQUENCIES = 240
 KNOWN = 0.4
 """A gain is spoken of only where its band is within this share of it."""
 PROMINENT = 1.5
+SLOW = 12
+"""So many of the lowest frequencies count as slow."""
+NO_DIFFERENCE = "shows no clear difference from its model in gain or delay"
 
 
 def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array) -> LearnedModel:
@@ -34,7 +38,7 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
     for i, output in enumerate(problem.setup.outputs[:4]):
         modelled = np.abs(stated[:, i]).max(axis=0) * belief.input_scales
         j = int(np.argmax(modelled if modelled.any() else sizes[i]))
-        path = _Path(turns, gain[:, i, j], band[:, i, j], sample_time)
+        path = _Path(turns, gain[:, i, j], np.array(errors)[:, :, i, j], sample_time)
         words = path.against(stated[:, i, j]) if modelled.any() else path.alone(output, inputs[j])
         name = "the rig" if gain[0].size == 1 else f"{output.name}, driven by {inputs[j].name},"
         known = np.abs(gain[:8, i]).mean(axis=0) > band[:8, i].mean(axis=0)
@@ -78,73 +82,83 @@ def _members(problem: Problem, learn: list[int], rig: Ensemble, bins: Indices) -
 
 
 class _Path:
-    """The response from one input to one output."""
+    """The response from one input to one output. Only what stands out from its doubt is said."""
 
-    def __init__(self, turns: Array, gain: Complex, band: Array, sample_time: float) -> None:
-        self._known = band < KNOWN * np.abs(gain)
-        self._turns, self._gain = turns[self._known], gain[self._known]
-        self._doubt = band[self._known] / np.abs(self._gain)
-        self._sample_time = sample_time
+    def __init__(self, turns: Array, gain: Complex, errors: Complex, sample_time: float) -> None:
+        shares = errors / gain if gain.all() else errors + 1
+        doubt = 2 * np.sqrt(np.mean(np.abs(shares) ** 2, axis=0))
+        self._known = known = doubt < KNOWN
+        self._turns, self._gain, self._doubt = turns[known], gain[known], doubt[known]
+        self._errors, self._sample_time = shares[:, known], sample_time
 
     def against(self, stated: Complex) -> str:
-        if len(self._gain) < 3:
-            return "has shown no difference from its model so far"
-        ratio = self._gain / (stated[self._known] + 1e-300)
-        factor, delay, resonance = self._fit(ratio)
+        # Small steps at the floor show a few fast frequencies, and nothing of the motion.
+        if self._known[:SLOW].sum() < 3:
+            return NO_DIFFERENCE
+        ratio = self._gain / (stated[self._known] + TINY)
+        sign, phase = self._phase(ratio)
+        resonance, below = self._resonance(ratio)
+        # Moved poles bend gain and phase, so the fit goes no higher than the delay needs.
+        for top in np.unique(np.geomspace(3, max(below, 3), 12).astype(int)):
+            turns, weight = self._turns[:top], (self._doubt[:top] + 0.01) ** -2
+            slope = -weight * turns / (weight @ turns**2) / (2 * np.pi)
+            if (delay_doubt := _spread(self._errors.imag[:, :top] @ slope)) < 0.4:
+                break
+        level = np.linalg.pinv(np.vander(turns**2, 2) * np.sqrt(weight)[:, None])[1] * np.sqrt(
+            weight
+        )
+        factor, delay = np.exp(level @ np.log(np.abs(ratio[:top]))), slope @ phase[:top]
         parts = []
-        if samples := round(abs(delay)):
+        if (samples := round(abs(delay))) and abs(delay) > delay_doubt:
             parts.append(
                 f"{samples} sample{'s' * (samples > 1)} {'later' if delay > 0 else 'earlier'}"
             )
-        if abs(factor) >= 2:
-            parts.append(f"{abs(factor):.1f} times stronger")
-        elif percent := round(100 * abs(abs(factor) - 1)):
-            parts.append(f"{percent} % {'stronger' if abs(factor) > 1 else 'weaker'}")
-        words = (
-            f"is {' and '.join(parts)} than its model"
-            if parts
-            else "has its model's gain and delay"
-        )
-        return words + ", and opposite in sign" * (factor < 0) + resonance
+        if factor >= 2:
+            parts.append(f"{factor:.1f} times stronger")
+        elif abs(factor - 1) > max(_spread(self._errors.real[:, :top] @ level), 0.02):
+            parts.append(f"{100 * abs(factor - 1):.0f} % {'stronger' if factor > 1 else 'weaker'}")
+        words = f"is {' and '.join(parts)} than its model" if parts else NO_DIFFERENCE
+        return words + ", and opposite in sign" * (sign < 0) + resonance
 
     def alone(self, output: Channel, drive: Channel) -> str:
         if len(self._gain) < 3:
             return "has not moved enough to be described"
-        factor, delay, resonance = self._fit(self._gain)
-        best = int(np.argmin(self._doubt[self._turns <= 3 * self._turns[0]]))
-        gain = float(np.copysign(abs(self._gain[best]), factor))
-        size = amount(gain, output.unit, 2) + f" per {drive.unit or 'unit'}"
-        words = f"has a gain of {number(gain, 2) if output.unit == drive.unit else size}"
-        words += f" at {self._hertz(self._turns[best])}"
-        if delay >= 0.5:
-            words += f" and lags by {amount(delay * self._sample_time, 's', 2)}"
-        return words + resonance
+        sign, phase = self._phase(self._gain)
+        resonance, below = self._resonance(self._gain)
+        at, size = np.argmin(self._doubt[self._turns <= 3 * self._turns[0]]), np.abs(self._gain)
+        # A lag is measured at the lowest frequency that shows it, if the gain is still much the same.
+        alike = np.abs(np.log(size / size[at])) < 0.3
+        clear = np.flatnonzero((alike & (-phase > 4 * self._doubt))[: max(below, 1)])
+        at = clear[0] if len(clear) else at
+        gain = sign * float(size[at])
+        per = amount(gain, output.unit, 2) + f" per {drive.unit or 'unit'}"
+        words = f"has a gain of {number(gain, 2) if output.unit == drive.unit else per}"
+        if len(clear):
+            lag = -phase[at] / (2 * np.pi * self._turns[at]) * self._sample_time
+            words += f" and lags by {amount(lag, 's', 2)}"
+        return f"{words} at {self._hertz(self._turns[at])}{resonance}"
 
-    def _fit(self, response: Complex) -> tuple[float, float, str]:
-        """Return the gain and delay at low frequencies, and words for the clearest peak."""
-        size, resonance, below = np.abs(response), "", len(response)
-        least = size * (1 - self._doubt)
+    def _phase(self, response: Complex) -> tuple[int, Array]:
+        """Return the sign and the phase without it. An integrator's quarter turn is a lag."""
+        sign = 1 if np.cos(np.angle(response[0]) + np.pi / 3) > 0 else -1
+        return sign, np.unwrap(np.angle(sign * response * 1j)) - np.pi / 2
+
+    def _resonance(self, response: Complex) -> tuple[str, int]:
+        """Return words for the clearest peak, and how many frequencies lie well below it."""
+        size = np.abs(response)
         sides = np.maximum(np.minimum.accumulate(size), np.minimum.accumulate(size[::-1])[::-1])
-        peak = int(np.argmax(least / sides))
-        if least[peak] > PROMINENT * sides[peak]:
-            near = np.flatnonzero(np.abs(np.log(self._turns / self._turns[peak])) < 0.1)
-            peak = int(near[np.argmax(np.abs(self._gain[near]))])
-            resonance, below = f", with a resonance at {self._hertz(self._turns[peak])}", peak
-        low = slice(max(3, below // 2))
-        turns, weight = self._turns[low], 1 / (self._doubt[low] + 0.01) ** 2
-        phase = np.unwrap(np.angle(response[low]))
-        start = np.polyfit(turns, phase, 1, w=np.sqrt(weight))[1]
-        # Half a turn at zero frequency is a sign. An integrator's quarter turn is a lag.
-        flipped = np.cos(start + np.pi / 4) < 0
-        phase = phase - np.pi * flipped - 2 * np.pi * round((start - np.pi * flipped) / (2 * np.pi))
-        delay = -(weight * turns) @ phase / (weight @ turns**2) / (2 * np.pi)
-        # The very lowest frequencies are known worst, so the gain comes from a trend.
-        factor = np.exp(
-            np.polyfit(
-                turns**2, np.log(size[low]), 1, w=np.sqrt(weight) / (1 + 3 * turns / turns[-1])
-            )[1]
-        )
-        return float(-factor if flipped else factor), float(delay), resonance
+        prominence = size * (1 - self._doubt) / sides
+        if prominence.max() < PROMINENT:
+            return "", len(response)
+        near = np.abs(np.log(self._turns / self._turns[np.argmax(prominence)])) < 0.1
+        peak = self._turns[np.argmax(near * np.abs(self._gain))]
+        return f", with a resonance at {self._hertz(peak)}", int(np.sum(self._turns < peak / 2))
 
     def _hertz(self, turns: float) -> str:
-        return amount(turns / self._sample_time, "Hz", 2 + (turns / self._sample_time >= 100))
+        hertz = turns / self._sample_time
+        return amount(hertz, "Hz", 2 + (hertz >= 100))
+
+
+def _spread(errors: Array) -> float:
+    """Return two standard deviations."""
+    return float(2 * np.sqrt(np.mean(errors**2)))

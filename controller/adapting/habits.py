@@ -31,7 +31,8 @@ def find_habits(
     r, plant = problem.reference, problem.plant
     missed = ((plant.simulate(u) - y) / scales).ravel()
     speed = np.abs(increments(r, r[0], problem.periodic)).max(axis=0)
-    best, least = {}, float(np.linalg.norm(missed))
+    best: dict[str, Array] = {}
+    least = float(np.linalg.norm(missed))
     if not np.isfinite(least):
         return best, np.inf
     enough = EXPLAINED * least

@@ -50,7 +50,7 @@ class AdaptingLaw:
 
     def wanted_input(self) -> Signal:
         u = self._whole(self.belief.u + self.step())
-        return u if self.probing else self._learner.smoothed(u)
+        return self._learner.limit(u) if self.probing else self._learner.smoothed(u)
 
     def step(self) -> Signal:
         if self._step is None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from controller.adapting.phase import Complex
 from setilc_core.signals import Array
 
 
@@ -17,17 +17,17 @@ class LearnedModel:
     sentence: str
     """As in "The rig is 2 samples later and 18 % stronger than its model." """
     hertz: Array
-    gain: NDArray[np.complex128]
+    gain: Complex
     band: Array
     """Two standard deviations of `gain`."""
     noise: Array
     """Each output's standard deviation that does not repeat."""
     forecast: Array
     """The RMS error expected of the next trials, as (trials, outputs)."""
-    points: NDArray[np.complex128]
-    members: NDArray[np.complex128]
+    points: Complex
+    members: Complex
     """For a fit: the response, then others as likely, at `points` just off the unit circle."""
-    stated: NDArray[np.complex128] | None = None
+    stated: Complex | None = None
     """The response of the experiment's model, if it has one."""
 
     @classmethod

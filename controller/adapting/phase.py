@@ -6,7 +6,7 @@ from scipy import fft
 
 from setilc_core.signals import Array
 
-Complex = NDArray[np.complex128]
+Complex = NDArray[np.complexfloating]
 
 
 def minimum_phase(gain: Array, size: int) -> Complex:

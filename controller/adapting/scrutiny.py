@@ -77,7 +77,7 @@ class Scrutiny:
         scales, plant = self._problem.scales.outputs, self._problem.plant
         expected, observed = expected / scales, observed / scales
         for i in np.flatnonzero(clear & (_rms(expected) > 0.1 * _rms(expected).max())):
-            if _best_match(expected[:, i], observed[:, i]) < -0.8:
+            if best_match(expected[:, i], observed[:, i]) < -0.8:
                 return True
         if step.shape[1] == 1 or not clear.any():
             return False
@@ -101,7 +101,7 @@ def _follows(expected: Array, miss: Array) -> bool:
     return bool(len(miss) * (whole - left @ left) > 60 * whole)
 
 
-def _best_match(expected: Array, observed: Array) -> float:
+def best_match(expected: Array, observed: Array) -> float:
     """Return the correlation of largest size, over delays of up to a tenth of the trial."""
     size = fft.next_fast_len(2 * len(expected), real=True)
     products = fft.irfft(fft.rfft(observed, size) * fft.rfft(expected, size).conj(), size)

@@ -45,7 +45,7 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Iterative learning control for lab hardware. Try: setilc run paper-example-1"""
+    """Iterative learning control for lab hardware. Try: setilc run unknown-stage"""
 
 
 def build_app() -> typer.Typer:

@@ -13,7 +13,9 @@ AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Print JSON and 
 RigUrl: TypeAlias = Annotated[
     str | None,
     typer.Option(
-        "--rig", metavar="URL", help="emulator, serial:PORT, socket://HOST:PORT, mqtt://HOST/NAME, python:FILE:NAME or manual."
+        "--rig",
+        metavar="URL",
+        help="emulator, serial:PORT, socket://…, mqtt://HOST/NAME, python:FILE:NAME or manual.",
     ),
 ]
 Trials: TypeAlias = Annotated[

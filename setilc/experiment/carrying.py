@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from setilc.experiment.experiment import Experiment
 
 CLEARLY_BETTER = 1.5
+"""A cruder model than the corrected one is carried only if, with its habits, it does this well."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,13 @@ def carried_model(path: Path, sample_time: float) -> dict[str, Any]:
     with RunReader(path) as run:
         experiment = from_stored(run.experiment(), path)
         require_period(("model", "file"), experiment.sample_time, sample_time)
-        candidates, stated = _corrected(run, experiment, (2, ORDERS[-1])), experiment.keys.model
+        candidates, stated = _corrected(run, experiment, (1, 2, ORDERS[-1])), experiment.keys.model
         corrected = bool(candidates) or bool(stated and "corrected" in (stated.learned or {}))
+        candidates[:-1] = [
+            replace(each, error=CLEARLY_BETTER * each.error) for each in candidates[:-1]
+        ]
         if stated is not None:
-            # On a rig with friction, the stated model may be right and the habits all that it lacks.
+            # With friction, the stated model may be right, and the habits all that it lacks.
             kept = _judged(
                 run,
                 experiment.problem,

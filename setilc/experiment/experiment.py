@@ -128,7 +128,7 @@ class Experiment:
     def machine(self) -> Machine:
         """Return the emulator's true plant."""
         if self.emulation is None:
-            fix = "Give a `model` or an `emulator.plant`, or name a real rig."
+            fix = "Name a real rig with --rig, or give a `model` or an `emulator.plant`."
             raise self.source.error(("emulator",), f"has no plant to emulate. {fix}")
         return EmulatedMachine(self.emulation, self.sample_time)
 

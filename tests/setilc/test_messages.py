@@ -74,7 +74,13 @@ def test_a_verdict_leads_with_the_forecast_in_each_unit(here):
     _, gap, force, *_ = repr(setilc.check(experiment)).splitlines()
     assert "gap: RMS error 500 µm at first" in gap and "force: RMS error 30 N at first" in force
     setilc.run(experiment, "a.ilc").close()
-    assert shell("show", "a.ilc").stdout.splitlines()[3].split()[:5] == ["0", "500", "µm", "30", "N"]
+    assert shell("show", "a.ilc").stdout.splitlines()[3].split()[:5] == [
+        "0",
+        "500",
+        "µm",
+        "30",
+        "N",
+    ]
 
 
 def test_no_model_is_no_pass(here):
