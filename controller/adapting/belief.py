@@ -76,6 +76,12 @@ class Belief:
             self.spread = self._weight(seen)
             self.u, self.y = self.u + self.spread * du, self.y + self.spread * dy
 
+    @property
+    def informed(self) -> bool:
+        """Some step has moved the outputs well clear of their noise."""
+        noise = np.linalg.norm(self.noise.deviation / self.scales) * np.sqrt(len(self.y))
+        return bool(self.record.answered > 5 * noise)
+
     def loosen(self) -> None:
         """The rig has changed, so what was learned is now only a guess."""
         for correction in self._corrections:

@@ -16,7 +16,7 @@ from setilc_core.units import amount, number
 
 FREQUENCIES = 240
 KNOWN = 0.4
-"""A gain is spoken of only where its band is within this share of it."""
+"""A gain is spoken of where its band is within this share of it, and at its best slow frequency."""
 PROMINENT = 1.5
 SLOW = 12
 """So many of the lowest frequencies count as slow."""
@@ -87,7 +87,7 @@ class _Path:
     def __init__(self, turns: Array, gain: Complex, errors: Complex, sample_time: float) -> None:
         shares = errors / gain if gain.all() else errors + 1
         doubt = 2 * np.sqrt(np.mean(np.abs(shares) ** 2, axis=0))
-        self._known = known = doubt < KNOWN
+        self._known = known = doubt < np.clip(1.01 * doubt[:SLOW].min(), KNOWN, 1)
         self._turns, self._gain, self._doubt = turns[known], gain[known], doubt[known]
         self._errors, self._sample_time = shares[:, known], sample_time
 
@@ -127,7 +127,7 @@ class _Path:
         resonance, below = self._resonance(self._gain)
         at, size = np.argmin(self._doubt[self._turns <= 3 * self._turns[0]]), np.abs(self._gain)
         # A lag is measured at the lowest frequency that shows it, if the gain is still much the same.
-        alike = np.abs(np.log(size / size[at])) < 0.3
+        alike = np.logical_and.accumulate(np.abs(np.log(size / size[at])) < 0.15 + self._doubt / 2)
         clear = np.flatnonzero((alike & (-phase > 4 * self._doubt))[: max(below, 1)])
         at = clear[0] if len(clear) else at
         gain = sign * float(size[at])

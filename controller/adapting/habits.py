@@ -35,7 +35,7 @@ def find_habits(
     least = float(np.linalg.norm(missed))
     if not np.isfinite(least):
         return best, np.inf
-    enough = EXPLAINED * least
+    enough, own = EXPLAINED * least, least
     for slip in (share * speed + 1e-300 for share in SLIPS):
         terms, alone = _terms(r, slip, problem.periodic), np.eye(plant.inputs)[learn]
         effects = [plant.respond(np.outer(term, one)) / scales for term in terms.T for one in alone]
@@ -44,7 +44,8 @@ def find_habits(
         extra = np.linalg.lstsq(columns / sizes, missed, rcond=0.01)[0] / sizes
         if (left := float(np.linalg.norm(missed - columns @ extra))) < min(least, enough):
             best, least = {"slip": slip, "extra": extra.reshape(-1, len(learn)) @ alone}, left
-    return best, least
+    # Habits can hide a poor model, which would then adapt badly.
+    return best, least + 2e-3 * own
 
 
 def with_habits(problem: Problem) -> Problem:

@@ -88,8 +88,20 @@ def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) 
         arrays = realise(learned, problem.setup.feedback, most)
         arrays |= {"noise": last["noise"], "u0": values(experiment.inputs, "safe")}
         arrays["y0"] = _rest(problem, arrays, first)
+        if problem.setup.feedback is None and (best := run.best_trial()) is not None:
+            arrays |= _rescaled(_with(problem, arrays), arrays, run.trial(best))
+            arrays["y0"] = _rest(problem, arrays, first)
         candidates.append(_judged(run, _with(problem, arrays), problem.scales.outputs, arrays))
     return candidates
+
+
+def _rescaled(problem: Problem, arrays: dict[str, Array], best: Trial) -> dict[str, Array]:
+    """Give each output the gain that the whole motion shows, where it follows the model's closely."""
+    model, rig = (y - y.mean(axis=0) for y in (problem.plant.simulate(best.u), best.believed))
+    both, own = (model * rig).sum(axis=0), (model**2).sum(axis=0)
+    follows = both > 0.99 * np.sqrt(own * (rig**2).sum(axis=0))
+    factor = np.divide(both, own, out=np.ones_like(own), where=follows)[:, None]
+    return {"C": factor * arrays["C"], "D": factor * arrays["D"]}
 
 
 def _rest(problem: Problem, arrays: dict[str, Array], first: Trial) -> Array:

@@ -227,8 +227,8 @@ class LawKeys(Section):
     @model_validator(mode="before")
     @classmethod
     def _typed(cls, data: Any) -> Any:
-        """Only the optimal law adapts, so `adapt` says the type as well."""
-        if isinstance(data, dict) and "adapt" in data:
+        """Only the optimal law has these keys, so they say the type as well."""
+        if isinstance(data, dict) and data.keys() & {"adapt", "weights", "learn"}:
             return {"type": "optimal"} | data
         return data
 

@@ -14,10 +14,14 @@ calls:
     keywords: [rig=None, trials=None, force=False, monitor=False, publish=None, on_trial=None]
   resume:
     positions: [run]
-    keywords: [rig=None, trials=None, force=False, monitor=False, publish=None, on_trial=None]
+    keywords: [rig=None, trials=None, force=False, monitor=False, publish=None, on_trial=None,
+      adapt=False]
+  play:
+    positions: [run]
+    keywords: [trial=None, times=1, rig=None, out=None, monitor=False, publish=None, on_trial=None]
   step:
     positions: [run, '*recordings']
-    keywords: [columns=None, resample=False, sheet=None, decimal=None]
+    keywords: [columns=None, resample=False, sheet=None, decimal=None, time=None]
   control:
     positions: [run, action]
     keywords: []
@@ -27,7 +31,7 @@ calls:
   identify_data:
     positions: ['*records']
     keywords: [inputs=(), outputs=(), out=None, sample_time=None, order=None, resample=False,
-      sheet=None, decimal=None, on_progress=...]
+      sheet=None, decimal=None, on_progress=..., time=None]
   open_run:
     positions: [path]
     keywords: []
@@ -35,7 +39,8 @@ calls:
     positions: [io, link]
     keywords: [sample_time, inputs, outputs, name='python', tolerance=None, ready=..., log=...]
   Channel:
-    positions: [name, unit='', min=-inf, max=inf, max_rate=inf, safe=0.0]
+    positions: [name, unit='', min=-inf, max=inf, max_rate=inf, safe=0.0, stop='jump', wrap=None,
+      start=None]
     keywords: []
   Learner:
     positions: [experiment]
@@ -45,35 +50,38 @@ calls:
     keywords: []
   Run.export:
     positions: [self, path]
-    keywords: [best_input=False]
+    keywords: [best_input=False, trial=None, model=False, waveform=None]
   Run.report:
     positions: [self, path]
     keywords: []
 attributes:
   Experiment: [name, sample_time, samples, trials, inputs, outputs, t, reference]
-  Channel: [name, unit, min, max, max_rate, safe]
-  Learner: [verdict, initial_input, update]
+  Channel: [name, unit, min, max, max_rate, safe, stop, wrap, start]
+  Learner: [verdict, initial_input, update, notes]
   Identified: [A, B, C, D, sample_time, u0, y0, noise, gain_error, order, delays, poles, static_gain,
-    held_out_error, warnings]
+    held_out_error, warnings, plot, to_control, to_scipy, variables]
   Run: [path, t, u, r, y, e, rms_error, max_error, max_input, best_trial, best_input, status,
-    experiment, verdict, events, summary, export, report, close]
-  Trial: [number, u, r, y, e, drive, lateness]
+    experiment, verdict, events, summary, export, report, close, output_rms, learned_from, learned,
+    simulated, repeatability, plot]
+  Trial: [number, u, r, y, e, drive, lateness, bridged]
   Verdict: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
-    robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast]
+    robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast,
+    margins, plot]
 errors: {SetilcError: 1, InputError: 2, RigError: 1, StorageError: 1, Aborted: 4, Refused: 3,
   Diverged: 4}
 commands:
   init: [example]
   identify: [--out!, names, --rig, --amplitude, --data, --inputs, --outputs, --sample-time,
-    --resample, --sheet, --decimal, --order, --json]
+    --resample, --sheet, --decimal, --order, --json, --time]
   check: [experiment!, --json]
   run: [experiment!, --out, --rig, --trials, --monitor, --publish, --force, --json]
-  resume: [run!, --rig, --trials, --monitor, --publish, --force, --json]
-  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json]
+  resume: [run!, --rig, --trials, --monitor, --publish, --force, --json, --adapt]
+  play: [run!, --trial, --times, --rig, --out, --monitor, --publish, --json]
+  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json, --time]
   show: [run!, --json]
-  export: [run!, out!, --best-input]
+  export: [run!, out!, --best-input, --trial, --model, --waveform, --simulated]
   report: [run!, out!]
-  monitor: [run!]
+  monitor: [run!, run]
   control: [run!, action!]
   emulate: [experiment!, --link, --fast, --faults, --buffer]
   probe: [url, --clear, --move, --sample-time]
@@ -269,6 +277,41 @@ keys:
 - stop.rms_below
 - guard
 - guard = True
+- inputs.stop
+- inputs.stop = 'jump'
+- inputs.stop is jump
+- inputs.stop is ramp
+- inputs.stop is hold
+- outputs.wrap
+- outputs.start
+- model.sos
+- model.companion
+- reference.time
+- periodic
+- periodic.settle
+- periodic.average
+- initial_input.time
+- law.adapt
+- law.adapt is True
+- law.adapt is False
+- law.adapt is auto
+- feedback.sos
+- feedback.companion
+- emulator.plant.sos
+- emulator.plant.companion
+- emulator.plant.builtin is tanks
+- emulator.plant.builtin is piezo
+- rig.max_missing
+- rig.max_missing = 0.0
+- rig.patience
+- rig.patience = 600.0
+- rig.waveform
+- rig.waveform is values
+- rig.waveform is scaled
+- rig.text.stream
+- rig.text.stream = False
+- rig.text.ignore
+- rig.text.ignore = []
 functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, atanh, arcsin,
   arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
   sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where]

@@ -78,7 +78,8 @@ def flags():
 def test_released_commands_and_flags():
     now = flags()
     for command, then in RELEASED["commands"].items():
-        assert set(then) <= set(now[command])
+        # What was required may have become optional.
+        assert set(then) <= {*now[command], *(f"{flag}!" for flag in now[command])}
         assert not [flag for flag in now[command] if flag.endswith("!") and flag not in then]
 
 
