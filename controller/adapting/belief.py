@@ -49,7 +49,9 @@ class Belief:
         ]
         size = padded(len(y), problem.periodic)
         motion = fft.rfft((problem.reference - y) / self.scales, size, axis=0)
-        self._motion, self._vagueness = (np.abs(motion) ** 2).sum(axis=1), np.inf
+        self.motion = (np.abs(motion) ** 2).sum(axis=1)
+        """The power, by frequency, of what the outputs have to do."""
+        self._vagueness = np.inf
         self.revision = 0
         if not (problem.modelled or problem.periodic) and problem.setup.feedback is None:
             self._take_first(self.u - values(problem.channels, "safe")[learn], y - y[0])
@@ -121,7 +123,7 @@ class Belief:
         self.rig = Ensemble(self._plant, self._stated, responses, self._problem.periodic)
         if self._plant is None:
             self.scales = self._sized_by_reach()
-        squares = np.abs(self.rig.spectra / self.scales[:, None, None]) ** 2 @ self._motion
+        squares = np.abs(self.rig.spectra / self.scales[:, None, None]) ** 2 @ self.motion
         effect, *errors = (squares @ self.input_scales**2).sum(axis=1)
         vagueness = np.mean(errors) / effect if self.record.reach.any() and effect else np.inf
         if vagueness <= 2 * self._vagueness:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from controller.adapting.belief import Belief
-from controller.adapting.cost import increments_transposed, rate_spectrum
+from controller.adapting.damping import increments_transposed, rate_spectrum
 from controller.adapting.descent import Limit
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
 from controller.problem import Problem

@@ -73,20 +73,18 @@ class Scrutiny:
         return np.asarray(np.sqrt(2 * variance))
 
     def _opposed(self, step: Signal, expected: Signal, observed: Signal, clear: Array) -> bool:
-        """Look at each output and each input alone. A delay is no reversal."""
+        """Look at each input alone, and then at each output. A delay is no reversal."""
         scales, plant = self._problem.scales.outputs, self._problem.plant
         expected, observed = expected / scales, observed / scales
-        for i in np.flatnonzero(clear & (_rms(expected) > 0.1 * _rms(expected).max())):
-            if best_match(expected[:, i], observed[:, i]) < -0.8:
-                return True
-        if step.shape[1] == 1 or not clear.any():
-            return False
-        parts = np.array(
-            [(plant.respond(step * one) / scales).ravel() for one in np.eye(step.shape[1])]
-        ).T
-        gains = np.linalg.lstsq(parts, observed.ravel(), rcond=0.1)[0]
-        fits = np.linalg.norm(observed.ravel() - parts @ gains) < 0.3 * length(observed)
-        return bool(fits and (gains[_rms(parts) > 0.3 * _rms(parts).max()] < -0.5).any())
+        if step.shape[1] > 1 and clear.any():
+            each = [(plant.respond(step * one) / scales).ravel() for one in np.eye(step.shape[1])]
+            parts = np.transpose(each)
+            gains = np.linalg.lstsq(parts, observed.ravel(), rcond=0.01)[0]
+            # Inputs that should cancel can reverse an output, though each has its right sign.
+            if np.linalg.norm(observed.ravel() - parts @ gains) < 0.3 * length(observed):
+                return bool((gains[_rms(parts) > 0.3 * _rms(parts).max()] < -0.2).any())
+        moved = np.flatnonzero(clear & (_rms(expected) > 0.1 * _rms(expected).max()))
+        return any(best_match(expected[:, i], observed[:, i]) < -0.8 for i in moved)
 
 
 def _follows(expected: Array, miss: Array) -> bool:

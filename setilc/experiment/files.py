@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from controller.store.reader import RunReader
+from setilc.experiment.examples import FOLDER
 from setilc.experiment.keys import BadKey, Key
 from setilc.experiment.schema import ExperimentKeys, ModelKeys, SignalKeys
 from setilc.experiment.variables import model_keys, require_period
@@ -73,6 +74,8 @@ def _earlier_input(key: Key, path: Path, trial: int | None, sample_time: float) 
 def _path(folder: Path, name: str) -> Path:
     # An experiment written on Windows should work elsewhere.
     path = folder / Path(name).expanduser()
+    if folder == FOLDER and not path.exists():
+        return Path(name).expanduser()  # Nobody keeps a file of their own among the examples.
     return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 
 

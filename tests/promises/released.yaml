@@ -316,12 +316,13 @@ functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, ata
   arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
   sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where]
 examples: [double-mass, heater, levitation, paper-example-1, paper-example-2, servo, stage,
-  unknown-stage, uno-rc]
+  unknown-stage, uno-rc, piezo, tanks]
 json:
   check: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
-    robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast]
+    robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast,
+    margins]
   forecast: [peak_error, peak_trial, peak_input, floor_rms]
   run: [status, best_trial, trials, name, path, rig, planned_trials, verdict, forced, versions,
-    events]
-  trial: [trial, max_error, rms_error, max_input]
+    events, adapt, simulated, learned, cut_short, replay, repeatability]
+  trial: [trial, max_error, rms_error, max_input, output_rms, learned_from, remark, rig, simulated]
   event: [kind, message, trial, time]
