@@ -1,7 +1,7 @@
 """A natural size for every channel, so that defaults do not depend on units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,8 +60,7 @@ def input_scales(plant: Plant, weight: Signal) -> Array:
 
 
 def _peak_gain(plant: Plant, weight: Signal, column: int) -> float:
-    alone = replace(plant, B=plant.B[:, :, [column]], D=plant.D[:, :, [column]])
-    alone.__dict__["recursion"] = plant.recursion
+    alone = plant.from_inputs([column])
     # Most plants are strongest at low frequencies, so the start leans that way.
     start = probe((plant.samples, 1)) + plant.samples**-0.5
     return largest_gain(

@@ -1,6 +1,6 @@
 """The paper's plant (1), without its uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -64,6 +64,12 @@ class Plant:
         """Return Gᵀ e."""
         costate = self.recursion.backward(apply(self.C.mT, e))
         return apply(self.B.mT, costate[1:]) + apply(self.D.mT, e)
+
+    def from_inputs(self, columns: list[int]) -> "Plant":
+        """Return the plant as driven by these inputs alone. It shares the state's recursion."""
+        alone = replace(self, B=self.B[:, :, columns], D=self.D[:, :, columns])
+        alone.__dict__["recursion"] = self.recursion
+        return alone
 
     def part(self, steps: slice, x0: Array) -> "Plant":
         """Return the plant over some of its steps, starting from another state."""

@@ -32,17 +32,16 @@ class Belief:
 
     def __init__(self, problem: Problem, learn: list[int], u: Signal, y: Signal) -> None:
         """`u` is the first trial's whole input."""
-        whole = problem.plant
-        plant = replace(whole, B=whole.B[:, :, learn], D=whole.D[:, :, learn])
-        self._problem, self._plant = problem, plant if problem.modelled else None
-        self.u, self.y, self.first_y = u[:, learn], y, y
+        whole, self._problem = problem.plant, problem
+        self._paths = [whole.from_inputs([j]) for j in learn if problem.modelled]
+        self.u, self.y = self.first_u, self.first_y = u[:, learn], y
         self.spread = 1.0
         """The variance of ȳ, as a share of one trial's."""
         self.scales, self.input_scales = problem.scales.outputs, problem.scales.inputs[learn]
         self.record = Record(len(learn), y.shape[1], problem.modelled)
         self.bands = Bands(len(y), problem.periodic)
         self.noise = Noise(self.bands, y, whole.simulate(u), self.scales)
-        self._stated = impulse_response(plant)
+        self._stated = impulse_response(whole)[:, learn]
         self._corrections = [
             Correction(problem, self.bands, self._stated[i], i, self.input_scales)
             for i in range(y.shape[1])
@@ -69,10 +68,10 @@ class Belief:
         seen = replace(seen, noise=self.noise.power * (1 + self.spread))
         self.record.take(du, length(dy / self.scales), seen)
         # A probe that moved nothing tells much too.
-        if du.any() and (telling := seen.telling | (stay and self._plant is None)).any():
+        if du.any() and (telling := seen.telling | (stay and not self._paths)).any():
             stated = self.rig.stated(du)
             for i in np.flatnonzero(telling).tolist():
-                self._corrections[i].take(du, stated[:, i], dy[:, i], measured, seen.output(i))
+                self._corrections[i].take(du, stated[i].T, dy[:, i], measured, seen.output(i))
             self._renew()
         if not stay:
             self.spread = self._weight(seen)
@@ -105,7 +104,7 @@ class Belief:
                 )
                 > FOLLOWS
             ):
-                correction.take(du, 0 * dy[:, i], dy[:, i], len(dy), seen.output(i))
+                correction.take(du, du[:, :0], dy[:, i], len(dy), seen.output(i))
 
     def _weight(self, seen: Evidence) -> float:
         """Return a Kalman filter's gain: 1 after a step or a surprise, and 1/n at the floor."""
@@ -120,8 +119,8 @@ class Belief:
         rng = np.random.default_rng(self.revision)
         count = ERRORS if len(self.y) <= LONG else ERRORS_IF_LONG
         responses = np.stack([each.draw(rng, count) for each in self._corrections], axis=1)
-        self.rig = Ensemble(self._plant, self._stated, responses, self._problem.periodic)
-        if self._plant is None:
+        self.rig = Ensemble(self._paths, self._stated, responses, self._problem.periodic)
+        if not self._paths:
             self.scales = self._sized_by_reach()
         squares = np.abs(self.rig.spectra / self.scales[:, None, None]) ** 2 @ self.motion
         effect, *errors = (squares @ self.input_scales**2).sum(axis=1)

@@ -36,20 +36,21 @@ class Correction:
         self._bands, self._sizes, self._modelled = bands, sizes, problem.modelled
         inputs, samples = stated.shape
         self._frame = frame = Frame.within(int(BUMPS / inputs**0.7), samples, problem.periodic)
-        self._frames = [frame] * inputs + [Frame(samples, 8, frame.periodic)] * problem.modelled
+        self._frames = [frame] * inputs
+        self._frames += [Frame(samples, 8, frame.periodic)] * inputs * problem.modelled
         prior, self._largest = Prior.over(self._frames), 0.0
         levels = np.zeros(prior.level[-1] + 1)
         if problem.modelled:
             levels = _around(stated, problem.scales.outputs[output] / sizes, len(frame.counts))
             own = np.concatenate([_envelope(frame, each) for each in stated])
-            own = np.pad(OUT_OF_STEP**2 * own, (0, self._frames[-1].size))
+            own = np.pad(OUT_OF_STEP**2 * own, (0, len(prior.shape) - len(own)))
             prior = replace(prior, shape=prior.shape + own / levels[prior.level])
         self._fit = Regression(prior, levels)
 
-    def take(self, du: Signal, stated: Array, dy: Array, measured: int, seen: Evidence) -> None:
-        """`stated` is the model's answer to the step du, and dy the rig's."""
+    def take(self, du: Signal, stated: Signal, dy: Array, measured: int, seen: Evidence) -> None:
+        """`stated` is the model's answer to each input of the step du, and dy the rig's to all."""
         fit, periodic = self._fit, self._frame.periodic
-        sources, target = np.column_stack([du, stated]) if self._modelled else du, dy - stated
+        sources, target = np.hstack([du, stated]), dy - stated.sum(axis=1)
         moved = float(self._bands.variance(seen.moved + seen.noise))
         new_ground, self._largest = moved > self._largest, max(moved, self._largest)
         if new_ground and not self._modelled:
@@ -105,7 +106,7 @@ def _around(stated: Array, anything: Array, levels: int) -> Array:
     typical = np.column_stack([np.median(gain[:, :span], axis=1) for span in spans])
     lacking = UNMODELLED * (1 + 30 * np.minimum(1, 16 / spans)) * anything[:, None]
     additive = (ADDED * typical) ** 2 + lacking**2
-    return np.concatenate([additive.ravel(), np.full(levels, 4 * FILTERED**2 / levels)])
+    return np.concatenate([additive.ravel(), np.full(additive.size, 4 * FILTERED**2 / levels)])
 
 
 def _envelope(frame: Frame, stated: Array) -> Array:

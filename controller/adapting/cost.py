@@ -79,7 +79,7 @@ class Cost:
             # An input that does next to nothing is not worth driving across its range.
             spans = belief.input_scales**2
             gains = np.maximum(gains, 1e-3 * (gains * spans).max(axis=1, keepdims=True) / spans)
-        on_size = damping.on_size(belief, e, gains) + self._change + self._input
+        on_size = damping.on_size(belief, e, weight, gains) + self._change + self._input
         mostly, on_rate = damping.on_rate(belief, e, weight, gains)
 
         def curvature(d: Signal) -> Signal:
@@ -119,8 +119,9 @@ class Cost:
         if V is not None:
             free = [*range(plant.states), *(plant.states + j for j in learn)]
             V = boost * V[:, free][:, :, free]
-        plant = replace(plant, B=plant.B[:, :, learn], D=plant.D[:, :, learn])
-        solver = quadratic.QuadraticSolver(plant, quadratic.Cost(weight, effort, V))
+        solver = quadratic.QuadraticSolver(
+            plant.from_inputs(learn), quadratic.Cost(weight, effort, V)
+        )
         return lambda x: solver.solve(0.0, quadratic.as_rows(x)).T
 
 

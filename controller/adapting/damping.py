@@ -18,10 +18,13 @@ THRIFT = 50.0
 ENDING = 3e-3
 
 
-def on_size(belief: Belief, e: Signal, gains: Array) -> Array:
+def on_size(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array:
     noise = np.mean((belief.noise.deviation / belief.scales) ** 2)
     near_floor = noise / (noise + np.mean((e / belief.scales) ** 2))
     usual = belief.motion @ gains / (belief.motion.sum() + TINY)
+    # On an integrator, the slowest part of the motion says little of the input that it takes.
+    spent, moved = ((belief.u - belief.first_u) ** 2).sum(axis=0), belief.y - belief.first_y
+    usual = np.minimum(usual, inner(weight * moved, moved) / np.maximum(spent, TINY**0.5))
     thrift = min(THRIFT**2 * noise, 0.01) * near_floor * usual
     return np.asarray(CAUTION**2 * gains.max(axis=0) + thrift + TINY)
 

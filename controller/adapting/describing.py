@@ -126,7 +126,7 @@ class _Path:
         sign, phase = self._phase(self._gain)
         resonance, below = self._resonance(self._gain)
         at, size = np.argmin(self._doubt[self._turns <= 3 * self._turns[0]]), np.abs(self._gain)
-        # A lag is measured at the lowest frequency that shows it, if the gain is still much the same.
+        # A lag is measured at the lowest frequency that shows it, while the gain is much the same.
         alike = np.logical_and.accumulate(np.abs(np.log(size / size[at])) < 0.15 + self._doubt / 2)
         clear = np.flatnonzero((alike & (-phase > 4 * self._doubt))[: max(below, 1)])
         at = clear[0] if len(clear) else at

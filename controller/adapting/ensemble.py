@@ -33,15 +33,15 @@ def impulse_response(plant: Plant) -> Array:
 
 
 class Ensemble:
-    """Ĝ u = G u + a ∗ u + f ∗ G u, where G is the stated model, if there is one.
+    """From each input to each output, Ĝ u = G u + a ∗ u + f ∗ G u, where G is the stated model.
 
-    `responses` is (members, outputs, sources, lags). An output's sources are the inputs, for a,
-    and then that output of G, for f. Member 0 is the correction; the others are errors of it.
+    `responses` is (members, outputs, sources, lags): a for each input and then, if there is a
+    model, f for each. Member 0 is the correction, and the others are errors of it.
     """
 
-    def __init__(self, plant: Plant | None, kick: Array, responses: Array, periodic: bool) -> None:
-        """`kick` is the stated model's impulse response."""
-        self._plant, self.kick, self._responses, self.periodic = plant, kick, responses, periodic
+    def __init__(self, paths: list[Plant], kick: Array, responses: Array, periodic: bool) -> None:
+        """`paths` is the stated model from each input alone, and `kick` its impulse response."""
+        self._paths, self.kick, self._responses, self.periodic = paths, kick, responses, periodic
         self.outputs, self.inputs, self.samples = kick.shape
         self.size = padded(self.samples, periodic)
         self.fading = 0.0 if periodic else FADING / self.samples
@@ -49,41 +49,41 @@ class Ensemble:
 
     def respond(self, u: Signal, members: int | None = None) -> Array:
         """Return (members, samples, outputs): Ĝ u, and then each error's effect."""
-        gains = self._gains[:members]
-        spectrum = np.einsum("spjf,jf->spf", gains[:, :, : self.inputs], fft.rfft(u.T, self.size))
-        if self._plant is None:
-            return np.asarray(fft.irfft(spectrum, self.size)[..., : self.samples].mT)
-        stated = self._plant.respond(u)
-        spectrum += gains[:, :, -1] * fft.rfft(stated.T, self.size)
-        y: Array = fft.irfft(spectrum, self.size)[..., : self.samples].mT
-        y[0] += stated
-        return y
+        added, filters = np.split(self._gains[:members], [self.inputs], axis=2)
+        spectrum = np.einsum("spjf,jf->spf", added, fft.rfft(u.T, self.size))
+        stated = self.stated(u)
+        if self._paths:
+            spectrum += np.einsum("spjf,pjf->spf", filters, fft.rfft(stated, self.size))
+        y: Array = fft.irfft(spectrum, self.size)[..., : self.samples]
+        y[0] += stated.sum(axis=1)
+        return y.mT
 
     def mean(self, u: Signal) -> Signal:
         return np.asarray(self.respond(u, 1)[0])
 
-    def stated(self, u: Signal) -> Signal:
-        """Return G u."""
-        if self._plant is None:
-            return np.zeros((self.samples, self.outputs))
-        return self._plant.respond(u)
+    def stated(self, u: Signal) -> Array:
+        """Return G u, as (outputs, inputs, samples). With no model there are no inputs."""
+        parts = np.empty((self.outputs, len(self._paths), self.samples))
+        for j, path in enumerate(self._paths):
+            parts[:, j] = path.respond(u[:, [j]]).T
+        return parts
 
     def transposed(self, e: Array) -> Signal:
         """Return the transpose of `respond`, for as many members as `e` has."""
         spectrum = fft.rfft(e.mT, self.size).conj()
         back = np.einsum("spjf,spf->pjf", self._gains[: len(e)], spectrum).conj()
         u: Signal = fft.irfft(back[:, : self.inputs].sum(axis=0), self.size)[:, : self.samples].T
-        if self._plant is not None:
-            stated = fft.irfft(back[:, -1], self.size)[:, : self.samples].T
-            u = u + self._plant.respond_transposed(stated + e[0])
+        for j, path in enumerate(self._paths):
+            filtered = fft.irfft(back[:, self.inputs + j], self.size)[:, : self.samples].T
+            u[:, j] += path.respond_transposed(filtered + e[0])[:, 0]
         return u
 
     @cached_property
     def impulses(self) -> Array:
         """The whole model's, then each error's, as (members, outputs, inputs, lags)."""
         impulses = self._responses[:, :, : self.inputs].copy()
-        if self._plant is not None:
-            product = self._gains[:, :, -1:] * fft.rfft(self.kick, self.size)
+        if self._paths:
+            product = self._gains[:, :, self.inputs :] * fft.rfft(self.kick, self.size)
             impulses += fft.irfft(product, self.size)[..., : self.samples]
             impulses[0] += self.kick
         return impulses

@@ -104,5 +104,5 @@ class Room:
         effect, *errors = belief.rig.respond(step)
         effect, spread = SIDES * effect, np.sqrt(np.mean(np.square(errors), axis=0))
         # A rig that defies prediction may yet answer as its stated model does.
-        either = np.maximum(np.maximum(effect, SIDES * belief.rig.stated(step)), 0)
+        either = np.maximum(np.maximum(effect, SIDES * belief.rig.stated(step).sum(axis=1).T), 0)
         return effect, effect + LUCK * (spread + belief.record.miss * either)

@@ -22,7 +22,7 @@ class OptimalLaw:
     def __init__(self, problem: Problem, weights: Weights, learn: list[int]) -> None:
         whole, n = problem.plant, problem.plant.states
         self._whole, self._learn = whole, learn
-        self._plant = plant = replace(whole, B=whole.B[:, :, learn], D=whole.D[:, :, learn])
+        self._plant = plant = whole.from_inputs(learn)
         self._error, self._change = weights.error, weights.change[learn]
         self._input = weights.input[:, learn]
         self._counted = problem.reachable * (weights.error > 0)

@@ -140,7 +140,7 @@ def test_with_no_model_the_stage_and_the_heater_take_few_motions():
 
 def test_spare_inputs_of_a_varying_plant_stay_frozen_while_the_rest_adapt():
     law = {"adapt": True, "learn": ["u1", "u2"]}
-    experiment = setilc.load("paper-example-1", law=law, trials=12, initial_input=[0, 0, 0.3])
+    experiment = setilc.load("paper-example-1", law=law, trials=12, initial_input=[0, 0, 0.02])
     machine = experiment.machine()
 
     def play(u, number):
@@ -148,7 +148,7 @@ def test_spare_inputs_of_a_varying_plant_stay_frozen_while_the_rest_adapt():
         return machine.advance(u * [1.4, 0.8, 1])
 
     run = follow(validate(experiment.problem), play)
-    assert all((trial.u[:, 2] == 0.3).all() for trial in run.trials)
+    assert all((trial.u[:, 2] == 0.02).all() for trial in run.trials)
     assert errors(run)[-1] < 0.1 < 5 < errors(run)[0]
 
 

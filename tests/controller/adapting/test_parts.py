@@ -48,13 +48,14 @@ def test_the_ensemble_and_its_transpose_are_the_dense_maps(seed):
     rng = np.random.default_rng(seed)
     plant = random_plant(rng, square_or_wide=False)
     N, m, p = plant.samples, plant.inputs, plant.outputs
-    responses, G = rng.standard_normal((3, p, m + 1, N)), lifted(plant)[1]
-    rig = Ensemble(plant, impulse_response(plant), responses, False)
+    responses, G = rng.standard_normal((3, p, 2 * m, N)), lifted(plant)[1]
+    rig = Ensemble(
+        [plant.from_inputs([j]) for j in range(m)], impulse_response(plant), responses, False
+    )
     maps = np.zeros((3, N * p, N * m))
-    for s, i in np.ndindex(3, p):
-        maps[s, i::p] = convolution(responses[s, i, m], False) @ G[i::p]
-        for j in range(m):
-            maps[s, i::p, j::m] += convolution(responses[s, i, j], False)
+    for s, i, j in np.ndindex(3, p, m):
+        added, filtered = (convolution(responses[s, i, k], False) for k in (j, m + j))
+        maps[s, i::p, j::m] = added + filtered @ G[i::p, j::m]
     maps[0] += G
     u, e = rng.standard_normal((N, m)), rng.standard_normal((3, N, p))
     assert_allclose(rig.respond(u).reshape(3, -1), maps @ u.ravel(), atol=1e-8)
