@@ -154,6 +154,8 @@ class Learning:
         self._revised = 2
         while self._kept:
             self._law.take(*self._kept.popleft(), foreign=True)
+        if self.learner.settings.adapt == "auto":
+            self._law.belief.calm()
         if self._law.probing:
             return [("learned", "With no model, the next trials probe the rig gently.")]
         if self.learner.settings.adapt is True:

@@ -23,6 +23,9 @@ from setilc_core.signals import Array, Signal
 ERRORS, LONG, ERRORS_IF_LONG = 8, 10_000, 3
 """Each error in the ensemble costs a convolution, so a long trial makes do with fewer."""
 FOLLOWS = 0.95
+"""An output that correlates this well with an input was moved by it."""
+RIPPLE = 6.0
+"""A band of the input is ripple if its effect has at most this many times the noise's power."""
 SCATTER = 1.3
 """A miss of up to this many times the noise's power is no sign that d has moved."""
 
@@ -82,6 +85,16 @@ class Belief:
         """Some step has moved the outputs well clear of their noise."""
         noise = np.linalg.norm(self.noise.deviation / self.scales) * np.sqrt(len(self.y))
         return bool(self.record.answered > 5 * noise)
+
+    def calm(self) -> None:
+        """Take out of ū what a fixed law has made of noise: bands whose effect is no more than it."""
+        learned, bands = self.u - self.first_u, self.bands
+        effects = (self.rig.mean(learned * one) for one in np.eye(learned.shape[1]))
+        above = np.column_stack([(bands.power(y) / self.noise.power).max(axis=1) for y in effects])
+        ripple = bands.filtered(
+            learned, 1.0 * np.logical_and.accumulate(above[::-1] < RIPPLE)[::-1]
+        )
+        self.u, self.y = self.u - ripple, self.y - self.rig.mean(ripple)
 
     def loosen(self) -> None:
         """The rig has changed, so what was learned is now only a guess."""

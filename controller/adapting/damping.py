@@ -25,7 +25,7 @@ def on_size(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array:
     # On an integrator, the slowest part of the motion says little of the input that it takes.
     spent, moved = ((belief.u - belief.first_u) ** 2).sum(axis=0), belief.y - belief.first_y
     usual = np.minimum(usual, inner(weight * moved, moved) / np.maximum(spent, TINY**0.5))
-    thrift = min(THRIFT**2 * noise, 0.01) * near_floor * usual
+    thrift = min(THRIFT**2 * noise, 0.01) * near_floor**2 * usual
     return np.asarray(CAUTION**2 * gains.max(axis=0) + thrift + TINY)
 
 
