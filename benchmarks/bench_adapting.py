@@ -66,7 +66,7 @@ def by_inverse(rig):
     """The textbook's U ← U + E U/Y at each frequency, from the reference as the first input.
 
     It works on increments, so that a move which ends away from its start has no jump, and leaves
-    out frequencies at which Y is under three times the noise. Of eight such settings, this did best.
+    out frequencies at which Y is under three times the noise. Of eight settings, this did best.
     """
     u, errors, samples = rig.reference, [], len(rig.reference)
     noise = rig.sigma * (1 + 2 * samples**0.5 * np.sin(np.linspace(0, np.pi / 2, samples + 1)))
@@ -98,9 +98,7 @@ def worst(curves):
 
 
 def table():
-    print(
-        "| Method | Linear, of 50: trials 5, 8 | Nonlinear, of 40: 10, 15 | All, of 90: 30 | Stopped | Worst trial |"
-    )
+    print("| Method | Linear: 5, 8 | Nonlinear: 10, 15 | All: 30 | Stopped | Worst trial |")
     for name, method in METHODS.items():
         first, second = ([method(rig) for rig in rigs(kinds)] for kinds in (LINEAR, NONLINEAR))
         both = first + second
@@ -150,7 +148,8 @@ def periods() -> Iterator[Figure]:
                 ):
                     steady = rig.plant(np.tile(run[-1].u, (40, 1)))[-len(wave) :]
                 count += np.hypot(rms(steady - wave), rig.sigma) <= 2 * rig.sigma
-            label = f"Periodic, {'from the' if model else 'with no'} model: {name} rigs at the floor in trial {trial}"
+            start = "from the" if model else "with no"
+            label = f"Periodic, {start} model: {name} rigs at the floor in trial {trial}"
             yield Figure(
                 label, count, "", at_least=len(some) if model else None, detail=f"of {len(some)}"
             )

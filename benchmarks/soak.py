@@ -1,9 +1,10 @@
 """The soak: `python -m benchmarks.soak [TRIALS]`, 10,000 trials unless told. It takes minutes.
 
-`setilc run --monitor --publish` drives `setilc emulate --fast` through mosquitto, with trials of
-50 samples and every kind of link fault at random. Runner and window are measured twice a second.
+`setilc run --monitor --publish` drives an emulated device through mosquitto, with trials of 50
+samples and every kind of link fault at random. The rig is later and stronger than its model, so the
+law adapts, and one recording in fifty is spoiled. Runner and window are measured twice a second.
 Growth is from the median of the second tenth of the trials to that of the last. Every stored
-trial is then compared with the same run on the in-process emulator, bit for bit.
+trial is then compared, bit for bit, with the same run in this process.
 """
 
 import contextlib
@@ -20,9 +21,14 @@ import psutil
 
 import setilc
 from benchmarks.harness import Figure
+from controller.validation.validate import validate
+from drivers.device.emulated import Mishaps, emulated_device
+from drivers.device.framed import Offer
+from drivers.protocol.messages import EMULATED, UNPACED
 from setilc.live.address import find
 from setilc.live.follower import Follower
-from tests.support.devices import emulate
+from tests.support.courses import follow
+from tests.support.devices import serving
 from tests.support.live_runs import runner, stored
 from tests.support.mosquitto import Broker
 
@@ -34,32 +40,61 @@ EXPERIMENT = {
     "inputs": [{"name": "drive", "unit": "V", "min": -10, "max": 10}],
     "outputs": [{"name": "position", "unit": "mm", "min": -10, "max": 10}],
     "model": {"num": [0.5], "den": [1, -0.5]},
-    "uncertainty": {"v": 0.02},
-    "reference": ["sin(2*pi*k/50)"],
-    "law": {"type": "optimal", "averaging": False},
+    "reference": ["sin(2*pi*k/50)^3"],
     "rig": {"watchdog": 2, "replays": 3},
-    "emulator": {"seed": 1},
+    "emulator": {"seed": 1, "noise": 0.002, "plant": {"num": [0.65], "den": [1, -0.5], "delay": 1}},
 }
 MEASURES = (("memory", "MB", 5), ("threads", "", 0), ("open files", "", 2))
 """With the growth that is allowed. The window holds the run's files for moments at a time."""
 
 
+class Unlucky:
+    """A machine whose recordings are now and then spoiled, in a way that the trial's number sets."""
+
+    KINDS = ("wild", "blank", "frozen", "rescaled")
+
+    def __init__(self, machine):
+        self._machine, self.safe = machine, machine.safe
+
+    @classmethod
+    def mishap(cls, trial):
+        draw = np.random.default_rng(trial).integers(50 * len(cls.KINDS))
+        return cls.KINDS[draw] if trial > 5 and draw < len(cls.KINDS) else None
+
+    def home(self, trial, repeat):
+        self._machine.home(trial, repeat)
+        self._kind, self._done = self.mishap(trial), 0
+
+    def advance(self, u):
+        y, k = self._machine.advance(u), self._done + np.arange(len(u))[:, None]
+        self._done += len(u)
+        spoiled = {
+            "wild": np.where(k == 20, 5.0, y),
+            "blank": 0 * y,
+            "frozen": np.where(k > 15, 0.7, y),
+            "rescaled": 2 * y,
+        }
+        return spoiled.get(self._kind, y)
+
+
 def soak(folder, trials):
     experiment, run = folder / "soak.yaml", folder / "soak.ilc"
     experiment.write_text(json.dumps(EXPERIMENT | {"trials": trials}))
-    with (
-        Broker(folder) as broker,
-        emulate(experiment, "--link", broker.url(), "--fast", "--faults", FAULTS) as device,
-    ):
-        started = time.monotonic()
-        usage, repairs = watch(experiment, run, device.url, broker.url("dashboard"))
-        seconds = time.monotonic() - started
-        device.terminate()
-        device.wait()
-    faults = next((line for line in device.log if line.startswith("faults:")), "")
-    yield Figure("Soak: time", seconds, "s", detail=f"{trials:,} trials; {faults}")
+    loaded = setilc.load(experiment)
+    offer = Offer(
+        "soak", loaded.sample_time, loaded.inputs, loaded.outputs, EMULATED | UNPACED, None
+    )
+    with Broker(folder) as broker:
+        machine, mishaps = Unlucky(loaded.machine()), Mishaps.parse(FAULTS)
+        device = emulated_device(machine, broker.url(), offer, mishaps, lambda _: None)
+        with serving(device) as url:
+            started = time.monotonic()
+            usage, repairs = watch(experiment, run, url, broker.url("dashboard"))
+            seconds = time.monotonic() - started
+    faults = sum((device.faults[0].counts + device.faults[1].counts).values())
+    yield Figure("Soak: time", seconds, "s", detail=f"{trials:,} trials; {faults} link faults")
     yield Figure("Soak: repairs on the link", repairs, "", at_least=1)
-    yield losses(experiment, run, trials)
+    yield from outcome(loaded, run, trials)
     share = usage[:, 0] / trials
     early = np.median(usage[(share >= 0.1) & (share < 0.2), 1:], axis=0)
     late = np.median(usage[share >= 0.9, 1:], axis=0)
@@ -97,13 +132,28 @@ def usage_of(process):
     return process.memory_info().rss / 1e6, process.num_threads(), process.num_fds()
 
 
-def losses(experiment, run, trials):
-    with setilc.open_run(run) as real, setilc.run(experiment, run.with_stem("twin")) as twin:
+def outcome(experiment, run, trials):
+    machine = Unlucky(experiment.machine())
+
+    def play(u, number):
+        machine.home(number, 0)
+        return machine.advance(u)
+
+    twin = follow(validate(experiment.problem), play)
+    with setilc.open_run(run) as real:
         # The noise is each trial's own, so a trial that was swapped or repeated differs.
-        same = (real.y == twin.y[: len(real)]).all(axis=(1, 2))
+        same = sum(np.array_equal(a.y, b.y) for a, b in zip(real, twin.trials, strict=False))
         replays = sum(event.kind == "trial-failed" for event in real.events)
-    lost, detail = trials - int(same.sum()), f"{replays} motions played again"
-    return Figure("Soak: trials lost or wrong", lost, "", at_most=0, detail=detail)
+        caught, errors = set(real.reader.flawed_trials()), real.rms_error
+    detail = f"{replays} motions played again"
+    yield Figure("Soak: trials lost or wrong", trials - same, "", at_most=0, detail=detail)
+    spoiled = {number for number in range(trials) if Unlucky.mishap(number)}
+    detail = f"of {len(spoiled)}; {len(caught - spoiled)} clean ones were doubted"
+    yield Figure("Soak: mishaps that passed", len(spoiled - caught), "", at_most=0, detail=detail)
+    worst = max(errors[number] for number in range(10, trials) if number not in spoiled)
+    yield Figure(
+        "Soak: worst clean trial after the tenth, over the noise", worst / 0.002, at_most=2
+    )
 
 
 def main():

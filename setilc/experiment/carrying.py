@@ -96,7 +96,7 @@ def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) 
 
 
 def _rescaled(problem: Problem, arrays: dict[str, Array], best: Trial) -> dict[str, Array]:
-    """Give each output the gain that the whole motion shows, where it follows the model's closely."""
+    """Give each output the gain that the whole motion shows, if it has the model's shape."""
     model, rig = (y - y.mean(axis=0) for y in (problem.plant.simulate(best.u), best.believed))
     both, own = (model * rig).sum(axis=0), (model**2).sum(axis=0)
     follows = both > 0.99 * np.sqrt(own * (rig**2).sum(axis=0))
