@@ -15,6 +15,7 @@ from typing import Any, TextIO
 
 from setilc.cli import printing
 
+BUSY = "Working"
 PATIENCE = 0.7
 REDRAW = 0.1
 DOTS = 6
@@ -85,14 +86,15 @@ class _Pulse:
     def _redraw(self, silence: float) -> None:
         if silence > (PATIENCE if _status is None else REDRAW):
             spinner = "|/-\\"[int(4 * silence) % 4]
-            line = printing.printable(f"{spinner} {_status or 'Working'}")[: printing.width() - 1]
+            line = printing.printable(f"{spinner} {_status or BUSY}")[: printing.width() - 1]
             if line != self._drawn.rstrip():
                 self._drawn = line.ljust(len(self._drawn))
                 self._write(f"\r{self._drawn}")
 
     def _add(self, silence: float) -> None:
-        if (status := _status) is None or silence < PATIENCE or self._room < 0:
+        if silence < PATIENCE or self._room < 0:
             return
+        status = _status or BUSY
         text, news = ".", _FIGURES.sub("", status) != _FIGURES.sub("", self._said)
         news |= status != self._said and self._drawn.endswith("." * DOTS)
         if news or not 0 < len(self._drawn) < printing.width():

@@ -90,8 +90,9 @@ def test_no_model_is_no_pass(here):
     assert "Not validated" in printed and "Passed" not in printed
 
 
+@pytest.mark.parametrize("status", ["Fitting", None])
 @pytest.mark.parametrize("terminal", [False, True])
-def test_long_work_gives_signs_of_life_that_get_out_of_the_way(monkeypatch, terminal):
+def test_long_work_gives_signs_of_life_that_get_out_of_the_way(monkeypatch, terminal, status):
     class Stream(io.StringIO):
         def isatty(self):
             return terminal
@@ -99,13 +100,15 @@ def test_long_work_gives_signs_of_life_that_get_out_of_the_way(monkeypatch, term
     monkeypatch.setattr(pulse, "PATIENCE", 0.01)
     monkeypatch.setattr(pulse, "REDRAW", 0.005)
     monkeypatch.setattr("sys.stderr", stream := Stream())
-    with pulse.beating(), pulse.working("Fitting"):
+    with pulse.beating():
+        pulse.show(status)
         for _ in itertools.takewhile(lambda _: len(stream.getvalue()) < 11, range(2000)):
             time.sleep(0.01)
         printing.say("Done", printing.messages())
         pulse.show(None)
     before = stream.getvalue().partition("Done")[0]
+    word = status or "Working"
     if terminal:
-        assert before.count("Fitting") > 1 and before.endswith(f"\r{' ' * 9}\r")
+        assert before.count(word) > 1 and before.endswith(f"\r{' ' * 9}\r")
     else:
-        assert before.startswith("Fitting....") and before.endswith(".\n")
+        assert before.startswith(f"{word}....") and before.endswith(".\n")
