@@ -35,8 +35,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        with advice.for_command_line():
+    with advice.for_command_line():
+        try:
             main()
-    except SetilcError as error:
-        sys.exit(str(error))
+        except SetilcError as error:
+            sys.exit(str(error))

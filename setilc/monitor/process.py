@@ -44,8 +44,8 @@ class MonitorProcess(Observer):
         threading.Thread(target=self._listen, name="setilc-monitor", daemon=True).start()
         try:
             if not self._hear(READY, START_TIMEOUT):
-                fix = "Run without --monitor, and try `setilc monitor RUN` to see why."
-                raise InputError("\n".join(self._said[-5:]) or f"The monitor did not start. {fix}")
+                why = self._said[-5:] or ["The monitor did not start; `setilc monitor` shows why."]
+                raise InputError("\n".join([*why, "To run without it, leave out --monitor."]))
         except BaseException:
             self._process.kill()
             self.close()

@@ -86,4 +86,5 @@ def test_without_a_window_nothing_moves(tmp_path, change, advice):
         arguments = tripler_experiment(tmp_path, trials=1), "--rig", rig.url, "--monitor", "--json"
         done = setilc("run", *arguments, expect=2, env=NO_DISPLAY | change, cwd=tmp_path)
     assert advice in done.stderr and not done.stdout
+    assert "leave out --monitor" in done.stderr and "setilc.control" not in done.stderr
     assert not rig.homed and not list(tmp_path.glob("*.ilc*"))
