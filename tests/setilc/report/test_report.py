@@ -51,7 +51,7 @@ def test_the_page_is_whole_and_needs_no_qt(tmp_path):
     for words in (
         "Validation: Passed.",
         f"RMS error of trial 7|{1e3 * forecast:.4g} µm|{1e3 * run.rms_error[7]:.4g} µm|",
-        f"Best, in trial 7|{1e3 * run.rms_error[7]:.3g} µm",
+        f"Best, in trial 7|{1e3 * run.output_rms[7, 0]:.3g} µm ({name})",
         "Connected to emulator.",
         "sample_time: 0.01",
         "(400 × 2 numbers, in the run file)",
