@@ -19,7 +19,7 @@ _KEYS: dict[Role, str] = {
     "|(time|[txh]|wf|horizontal)(interval|inc(r|rement)?|delta|resolution)|t(ime)?step"
     "|increment|interval",
     "rate": f"{_SAMPLE}(rate|freq(uency|uenz)?)|fs|srate|samplespersecond",
-    "start": "[tx]?start|starttime|t0|x(org|origin|zero)|hoffset|wfstartoffset",
+    "start": "[tx]?start|start(time|value)|t0|x(org|origin|zero)|hoffset|wfstartoffset",
     "trigger": "trigger(point|index|sample)|zeroindex|pretrigger(samples|points)",
     "unit": "(vertical|[vy]|eng(ineering)?|channel|trace|signal)?units?(label|string)?|einheit",
     "time unit": "(horizontal|[hx]|time|wfx)units?(label|string)?",

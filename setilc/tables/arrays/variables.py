@@ -16,7 +16,9 @@ from setilc.tables.table import Column, Fault, Kind, Table
 from setilc.tables.timing import is_time
 from setilc_core.errors import InputError
 
-_SETTINGS = re.compile(r"meta(data)?|info|header|settings|acquisition", re.IGNORECASE)
+_SETTINGS = re.compile(
+    r"meta(data)?|info|header|settings|acquisition|x_?(values|axis)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,18 +19,25 @@ _Stated = dict[int, Fact]
 _PAIR = re.compile(r"([^\W\d][\w ()\[\]/µ.-]{0,39}?)\s*[:=]\s*(?=([^\s,;]+(?:,\d+)?) ?([^\s,;]*))")
 _GENERIC = re.compile("values?|ampl|data|volts?|amps?|amperes?", re.IGNORECASE)
 _WORDS_AND_NUMBER = re.compile(r"([^\W\d][^\d]{0,39}?)\s+([+-]?\.?\d\S*) ?(\S*)")
+_SEPARATOR = re.compile(r"[;|]|(?<!\d),|,(?!\d)")
 _TEXTS = ("name", "unit", "time unit")
 
 
 def describe_columns(bare: list[Column], header: Header) -> list[Column]:
     labels = itertools.zip_longest(bare, header.titles, header.units, fillvalue="")
     columns, rows = [], [*header.preamble, *([title] for title in header.titles if "=" in title)]
+    if len(bare) == 1:
+        # One column of samples does not show which separator its settings use.
+        rows += [_divided(row[0]) for row in rows if len(row) == 1 and _SEPARATOR.search(row[0])]
     units_alone = any(re.fullmatch("seconds?", title.lower()) for title in header.titles[:1])
     for column, title, unit in itertools.islice(labels, len(bare)):
         assert isinstance(column, Column)
         if column.kind == "notes" and unit and role_of(title):
             rows.append([f"{title}: {unit}"])  # A setting in the header.
             title = unit = ""
+        elif len(bare) == 1 and _states_rate(title):
+            rows.append(_divided(title))
+            title = ""
         elif units_alone and not unit and parse_unit(title):
             unit = title
         columns.append(
@@ -51,6 +58,15 @@ def describe_columns(bare: list[Column], header: Header) -> list[Column]:
             column = replace(column, title="")
         columns[n] = apply_facts(column, facts)
     return columns
+
+
+def _divided(line: str) -> Row:
+    return [cell.strip(' "') for cell in _SEPARATOR.split(line)]
+
+
+def _states_rate(title: str) -> bool:
+    facts = (fact for each in _in_row(_divided(title)) for fact in each.values())
+    return any(fact.role in ("step", "rate") for fact in facts)
 
 
 def _counts_time(column: Column) -> bool:

@@ -252,6 +252,24 @@ def test_the_user_may_name_the_time_or_ignore_it(tmp_path, caplog):
     assert "assumed" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Points:,12\nXInc:,2.0E-03\nData:",
+        "Sample Rate,0.5 kSa/s\nCH1",
+        "Sample Interval,2,ms\nCH1",
+        '"Sample Rate",500',
+        "Cycle time [us];2000\nposition",
+        "% dt = 0.002 s",
+    ],
+)
+def test_a_single_column_has_its_rate_stated_with_any_separator(tmp_path, above):
+    (path := tmp_path / "a.csv").write_text("\n".join([above, *map(str, A)]))
+    assert read(path) == [A.tolist()]
+    with pytest.raises(InputError, match=r"every 0\.002 s"):
+        read(path, sample_time=0.001)
+
+
 def test_rounded_time_gives_the_rate_but_hides_no_lost_rows(tmp_path):
     table = np.column_stack([np.arange(3000) * 0.0013, np.arange(3000) % 7])
     np.savetxt(path := tmp_path / "a.csv", table, "%.2f", ",", header="t,y", comments="")
