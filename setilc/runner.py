@@ -4,6 +4,7 @@ import contextlib
 import platform
 import re
 import sqlite3
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from itertools import count
@@ -42,6 +43,8 @@ class Options:
     publish: str | None = None
     audience: Audience = Audience()  # noqa: RUF009 - it holds no state
     adapt: bool = False
+    remarks: Sequence[str] = ()
+    """What the reader said of the files that it has just read, for the log."""
 
     def __post_init__(self) -> None:
         if self.trials is not None:
@@ -163,6 +166,8 @@ def _drive(
         options.audience.opened(path, len(store), progress.trials, progress.simulated)
         for kind, message in cautions.at_the_start(store, experiment):
             manager.log(kind, message)
+        for remark in options.remarks:
+            manager.log("file", remark)
         if options.force:
             manager.log("forced", f"Run with --force; the verdict is `{plan.verdict.verdict}`.")
         manager.run(store, overrule_guard=options.force)

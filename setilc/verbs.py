@@ -18,6 +18,7 @@ from setilc.experiment.loading import as_experiment, from_stored
 from setilc.notebook import Caller
 from setilc.recordings import read_recordings
 from setilc.results import Run
+from setilc.tables.telling import remarks
 from setilc.verdicts import Verdict
 from setilc_core.advice import command
 from setilc_core.errors import InputError
@@ -47,10 +48,11 @@ def run(
     `rig` is a URL, or a function, object or class such as `python:FILE:NAME` names.
     Raises Refused, Diverged, Aborted, RigError or StorageError, always with the rig safe.
     """
-    experiment = as_experiment(experiment)
+    with remarks() as told:
+        experiment = as_experiment(experiment)
     path = runner.fresh_path(experiment.name) if out is None else Path(out)
     with _audience(on_trial) as audience:
-        options = runner.Options(rig, trials, force, monitor, publish, audience)
+        options = runner.Options(rig, trials, force, monitor, publish, audience, remarks=told)
         runner.start(experiment, path, options)
     return Run(path)
 
@@ -108,7 +110,7 @@ def step(
 ) -> Run:
     """Hand a manual run the recording of its latest input: one for each of its `repeats`."""
     path = Path(run)
-    with RunWriter(path) as store:
+    with RunWriter(path) as store, remarks() as told:
         _require_waiting(store)
         signals = read_recordings(
             store,
@@ -120,7 +122,7 @@ def step(
             sheet=sheet,
             decimal=decimal,
         )
-        runner.carry_on(store, runner.Options(), signals)
+        runner.carry_on(store, runner.Options(remarks=told), signals)
     return Run(path)
 
 

@@ -26,8 +26,10 @@ def run(
     from setilc import runner
     from setilc.cli.progress import reported
     from setilc.experiment.loading import load
+    from setilc.tables.telling import remarks
 
-    loaded = load(experiment)
+    with remarks() as told:
+        loaded = load(experiment)
     with reported(as_json) as audience:
-        options = runner.Options(rig, trials, force, monitor, publish, audience)
+        options = runner.Options(rig, trials, force, monitor, publish, audience, remarks=told)
         runner.start(loaded, out or runner.fresh_path(loaded.name), options)

@@ -21,10 +21,23 @@ PATIENCE = 0.8
 
 _log = logging.getLogger("setilc")
 _share: ContextVar[list[float]] = ContextVar("share")
+_told: ContextVar[list[str]] = ContextVar("told")
 
 
 def tell(message: str) -> None:
     _log.warning("%s", _printable(message))
+    _told.get([]).append(_printable(message))
+
+
+@contextlib.contextmanager
+def remarks() -> Iterator[list[str]]:
+    """Gather what is told meanwhile, for a run's log."""
+    told: list[str] = []
+    token = _told.set(told)
+    try:
+        yield told
+    finally:
+        _told.reset(token)
 
 
 def advance(share: float) -> None:

@@ -192,6 +192,17 @@ def test_the_command_line_says_what_it_assumed(here):
     start("two.yaml")
     done = command("step", "run.ilc", EXPORTS / "ch1.csv", EXPORTS / "ch2.csv", "--time", "false")
     assert " ".join(done.stderr.split()).count("rate is assumed") == 2
+    with setilc.open_run("run.ilc") as run:
+        assert sum("rate is assumed" in event.message for event in run.events) == 2
+
+
+def test_the_log_keeps_that_a_references_rate_was_assumed(here):
+    Path("r.csv").write_text("y\n0\n1\n0\n")
+    Path("a.yaml").write_text(
+        "sample_time: 0.1\nmodel: {A: 0.5, B: 1, C: 1}\nreference: {file: r.csv}"
+    )
+    with setilc.run("a.yaml", trials=1) as run:
+        assert sum("r.csv is read without time" in event.message for event in run.events) == 1
 
 
 FIRMWARE = """
