@@ -49,7 +49,7 @@ MEASURES = (("memory", "MB", 5), ("threads", "", 0), ("open files", "", 2))
 
 
 class Unlucky:
-    """A machine whose recordings are now and then spoiled, in a way that the trial's number sets."""
+    """A machine whose recordings are now and then spoiled, as the trial's number has it."""
 
     KINDS = ("wild", "blank", "frozen", "rescaled")
 
@@ -112,7 +112,7 @@ def watch(experiment, run, rig, dashboard):
     with runner(run, *arguments, **quiet) as process:
         host = psutil.Process(process.pid)
         (window,) = host.children()
-        follower = Follower(find(run), EXPERIMENT["samples"], 1, 1)
+        follower = Follower(find(run), 1, 1)
         try:
             while True:
                 with contextlib.suppress(psutil.Error):

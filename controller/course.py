@@ -64,14 +64,10 @@ class Course:
             reason = reached(self._problem, self.last[1], weighed=not self._released)
             if reason:
                 return reason
-        done = self.number >= self._problem.trials
-        return (
-            None
-            if not done
-            else f"All {self.number} trials are done."
-            if self.number > 1
-            else "The one trial is done."
-        )
+        if self.number < self._problem.trials:
+            return None
+        noun = "trial" if self._replay is None else "motion"
+        return f"All {self.number} {noun}s are done." if self.number > 1 else f"The {noun} is done."
 
     def next_input(self) -> Signal:
         """Return what to play, within limits. After a recording that was set aside, the same."""

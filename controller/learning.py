@@ -140,7 +140,7 @@ class Learning:
     def arrays(self) -> dict[str, Any]:
         """Return what to store with the last trial, for `LearnedModel.of`; often nothing."""
         law = self._law
-        if law is None or law.probing or self._revised <= 0 or not law.belief.informed:
+        if law is None or law.probing or self._revised <= 0 or not law.belief.record.informed:
             return {}
         with _one_thread():
             forecast = law.forecast(FORECAST_TRIALS)

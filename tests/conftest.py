@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # Messages wrap at the terminal's width, and the tests look for whole phrases.
 os.environ["COLUMNS"] = "1000"
+# Hundreds of commands run under test, and each would compile the sources again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # The tests already run in parallel.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 

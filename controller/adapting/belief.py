@@ -43,7 +43,10 @@ class Belief:
         self.scales, self.input_scales = problem.scales.outputs, problem.scales.inputs[learn]
         self.record = Record(len(learn), y.shape[1], problem.modelled)
         self.bands = Bands(len(y), problem.periodic)
-        self.noise = Noise(self.bands, y, whole.simulate(u), self.scales)
+        reference = problem.reference
+        self._idle = np.ptp(reference, axis=0) <= 1e-12 * np.abs(reference).max(axis=0)
+        sizes = np.where(self._idle & (not problem.modelled), np.abs(reference[0]), self.scales)
+        self.noise = Noise(self.bands, y, whole.simulate(u), sizes)
         self._stated = impulse_response(whole)[:, learn]
         self._corrections = [
             Correction(problem, self.bands, self._stated[i], i, self.input_scales)
@@ -80,14 +83,8 @@ class Belief:
             self.spread = self._weight(seen)
             self.u, self.y = self.u + self.spread * du, self.y + self.spread * dy
 
-    @property
-    def informed(self) -> bool:
-        """Some step has moved the outputs well clear of their noise."""
-        noise = np.linalg.norm(self.noise.deviation / self.scales) * np.sqrt(len(self.y))
-        return bool(self.record.answered > 5 * noise)
-
     def calm(self) -> None:
-        """Take out of ū what a fixed law has made of noise: bands whose effect is no more than it."""
+        """Take out of ū the ripple that a fixed law has made of noise."""
         learned, bands = self.u - self.first_u, self.bands
         effects = (self.rig.mean(learned * one) for one in np.eye(learned.shape[1]))
         above = np.column_stack([(bands.power(y) / self.noise.power).max(axis=1) for y in effects])
@@ -146,8 +143,7 @@ class Belief:
 
     def _sized_by_reach(self) -> Array:
         """With no model, size an output that should stand still by how far the inputs move it."""
-        scales, reference = self._problem.scales.outputs, self._problem.reference
-        idle = np.ptp(reference, axis=0) <= 1e-12 * np.abs(reference).max(axis=0)
+        scales, reference, idle = self._problem.scales.outputs, self._problem.reference, self._idle
         if not idle.any():
             return scales
         gains = (np.abs(self.rig.spectra).max(axis=(0, 3)) * self.input_scales).max(axis=1)

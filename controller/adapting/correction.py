@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter1d
 
 from controller.adapting.bands import Bands
 from controller.adapting.ensemble import convolved
@@ -113,15 +112,21 @@ def _envelope(frame: Frame, stated: Array) -> Array:
     """Return about the squared heights that the model's own response has in the frame."""
     heights = frame.columns(stated[::-1], np.array([frame.samples - 1]))[0] * 2.0**frame.level
     parts = np.split(heights**2, np.cumsum(frame.counts)[:-1])
-    return np.concatenate([np.abs(uniform_filter1d(part, 5)) for part in parts])
+    return np.concatenate([_smoothed(part, 2) for part in parts])
 
 
 def _telling_rows(answer: Array) -> Indices:
     """Of a long trial, take some samples from everywhere, and more where the rig answered."""
     if len(answer) <= MOST_ROWS:
         return np.arange(len(answer))
-    activity = uniform_filter1d(answer**2, 32 * len(answer) // MOST_ROWS)
-    density = np.cumsum(np.abs(activity) + activity.mean() + TINY)
+    activity = _smoothed(answer**2, 16 * len(answer) // MOST_ROWS)
+    density = np.cumsum(activity + activity.mean() + TINY)
     # Not evenly, or some frequencies would look alike.
     at = (np.arange(MOST_ROWS) + np.random.default_rng(0).random(MOST_ROWS)) / MOST_ROWS
     return np.unique(np.searchsorted(density, at * density[-1]))
+
+
+def _smoothed(values: Array, side: int) -> Array:
+    """Return the mean of each value and so many on either side."""
+    sums = np.cumsum(np.pad(values, (side + 1, side), "edge"))
+    return np.asarray((sums[2 * side + 1 :] - sums[: len(values)]) / (2 * side + 1))

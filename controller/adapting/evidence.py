@@ -80,12 +80,15 @@ class Record:
         """The largest answer of the outputs, in their scales."""
         self.miss = np.full(outputs, 0.0 if modelled else 1.0)
         """By what share of its effect the last sizeable step was mispredicted."""
+        self.informed = False
+        """Some step has moved an output well clear of its noise."""
         self.unruly = 0.0
         """The same for recent steps, beyond all doubt: the mark of a nonlinear rig."""
 
     def take(self, step: Signal, answered: float, seen: Evidence) -> None:
         self.reach = np.maximum(self.reach, np.abs(step).max(axis=0))
         self.answered = max(self.answered, answered)
+        self.informed |= bool((seen.ratio(seen.moved, seen.noise) > 12).any())
         miss = seen.share(seen.miss - 1.5 * seen.noise)
         self.miss = np.where(seen.sizeable, miss, self.FADING * self.miss)
         unruly = seen.share(seen.surprise) * (seen.ratio(seen.effect, seen.noise) > 3)

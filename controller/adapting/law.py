@@ -7,7 +7,7 @@ import numpy as np
 from controller.adapting.belief import Belief
 from controller.adapting.cost import Cost
 from controller.adapting.descent import Limit, minimise, minimise_within
-from controller.adapting.probing import Probes
+from controller.adapting.probing import FIRST, Probes
 from controller.adapting.room import Room
 from controller.learner import Learner
 from controller.spectrum import length
@@ -20,10 +20,15 @@ BETTER = 0.75
 class AdaptingLaw:
     def __init__(self, learner: Learner, u: Signal, y: Signal) -> None:
         """Start from the first trial."""
-        self._learner, self._learn, problem = learner, learner.learned, learner.problem
-        self._first, self._target = u, problem.reference
+        self._learner, self._learn = learner, learner.learned
+        self._first, self._target = u, learner.problem.reference
+        self._begin(u, y, FIRST)
+        self._doubted = False
+
+    def _begin(self, u: Signal, y: Signal, probe: float) -> None:
+        problem = self._learner.problem
         self.belief = Belief(problem, self._learn, u, y)
-        self.probes = None if problem.modelled else Probes(problem, self._learn, self.belief)
+        self.probes = None if problem.modelled else Probes(problem, self._learn, self.belief, probe)
         self._step: Signal | None = None
 
     @cached_property
@@ -43,10 +48,13 @@ class AdaptingLaw:
         A `foreign` input is another law's. Its trial teaches as much, but once that law has begun
         to diverge it is no place to go on from.
         """
+        if self.probes is not None and len(y) == len(u) and (probe := self._afresh(self.probes, y)):
+            return self._begin(u, y, probe)
         belief, u, self._step = self.belief, u[:, self._learn], None
         belief.take(u, y, stay=len(y) < len(u) or self.probing or (foreign and self._no_better(y)))
         if self.probes is not None and self.probing:
             self.probes.take(u - belief.u, y - belief.y[: len(y)])
+        return None
 
     def wanted_input(self) -> Signal:
         u = self._whole(self.belief.u + self.step())
@@ -91,6 +99,24 @@ class AdaptingLaw:
             step = within(limits, step)
             share = room.clear(step, planned=True)
         return min(share, room.trusted(step)) * step
+
+    def _afresh(self, probes: Probes, y: Signal) -> float:
+        """Return the size of probe with which to start again from this trial, or 0 to go on."""
+        belief, scales = self.belief, self._learner.emphasis
+        first, noise = (
+            length(scales * (self._target - belief.first_y)),
+            length(scales * belief.noise.deviation),
+        )
+        if probes.done:
+            # The first input was so good that nothing was learned, and now the rig has changed.
+            blind = probes.answered and not belief.record.informed
+            return FIRST * (blind and length(scales * (self._target - y)) > 3 * max(first, noise))
+        # So large an answer to so small a probe casts doubt on the first recording.
+        odd = not (probes.count or self._doubted) and length(scales * (y - belief.y)) > max(
+            first / 2, 30 * noise
+        )
+        self._doubted |= odd
+        return FIRST / 10 * odd
 
     def _no_better(self, y: Signal) -> bool:
         before, now = (

@@ -8,6 +8,7 @@ from setilc_core.signals import Array, Signal
 
 ROUNDING = 1e-9
 """In an output's scale: no sensor is taken to be better."""
+SILENCE = 1e-80
 COARSEST = 0.05
 """Levels further apart than this share of the scale are the signal's own, and no encoder's."""
 MEMORY = 20
@@ -20,6 +21,7 @@ class Noise:
     """It starts white and low, since too high a guess would stall the learning."""
 
     def __init__(self, bands: Bands, y: Signal, modelled: Signal, scales: Array) -> None:
+        """`scales` may be zero where an output's size is not known yet."""
         self._bands, self._scales = bands, scales
         self._step, unexplained = np.full(len(scales), np.inf), y - modelled
         self.see_levels(y)
@@ -35,7 +37,9 @@ class Noise:
     @property
     def power(self) -> Array:
         step = np.where(self._step < COARSEST * self._scales, self._step, 0)
-        return np.asarray(np.maximum(self._power, step**2 / 12 + (ROUNDING * self._scales) ** 2))
+        return np.asarray(
+            np.maximum(self._power, step**2 / 12 + (ROUNDING * self._scales) ** 2 + SILENCE)
+        )
 
     @property
     def deviation(self) -> Array:
@@ -43,6 +47,7 @@ class Noise:
 
     def see_levels(self, y: Signal) -> None:
         """A coarse encoder shows no noise at rest, but its step shows once it moves."""
+        self._scales = np.maximum(self._scales, np.ptp(y, axis=0))
         gaps = np.diff(np.sort(y[:: 1 + len(y) // 4096], axis=0), axis=0)
         gaps = np.where(gaps > ROUNDING * self._scales, gaps, np.inf)
         self._step = np.minimum(self._step, gaps.min(axis=0, initial=np.inf))

@@ -17,11 +17,11 @@ BROAD = 0.01
 
 
 class Probes:
-    def __init__(self, problem: Problem, learn: list[int], belief: Belief) -> None:
+    def __init__(self, problem: Problem, learn: list[int], belief: Belief, size: float) -> None:
         self._problem, self._belief = problem, belief
         self._inputs = [problem.channels[j] for j in learn]
         self._span = 2 * problem.scales.inputs[learn]
-        self._size = np.full(len(learn), FIRST)
+        self._size = np.full(len(learn), size)
         self._error = problem.reference - belief.y
         self.count, self.done, self.answered = 0, False, False
 

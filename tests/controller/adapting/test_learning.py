@@ -232,3 +232,25 @@ def test_one_command_learns_a_rig_with_no_model_over_a_pty_and_survives_a_kill(h
     with setilc.open_run("a.ilc") as run, setilc.run("tanks", "b.ilc", trials=total) as twin:
         assert_array_equal(run.u, twin.u)
         assert run.rms_error[-1] < 0.002
+
+
+@pytest.mark.parametrize("factor", [10, -1, 0.1])
+def test_a_spoiled_first_recording_does_not_mislead_the_probes(factor):
+    plant, read = linear([0.8], SERVO["den"], 1), sensor("white", NOISE, SEED)
+    keys = family_keys(families.rig("exact", SEED), False, initial_input="reference", trials=11)
+    run = follow(plan_of(**keys), lambda u, n: read(plant(u), n) * (1 if n else factor))
+    assert errors(run, NOISE)[-1] < 2
+
+
+def test_an_output_that_should_stand_still_does_so_in_any_unit():
+    rig, units = families.rig("coupled", SEED), np.array([1e3, 1e-6])
+    keys = family_keys(rig, False, reference=rig.reference * [1e3, 0], trials=10)
+    run = follow(plan_of(**keys), lambda u, _: rig.play(u) * units)
+    assert (np.sqrt(np.mean(run.trials[-1].e ** 2, axis=0)) < 2 * rig.sigma * units).all()
+
+
+def test_a_rig_that_needed_no_learning_is_probed_again_once_it_changes():
+    read = sensor("white", NOISE, SEED)
+    keys = family_keys(families.rig("exact", SEED), False, initial_input="reference", trials=16)
+    run = follow(plan_of(**keys), lambda u, n: read(u * (1 if n < 5 else 0.8), n))
+    assert errors(run, NOISE)[-1] < 2
