@@ -22,8 +22,8 @@ from setilc.experiment.feedback import build_feedback
 from setilc.experiment.files import read_model
 from setilc.experiment.keys import BadKey, Source, count
 from setilc.experiment.laws import build_law, require_learnable, settle_adapt
-from setilc.experiment.schema import ExperimentKeys, LawKeys, RigKeys
-from setilc.experiment.signals import build_signal, own_length, resolve_signal
+from setilc.experiment.schema import ExperimentKeys, LawKeys, OutputKeys, RigKeys
+from setilc.experiment.signals import build_signal, own_length, own_width, resolve_signal
 from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
 from setilc.tables.units import conflict
@@ -183,6 +183,10 @@ def _read_files(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
         plant = read_model(("emulator", "plant"), emulator.plant, folder, keys.sample_time)
         emulator = emulator.model_copy(update={"plant": plant})
     if reference is not None:
+        if model is None and keys.inputs and not keys.outputs:
+            wanted = own_width(("reference",), reference, samples) or len(keys.inputs)
+            listed = [OutputKeys(name=f"y{i + 1}") for i in range(wanted)]
+            keys = keys.model_copy(update={"outputs": listed})
         modelled = count_outputs(model) if model and not keys.outputs else None
         outputs = build_channels("outputs", keys.outputs, modelled)
         reference = resolve_signal(("reference",), reference, folder, outputs, keys.sample_time)

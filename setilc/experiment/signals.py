@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from setilc.experiment.arrays import Clock
+from setilc.experiment.arrays import ANY, Clock, split_matlab
 from setilc.experiment.files import read_table
 from setilc.experiment.keys import BadKey, Key, count
 from setilc.experiment.schema import SignalKeys
-from setilc.tables.frames import is_frame, match_columns
+from setilc.experiment.sizes import MAX_CHANNELS
+from setilc.tables.frames import frame_channels, is_frame, match_columns
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
@@ -43,6 +44,23 @@ def own_length(key: Key, form: Any, channels: int, sample_time: float) -> int | 
     if isinstance(form, np.ndarray) and form.ndim and (form.ndim == 2 or channels == 1):
         return len(form) if len(form) > 1 else None
     return None
+
+
+def own_width(key: Key, form: Any, samples: int | None) -> int | None:
+    """Return the channels of a signal, if its form tells."""
+    if is_frame(form):
+        width = len(frame_channels(form)) if len(form) else 0
+    elif isinstance(form, SignalKeys) and form.waypoints is not None:
+        width = Clock(2, 1.0).matrix((*key, "waypoints"), form.waypoints, ANY, ANY).shape[2] - 1
+    elif isinstance(form, SignalKeys):
+        width = len(form.columns or ())
+    elif isinstance(form, np.ndarray):
+        width = form.shape[1] if form.ndim == 2 else 1
+    else:
+        entries = split_matlab(form)
+        nested = entries and isinstance(entries[0], list)
+        width = len(entries[0]) if nested else 1 if len(entries) == samples else len(entries)
+    return width if 0 < width <= MAX_CHANNELS else None
 
 
 def build_signal(key: Key, form: Any, channels: int, noun: str, clock: Clock) -> Signal:

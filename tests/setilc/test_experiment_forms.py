@@ -169,3 +169,25 @@ def test_init_lists_and_never_overwrites(here):
     Path("servo.yaml").write_text("mine")
     command("init", "servo", expect=2)
     assert Path("servo.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("reference", "outputs"),
+    [
+        ("sin(t)", 1),
+        (["sin(t)", "t", 0], 3),
+        ([0, 1, 2, 1, 0], 1),
+        ([[0, 1]] * 5, 2),
+        (np.arange(5), 1),
+        (np.ones((5, 3)), 3),
+        ({"waypoints": [[0, 0, 0, 0], [4, 1, 2, 3]]}, 3),
+        ({"file": "move.csv"}, 2),
+        ({"file": "move.csv", "columns": "b"}, 1),
+    ],
+)
+def test_with_no_model_the_reference_tells_the_outputs(here, reference, outputs):
+    (here / "move.csv").write_text("a,b\n" + "1,2\n" * 5)
+    inputs = [{"name": name, "min": -1, "max": 1} for name in ("left", "right")]
+    experiment = setilc.build(sample_time=1, samples=5, inputs=inputs, reference=reference)
+    assert [c.name for c in experiment.outputs] == ["y1", "y2", "y3"][:outputs]
+    assert experiment.problem.reference.shape == (5, outputs)
