@@ -6,6 +6,8 @@ import pytest
 import setilc
 from controller.guard import Guard
 from controller.metrics import Metrics
+from tests.support import families
+from tests.support.courses import family_keys, follow, plan_of
 from tests.support.plants import LAG, small
 
 
@@ -58,6 +60,21 @@ def test_a_sensor_at_the_end_of_its_range_is_stopped(here):
         return np.minimum(experiment.problem.plant.simulate(u), 0.7)
 
     assert len(stopped(experiment, "does not answer", rig=clipping)) < 20
+
+
+@pytest.mark.parametrize("model", [True, False])
+@pytest.mark.parametrize("way", [1, -1])
+def test_an_adapting_law_does_not_drive_the_rig_far_past_a_clipping_sensor(model, way):
+    rig, peaks = families.rig("late", 1), []
+    rig.reference *= way
+
+    def clipping(u, _):
+        peaks.append((way * (y := rig.play(u))).max())
+        return way * np.minimum(way * y, 0.8)
+
+    run = follow(plan_of(**family_keys(rig, model, trials=30)), clipping)
+    assert "end of its range" in run.alarm
+    assert max(peaks) < 2.5
 
 
 def test_an_input_that_diverges_while_the_output_looks_clean(here):
