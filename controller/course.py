@@ -9,7 +9,7 @@ from controller.guard import REVERSED, SILENT, UNMOVED, Guard, advice_on_diverge
 from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer, measure, reached, swing
 from controller.opening import Opening, stated_spread
-from controller.retreat import Retreat, at_rest, retreat
+from controller.retreat import Retreat, at_rest, retreat, towards_rest, unexplained
 from controller.screening.faults import Fault
 from controller.screening.screen import Prediction, Screen
 from controller.validation.validate import Plan
@@ -88,6 +88,7 @@ class Course:
 
         `seen` is a fault that showed while it was played.
         """
+        new_rig = new_rig or bool(self._retreat and self._retreat.changed)
         with np.errstate(over="ignore", invalid="ignore"):
             prediction = self._predict(trial.u, blind=new_rig or self._resettled)
             found = self._screen.judge(trial.u, trial.y, prediction, seen)
@@ -141,6 +142,14 @@ class Course:
         prediction = self._predict(u)
         y = self._screen.cleaned(u, y, prediction.change)
         before = self._screen.y[: len(y)] if self._sound or self._problem.modelled else y[:1]
+        if self._sound and first_breach(y, self._problem.setup.outputs):
+            known = np.isfinite(prediction.doubt).all()
+            if self._retreat or (
+                known and unexplained(self._problem, prediction.change, y - before)
+            ):
+                # The last whole trial's input would now trip too, so it is no place to retreat to.
+                self._retreat = towards_rest(self._problem, u)
+                return
         self._retreat = retreat(self._problem, base, u, prediction.change, y - before)
         if len(y) and not self._problem.periodic:
             self.learning.glimpse(u, y)

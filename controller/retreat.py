@@ -19,6 +19,8 @@ class Retreat:
     reach: float
     """The longest step from `base`, in units of `scales`."""
     scales: Array
+    changed: bool = False
+    """The rig is no longer the one that played the last whole trial."""
 
     def bound(self, wanted: Signal) -> Signal:
         step = length((wanted - self.base) / self.scales)
@@ -33,9 +35,26 @@ def retreat(problem: Problem, base: Signal, u: Signal, expected: Signal, came: S
     A rig that answered three times as strongly as `expected` gets a third of the step.
     """
     scales = problem.scales
-    should, did = (length(change / scales.outputs) for change in (expected[: len(came)], came))
+    should, did = _lengths(problem, expected, came)
     share = float(np.clip(should / did, LEAST, MOST)) if should and did else MOST
     return Retreat(base, share * length((u - base) / scales.inputs), scales.inputs)
+
+
+def unexplained(problem: Problem, expected: Signal, came: Signal) -> bool:
+    """Whether far more came than the step can have caused: the rig itself has changed."""
+    should, did = _lengths(problem, expected, came)
+    return should < LEAST * did
+
+
+def towards_rest(problem: Problem, u: Signal) -> Retreat:
+    """Shrink the whole motion, and not only its last step."""
+    rest, scales = at_rest(problem), problem.scales.inputs
+    return Retreat(rest, MOST * length((u - rest) / scales), scales, changed=True)
+
+
+def _lengths(problem: Problem, expected: Signal, came: Signal) -> tuple[float, float]:
+    scales = problem.scales.outputs
+    return length(expected[: len(came)] / scales), length(came / scales)
 
 
 def at_rest(problem: Problem) -> Signal:

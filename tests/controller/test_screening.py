@@ -245,6 +245,21 @@ def test_after_a_trip_the_motion_is_kept_and_the_step_is_shorter(here, adapt):
     assert run.rms_error[1] < 0.9 * run.rms_error[0]
 
 
+@pytest.mark.parametrize("adapt", [False, "auto", True])
+def test_a_rig_that_grows_stronger_and_trips_is_not_driven_into_the_limit_again(here, adapt):
+    keys = {"outputs": [{"name": "y", "max": 1.2}], "law": {"type": "optimal", "adapt": adapt}}
+    experiment = setilc.build(**SERVO | keys | {"trials": 6})
+    plant, noise = experiment.problem.plant, np.random.default_rng(0)
+
+    def rig(gain):
+        return lambda u: gain * plant.simulate(u) + noise.normal(0, 1e-3, u.shape)
+
+    setilc.run(experiment, "run.ilc", rig=rig(1))
+    with pytest.raises(setilc.RigError, match="past its max"):
+        setilc.resume("run.ilc", rig=rig(1.4), trials=20)
+    assert setilc.resume("run.ilc", rig=rig(1.4)).rms_error[-1] < 2e-3
+
+
 @pytest.mark.parametrize(
     ("bound", "units", "trials"),
     [([1e-8, 0.5], "mN", 2), ([1e-8, 1e-3], "mN", 5), (0.01, "mN", 2), (0.01, "mm", 5)],
