@@ -44,7 +44,8 @@ def follow(page, folder, board=None):
                 latest = "".join(_command(words, folder, urls, devices) for words in commands)
                 printed += latest
             elif kind == "text" and latest:
-                for line in body.splitlines():
+                # What follows a colon, such as a learned sentence, depends on the figures.
+                for line in re.findall(r"^[^:\n]+", body, re.M):
                     assert _wording(line) in _wording(latest), f"{line!r} is not in:\n{latest}"
     if script:
         subprocess.run([sys.executable, "-W", "error", "-c", script], cwd=folder, check=True)
