@@ -82,6 +82,9 @@ def play(source: Path, number: int | None, times: int, out: Path | None, options
         cautions.before_playing(run, trial.number, url)
         # Motions that were averaged would hide how they differ.
         keys = run.experiment.keys.model_copy(update={"repeats": 1})
+        # An emulator must not play again the very noise that the input was learned from.
+        emulator = keys.emulator.model_copy(update={"seed": (keys.emulator.seed + 1) % 2**64})
+        keys = keys.model_copy(update={"emulator": emulator})
         stored = to_stored(replace(run.experiment, keys=keys))
     stored.arrays[REPLAYED] = trial.u
     played = f"trial {trial.number} of {source.name}"

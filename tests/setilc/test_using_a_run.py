@@ -35,6 +35,12 @@ def test_play_sends_the_best_input_and_measures_how_it_repeats(here):
     assert (learned.path.read_bytes(), learned.repeatability) == (before, None)
 
 
+def test_an_emulator_plays_with_other_noise_than_was_learned_from(here):
+    learned = setilc.run(small(samples=400, trials=2, emulator={"noise": 0.01}), "a.ilc")
+    played = setilc.play(learned, trial=0)
+    assert abs(np.corrcoef(played.y.ravel(), learned[0].y.ravel())[0, 1]) < 0.2
+
+
 def test_a_played_run_goes_on_playing_and_never_learns(here):
     learned = setilc.run(small(), "a.ilc")
     summary = json.loads(shell("play", "a.ilc", "--trial", 1, "--out", "b.ilc", "--json").stdout)
