@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from setilc.cli.printing import say
 from setilc_core.errors import InputError, StorageError
 
 SCHEMA_FILE = "setilc.schema.json"
@@ -22,9 +23,9 @@ def init(
 
     if example is None:
         for name, path in examples().items():
-            print(f"{name:<18} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
-        print("\nCopy one with `setilc init NAME`, or try it at once with `setilc run NAME`.")
-        print(f"`setilc init {FIRMWARE}` copies the Arduino library and its sketches.")
+            say(f"{name:<18} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}", indent=19)
+        say("\nCopy one with `setilc init NAME`, or try it at once with `setilc run NAME`.")
+        say(f"`setilc init {FIRMWARE}` copies the Arduino library and its sketches.")
     elif example == FIRMWARE:
         _copy_firmware()
     elif (source := find_example(example)) is None:
@@ -53,8 +54,8 @@ def _copy_firmware() -> None:
     except OSError as error:
         fix = "Check the free space, or use another folder."
         raise StorageError(f"Cannot write {target}: {error.strerror}. {fix}") from None
-    print(f"Wrote {target}. Copy {target / 'setilc'} into your Arduino sketchbook's `libraries`.")
-    print("Then open File > Examples > setilc: UnoRC for an Uno R3, PortableRC for other boards.")
+    say(f"Wrote {target}. Copy {target / 'setilc'} into your Arduino sketchbook's `libraries`.")
+    say("Then open File > Examples > setilc: UnoRC for an Uno R3, PortableRC for other boards.")
 
 
 def _copy(source: Path) -> None:
@@ -78,4 +79,4 @@ def _copy(source: Path) -> None:
     for path, text in files.items():
         with replacing(path) as draft:
             draft.write_text(text, "utf-8")
-    print(f"Wrote {target}, and {SCHEMA_FILE} for your editor. Next: setilc check {target}")
+    say(f"Wrote {target}, and {SCHEMA_FILE} for your editor. Next: setilc check {target}")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from setilc.cli.printing import wrapped
 from setilc_core.errors import InputError, RigError
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
         if clear or move:
             raise InputError("--clear and --move need the framed protocol. Leave them out.")
         for line in listen(url, host_connection(address)):
-            print(line, flush=True)
+            print(wrapped(line), flush=True)
         return
     failed = []
     with contextlib.closing(MovingProbe(url, Link(host_connection(address)))) as device:
@@ -88,5 +89,5 @@ def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
 def _show(result: "Result") -> list[str]:
     """Print a result, and return its name if it is a failure."""
     verdict = {None: "", True: "ok: ", False: "FAILED: expected that it "}[result.passed]
-    print(f"{result.name:<17} {verdict}{result.detail}", flush=True)
+    print(wrapped(f"{result.name:<17} {verdict}{result.detail}", indent=18), flush=True)
     return [result.name] if result.passed is False else []

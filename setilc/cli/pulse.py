@@ -16,7 +16,8 @@ from typing import Any, TextIO
 from setilc.cli import printing
 
 BUSY = "Working"
-PATIENCE = 0.7
+PATIENCE = 0.6
+"""What is left of a second once Python has started, and the thread has woken."""
 REDRAW = 0.1
 DOTS = 6
 PIPE_BYTES = 1 << 15

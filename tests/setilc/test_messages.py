@@ -112,3 +112,8 @@ def test_long_work_gives_signs_of_life_that_get_out_of_the_way(monkeypatch, term
         assert before.count(word) > 1 and before.endswith(f"\r{' ' * 9}\r")
     else:
         assert before.startswith(f"{word}....") and before.endswith(".\n")
+
+
+def test_the_list_of_examples_fits_a_terminal(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert max(map(len, shell("init").stdout.splitlines())) <= 80
