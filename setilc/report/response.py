@@ -36,7 +36,7 @@ def draw(
     gain_axes: Axes,
     phase_axes: Axes,
     hertz: Array,
-    gain: NDArray[np.complex128],
+    gain: NDArray[np.complexfloating],
     band: Array | None,
     label: str,
     colour: str,
