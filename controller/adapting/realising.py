@@ -43,7 +43,7 @@ class Path:
 
 
 def realise(
-    learned: LearnedModel, feedback: Feedback | None, most: int = ORDERS[-1]
+    learned: LearnedModel, feedback: Feedback | None, most: int = ORDERS[-1], stable: bool = True
 ) -> dict[str, Array]:
     """Return A, B, C, D and gain_error of the rig itself, without any loop around it.
 
@@ -56,7 +56,7 @@ def realise(
     _, p, m = gain.shape
     error, parts = np.zeros((p, m)), []
     for i, j in np.ndindex(p, m):
-        path = _best(z, gain[:, i, j], doubt[:, i, j], most, stable=feedback is None)
+        path = _best(z, gain[:, i, j], doubt[:, i, j], most, stable)
         error[i, j] = _gain_error(path.at(z), gain[:, i, j], doubt[:, i, j])
         parts.append(path.matrices())
     A, B, C, D = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
@@ -134,7 +134,7 @@ def _fit(
         shift = _solve(np.hstack([states, constant, -target[:, None] * states]), target, weight)
         poles = np.linalg.eigvals(A - np.outer(B, shift[-order:])).astype(complex)
         poles = poles[poles.imag >= 0]
-        # Only under feedback can a rig be unstable, and then only slowly.
+        # No loop holds a rig whose growth is faster than this.
         wild = np.abs(poles) > (RADIUS if stable else 1.5)
         poles[wild] = RADIUS / poles[wild].conj()
     A, B = _modal(poles)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from controller.adapting.realising import ORDERS, realise
 from controller.metrics import Trial
 from controller.problem import Problem
 from controller.store.reader import RunReader
+from controller.validation.stability import check_feedback
 from plant_sim.matrices import apply
 from plant_sim.model import Model
 from plant_sim.plant import at_rest
@@ -25,6 +27,7 @@ from setilc_core.signals import Array
 if TYPE_CHECKING:
     from setilc.experiment.experiment import Experiment
 
+CRUDE = (1, 2)
 CLEARLY_BETTER = 1.5
 """A cruder model than the corrected one is carried only if, with its habits, it does this well."""
 
@@ -39,7 +42,9 @@ class Candidate:
 
 def corrected_model(run: RunReader, experiment: "Experiment") -> dict[str, Array] | None:
     """Return the arrays that `identify` would write, or None if the run corrected nothing."""
-    candidates = _corrected(run, experiment, ORDERS[-1:])
+    candidates = _corrected(run, experiment, ORDERS[-1:]) or _corrected(run, experiment, CRUDE)
+    if run.learned() and not candidates:
+        raise _no_model(run)
     return min(candidates, key=lambda each: each.error).keys if candidates else None
 
 
@@ -50,48 +55,52 @@ def carried_model(path: Path, sample_time: float) -> dict[str, Any]:
     with RunReader(path) as run:
         experiment = from_stored(run.experiment(), path)
         require_period(("model", "file"), experiment.sample_time, sample_time)
-        candidates, stated = _corrected(run, experiment, (1, 2, ORDERS[-1])), experiment.keys.model
-        corrected = bool(candidates) or bool(stated and "corrected" in (stated.learned or {}))
-        candidates[:-1] = [
-            replace(each, error=CLEARLY_BETTER * each.error) for each in candidates[:-1]
-        ]
+        problem, stated = experiment.problem, experiment.keys.model
+        candidates, cruder = (_corrected(run, experiment, each) for each in (ORDERS[-1:], CRUDE))
+        corrected = run.learned() or (stated and "corrected" in (stated.learned or {}))
         if stated is not None:
             # With friction, the stated model may be right, and the habits all that it lacks.
-            kept = _judged(
-                run,
-                experiment.problem,
-                experiment.problem.scales.outputs,
-                stated.model_dump(exclude_none=True),
-            )
-            candidates.append(replace(kept, error=CLEARLY_BETTER * kept.error))
-    if not candidates:
-        raise InputError(
-            f"{path} has no model yet. Play more trials with {command('resume', path)}."
-        )
+            keys = stated.model_dump(exclude_none=True)
+            cruder.append(_judged(run, problem, problem.scales.outputs, keys))
+        candidates += [replace(each, error=CLEARLY_BETTER * each.error) for each in cruder]
+        if not candidates:
+            raise _no_model(run)
     best = min(candidates, key=lambda each: each.error)
     return best.keys | {"learned": best.habits | ({"corrected": np.ones(1)} if corrected else {})}
 
 
+def _no_model(run: RunReader) -> InputError:
+    if run.learned():
+        return InputError(
+            f"The trials of {run.path} fit no model that its `feedback` would keep stable. Carry "
+            f"over its input, with `initial_input: {{file: {run.path}}}`."
+        )
+    more = command("resume", run.path)
+    return InputError(f"{run.path} has no model yet. Play more trials with {more}.")
+
+
 def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) -> list[Candidate]:
     """Realise the learned response with each of these bounds on its order."""
-    if not (last := run.learned()):
+    if not (stored := run.learned()):
         return []
-    problem = experiment.problem
+    problem, feedback = experiment.problem, experiment.feedback
     if any(len(getattr(problem.model.plant, name)) > 1 for name in "ABCD"):
         raise InputError(
             f"The model of {run.path} varies with time, so its correction makes no model for "
             f"another motion. Carry over its input, with `initial_input: {{file: {run.path}}}`."
         )
     first = run.trial(next(each.trial for each in run.metrics() if each.learned_from))
-    learned, candidates = LearnedModel.of(last), []
-    for most in orders:
-        arrays = realise(learned, problem.setup.feedback, most)
-        arrays |= {"noise": last["noise"], "u0": values(experiment.inputs, "safe")}
+    learned, candidates = LearnedModel.of(stored), []
+    for most, stable in product(orders, (True, False) if feedback else (True,)):
+        arrays = realise(learned, feedback, most, stable)
+        arrays |= {"noise": learned.noise, "u0": values(experiment.inputs, "safe")}
         arrays["y0"] = _rest(problem, arrays, first)
-        if problem.setup.feedback is None and (best := run.best_trial()) is not None:
+        if feedback is None and (best := run.best_trial()) is not None:
             arrays |= _rescaled(_with(problem, arrays), arrays, run.trial(best))
             arrays["y0"] = _rest(problem, arrays, first)
-        candidates.append(_judged(run, _with(problem, arrays), problem.scales.outputs, arrays))
+        modelled = _with(problem, arrays)
+        if feedback is None or not check_feedback(modelled.plant):
+            candidates.append(_judged(run, modelled, problem.scales.outputs, arrays))
     return candidates
 
 
