@@ -159,6 +159,8 @@ class Course:
         change, doubt = learning.expected_change(step), learning.doubt(step)
         if not self._problem.modelled:
             blind = blind or self._sound is None or self._screen.unforeseen(step, change)
+            if learning.probing and doubt is not None:
+                doubt = np.minimum(doubt, self._screen.most_from(step))
         if blind:
             doubt = np.full(change.shape[1], np.inf)
         return Prediction(change, np.zeros(change.shape[1]) if doubt is None else doubt)

@@ -16,6 +16,8 @@ from setilc_core.signals import Array, Signal
 
 MOST_IN_A_ROW = 5
 """So many recordings in a row that are set aside stop the run."""
+STRONGER = 10
+"""A probe may be answered this much more strongly than the motion that it is added to."""
 CHECK_SENSOR = "Check that sensor's cable, power and range, and that the drive is on"
 
 
@@ -110,6 +112,14 @@ class Screen:
         """Whether little is expected of a step as large as the input that moved the rig."""
         little = self._sizes(change).max() < 0.1 * self._sizes(self.y - self.y.mean(axis=0)).max()
         return bool(little and (step.std(axis=0) > 0.5 * self.u.std(axis=0)).any())
+
+    def most_from(self, step: Signal) -> Array:
+        """Return how far a step may move each output, going by what the whole input did."""
+        whole = self.u.std(axis=0)
+        if not whole.all():
+            return np.full(len(self._scales), np.inf)
+        share = max(size(column) for column in (step / whole).T)
+        return np.asarray(STRONGER * share * np.maximum(self.y.std(axis=0), self._scales))
 
     def _fault(self, i: int, trace: Trace, miss: Miss, doubt: float) -> Fault | None:
         name, lively = trace.channel.name, bool(self._lively[i]) and not self._first

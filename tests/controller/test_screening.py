@@ -286,3 +286,12 @@ def test_a_blank_recording_finishes_no_run():
     keys = {"reference": 0 * MOVE, "stop": {"rms_below": 1e-6}, "trials": 4}
     run = troubled(lambda y, n: 0 * y if n == 1 else y, **keys)
     assert (run.set_aside, len(run.trials)) == ([1], 4)
+
+
+@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize("factor", [-1, 0.1, 2])
+def test_with_no_model_a_spoiled_start_does_not_mislead_the_probes(number, factor):
+    rig = families.rig("late", 2)
+    plan = plan_of(**family_keys(rig, model=False, initial_input="reference", trials=10))
+    run = follow(plan, lambda u, n: rig.play(u) * (factor if n == number else 1))
+    assert run.metrics[-1].rms_error < 2 * rig.sigma
