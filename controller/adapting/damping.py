@@ -19,7 +19,7 @@ ENDING = 3e-3
 
 
 def on_size(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array:
-    noise = np.mean((belief.noise.deviation / belief.scales) ** 2)
+    noise = float(np.mean((belief.noise.deviation / belief.scales) ** 2))
     near_floor = noise / (noise + np.mean((e / belief.scales) ** 2))
     usual = belief.motion @ gains / (belief.motion.sum() + TINY)
     # On an integrator, the slowest part of the motion says little of the input that it takes.

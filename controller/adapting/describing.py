@@ -61,7 +61,7 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         ("The" + sentence[3:] if gain[0].size == 1 else f"On the rig, {sentence}") + ".",
         turns / sample_time,
         whole(gain),
-        whole(band).real,
+        whole(band).real.astype(float),
         belief.noise.deviation,
         forecast,
         np.exp(2j * np.pi * turns + rig.fading),

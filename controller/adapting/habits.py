@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.adapting.evidence import TINY
 from controller.laws.optimal import OptimalLaw
 from controller.laws.weights import resolve_weights
 from controller.limits import limit_input
@@ -36,11 +37,14 @@ def find_habits(
     if not np.isfinite(least):
         return best, np.inf
     enough, own = EXPLAINED * least, least
-    for slip in (share * speed + 1e-300 for share in SLIPS):
+    for slip in (share * speed + TINY for share in SLIPS):
         terms, alone = _terms(r, slip, problem.periodic), np.eye(plant.inputs)[learn]
         effects = [plant.respond(np.outer(term, one)) / scales for term in terms.T for one in alone]
         columns = np.reshape(effects, (len(effects), -1)).T
-        sizes = np.linalg.norm(columns, axis=0) + 1e-300
+        sizes = np.linalg.norm(columns, axis=0)
+        # A term may have no effect at all, as a constant has under integral action.
+        gains = sizes.reshape(-1, len(learn)) / (np.linalg.norm(terms, axis=0)[:, None] + TINY)
+        sizes[(gains <= 1e-3 * gains.max(axis=0)).ravel()] = np.inf
         extra = np.linalg.lstsq(columns / sizes, missed, rcond=0.01)[0] / sizes
         if (left := float(np.linalg.norm(missed - columns @ extra))) < min(least, enough):
             best, least = {"slip": slip, "extra": extra.reshape(-1, len(learn)) @ alone}, left

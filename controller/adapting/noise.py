@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.adapting.bands import Bands
+from controller.adapting.evidence import TINY
 from setilc_core.signals import Array, Signal
 
 ROUNDING = 1e-9
@@ -30,7 +31,7 @@ class Noise:
         wide = bands.widths[:, 0] >= bands.widths.max() / 8
         self._power = np.tile(self.ceiling[wide].min(axis=0), (len(self.ceiling), 1))
         self.ceiling *= np.minimum(
-            1, MOST_COLOUR**2 * bands.variance(self.power) / (bands.variance(self.ceiling) + 1e-300)
+            1, MOST_COLOUR**2 * bands.variance(self.power) / (bands.variance(self.ceiling) + TINY)
         )
         self._count = 0
 
@@ -65,4 +66,4 @@ class Noise:
         """Return the part of an error that stands out from this share of the noise."""
         doubt = share * self.power * (1 + 2 / np.sqrt(self._bands.widths))
         power = self._bands.power(e)
-        return e - self._bands.filtered(e, doubt / np.maximum(power, doubt + 1e-300))
+        return e - self._bands.filtered(e, doubt / np.maximum(power, doubt + TINY))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.adapting.belief import Belief
+from controller.adapting.evidence import TINY
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
@@ -28,7 +29,7 @@ class Probes:
     def next(self) -> Signal:
         """Return a step that has the error's own tempo, and a little of every other."""
         belief, bands = self._belief, self._belief.bands
-        own = bands.power(self._error / belief.scales).sum(axis=1, keepdims=True) + 1e-300
+        own = bands.power(self._error / belief.scales).sum(axis=1, keepdims=True) + TINY
         broad = bands.centres[:, None] ** -2
         power = own / bands.variance(own) + BROAD * broad / bands.variance(broad)
         white = np.random.default_rng(self.count).standard_normal(belief.u.shape)
@@ -55,7 +56,7 @@ class Probes:
         aim = self._aim(np.sqrt(noise), np.abs(answer).max(axis=0) / (moved + np.sqrt(noise)))
         effects = np.array([belief.rig.respond(step * alone) for alone in np.eye(len(self._size))])
         effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2))
-        shares = np.sqrt(effects / (effects.sum(axis=0) + 1e-300))
+        shares = np.sqrt(effects / (effects.sum(axis=0) + TINY))
         reached = np.maximum((shares * moved / aim).max(axis=1), 1e-9)
         clear = reached > ENOUGH / AIM
         self.answered |= bool(clear.any() or (moved**2 > noise).any())

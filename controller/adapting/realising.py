@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
+from controller.adapting.evidence import TINY
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
 from setilc_core.feedback import Feedback
@@ -84,7 +85,7 @@ def _opened(closed: Complex, z: Complex, feedback: Feedback) -> Complex:
 
 def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> Path:
     """Return the simplest path that lies within the doubt, or else the one that comes closest."""
-    weight = 1 / (doubt + BEST_KNOWN * np.abs(gain) + 1e-9 * np.abs(gain).max() + 1e-300)
+    weight = 1 / (doubt + BEST_KNOWN * np.abs(gain) + 1e-9 * np.abs(gain).max() + TINY)
 
     def score(path: Path) -> float:
         """A misfit within the doubt is worth little, and each state has its price."""
@@ -156,5 +157,5 @@ def _states(A: Array, B: Array, z: Complex) -> Complex:
 def _solve(columns: Complex, target: Complex, weight: Array) -> Array:
     rows = np.column_stack([columns, target]) * weight[:, None]
     rows = np.vstack([rows.real, rows.imag])
-    sizes = np.linalg.norm(rows[:, :-1], axis=0) + 1e-300
+    sizes = np.linalg.norm(rows[:, :-1], axis=0) + TINY
     return np.asarray(np.linalg.lstsq(rows[:, :-1] / sizes, rows[:, -1], rcond=1e-11)[0] / sizes)

@@ -7,6 +7,7 @@ import numpy as np
 from controller.adapting.belief import Belief
 from controller.adapting.damping import increments_transposed, rate_spectrum
 from controller.adapting.descent import Limit
+from controller.adapting.evidence import TINY
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
 from controller.problem import Problem
 from controller.spectrum import length
@@ -78,10 +79,8 @@ class Room:
         if self._problem.modelled:
             sizes = belief.input_scales
             reach = np.maximum(reach, sizes * (reach / sizes).max())
-        by_input = reach / (np.abs(step).max(axis=0) + 1e-300)
-        by_output = belief.record.answered / (
-            length(belief.rig.mean(step) / belief.scales) + 1e-300
-        )
+        by_input = reach / (np.abs(step).max(axis=0) + TINY)
+        by_output = belief.record.answered / (length(belief.rig.mean(step) / belief.scales) + TINY)
         return float(min(growth * by_input.min(), growth * by_output, 1))
 
     def clear(self, step: Signal, planned: bool = False) -> float:
@@ -93,9 +92,9 @@ class Room:
             return 1.0
         effect, worst = self._at_worst(step)
         with np.errstate(over="ignore"):
-            shares = self._utmost / np.maximum(worst, 1e-300)
+            shares = self._utmost / np.maximum(worst, TINY)
             if not planned:
-                shares = np.minimum(shares, self._planned / np.maximum(effect, 1e-300))
+                shares = np.minimum(shares, self._planned / np.maximum(effect, TINY))
         return float(np.clip(shares.min(), 0, 1))
 
     def _at_worst(self, step: Signal) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.bands import Bands
+from controller.adapting.evidence import TINY
 from controller.adapting.noise import MOST_COLOUR, Noise
 from controller.problem import Problem
 from controller.spectrum import length
@@ -105,7 +106,7 @@ def best_match(expected: Array, observed: Array) -> float:
     products = fft.irfft(fft.rfft(observed, size) * fft.rfft(expected, size).conj(), size)
     products = products[: 1 + len(expected) // 10]
     energy = np.cumsum(expected**2)[::-1][: len(products)] * (observed @ observed)
-    matches = products / np.sqrt(energy + 1e-300)
+    matches = products / np.sqrt(energy + TINY)
     return float(matches[np.argmax(np.abs(matches))])
 
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from setilc.experiment.experiment import Experiment
 
 CRUDE = (1, 2)
-CLEARLY_BETTER = 1.5
+CLEARLY_BETTER = 2.0
 """A cruder model than the corrected one is carried only if, with its habits, it does this well."""
 
 

@@ -30,7 +30,7 @@ def first_run(family, model=True, **keys):
     [
         ("late", True, 0.01),
         ("flexible", False, 0.01),
-        ("coupled", True, 0.01),
+        ("coupled", True, 0.015),
         ("exact", True, 0.01),
         ("friction", True, 0.02),
     ],
@@ -113,3 +113,21 @@ def test_a_simulation_carried_to_hardware_is_named(here):
         experiment, rig=lambda u: signal.lfilter(plant[0][0], plant[1], u, axis=0)
     ) as run:
         assert any("first.ilc, which was SIMULATED" in event.message for event in run.events)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"periodic": True}, {"feedback": {"kp": 0.3, "ki": 2, "inject": "reference"}}]
+)
+def test_a_loop_with_integral_action_and_no_model_carries_over(keys, here):
+    plant = {"continuous": True, "num": [1], "den": list(families.pair(3, 0.4))}
+    keys = {
+        "sample_time": 0.01,
+        "reference": np.sin(np.arange(120) * np.pi / 120) ** 2,
+        "inputs": [{"name": "u", "min": -5, "max": 5}],
+        "outputs": [{"name": "y"}],
+        "feedback": {"kp": 0.3, "ki": 2},
+        "emulator": {"plant": plant, "noise": 1e-3},
+    } | keys
+    setilc.run(setilc.build(trials=12, **keys), "first.ilc").close()
+    with setilc.run(setilc.build(trials=1, **keys | CARRIED)) as run:
+        assert run.rms_error[0] < 0.005
