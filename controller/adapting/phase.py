@@ -32,9 +32,9 @@ def rough_inverse(spectrum: Complex, size: int, samples: int) -> Operator:
         inverse = np.linalg.inv(spectrum)
         return lambda x: filtered(inverse, x)
     gain = minimum_phase(np.einsum("fii->fi", spectrum).real ** -0.5, size)
-    causal = gain[:, :, None] * np.eye(gain.shape[1])
+    causal = gain[:, :, None] * np.eye(gain.shape[1], dtype=complex)
     backwards = causal.conj()
     if gain.shape[1] == 1:
         return lambda x: filtered(causal, filtered(backwards, x))
-    coupling = np.linalg.inv(backwards @ spectrum @ causal)
+    coupling = np.linalg.inv(backwards @ spectrum @ causal).astype(complex)
     return lambda x: filtered(causal, filtered(coupling, filtered(backwards, x)))
