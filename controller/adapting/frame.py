@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from setilc_core.signals import Array
@@ -53,11 +54,10 @@ class Frame:
         """Return what each bump makes of `signal`, at the samples `rows`."""
         parts = []
         for level, count in enumerate(self.counts):
-            at = rows[:, None] - (np.arange(count) << level)
-            if self.periodic:
-                parts.append(signal[at % self.samples])
-            else:
-                parts.append(np.where(at >= 0, signal[at], 0))
+            span = (count - 1) << level
+            before = signal[self.samples - span :] * self.periodic
+            past = sliding_window_view(np.concatenate([before, signal]), span + 1)
+            parts.append(past[:, :: -(1 << level)][rows])
             for _ in range(4):
                 signal = (signal + self._delayed(signal, 1 << level)) / 2
         return np.hstack(parts)
