@@ -13,7 +13,7 @@ from controller.adapting.regression import Prior, Regression
 from controller.problem import Problem
 from setilc_core.signals import Array, Signal
 
-BUMPS, MOST_ROWS = 400, 1200
+BUMPS, MOST_ROWS = 300, 1200
 """With one input. They bound the work of a fit, however long the trial."""
 ADDED, FILTERED, OUT_OF_STEP = 0.2, 0.4, 0.3
 """Before any trial: the share of the model's response that may be added to it, changed by a
