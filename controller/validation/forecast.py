@@ -90,6 +90,9 @@ def _ends_worse(problem: Problem, nominal: Rehearsal, noisy: Rehearsal) -> list[
     end = max(_floor(nominal, noisy), last.rms_error)
     if end <= first or last.scaled_error < ROUNDING:
         return []
+    # A first input made from a carried model is perfect only on that model.
+    if problem.carried is not None and end < 1.2 * first:
+        return []
     cure = (
         "Check `weights` and `filter`, which can pull a good first input away."
         if noisy is nominal
