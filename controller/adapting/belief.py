@@ -86,12 +86,16 @@ class Belief:
     def calm(self) -> None:
         """Take out of ū the ripple that a fixed law has made of noise."""
         learned, bands = self.u - self.first_u, self.bands
+        # It also leaves the last samples alone, as they reach no output, and so ends with a jump.
+        last = len(learned) - 1 - self._problem.unreachable
+        learned[last:] = learned[last]
         effects = (self.rig.mean(learned * one) for one in np.eye(learned.shape[1]))
         above = np.column_stack([(bands.power(y) / self.noise.power).max(axis=1) for y in effects])
         ripple = bands.filtered(
             learned, 1.0 * np.logical_and.accumulate(above[::-1] < RIPPLE)[::-1]
         )
-        self.u, self.y = self.u - ripple, self.y - self.rig.mean(ripple)
+        change = self.first_u + learned - ripple - self.u
+        self.u, self.y = self.u + change, self.y + self.rig.mean(change)
 
     def loosen(self) -> None:
         """The rig has changed, so what was learned is now only a guess."""
