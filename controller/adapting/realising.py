@@ -90,7 +90,9 @@ def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> P
     def score(path: Path) -> float:
         """A misfit within the doubt is worth little, and each state has its price."""
         misfit = np.mean(np.abs(weight * (path.at(z) - gain)) ** 2)
-        return float(np.log(misfit + 0.5) + 0.12 * len(path.A) + 0.01 * bool(path.delay + path.D))
+        return float(
+            np.log(misfit + 0.5) + 0.12 * len(path.A) + 0.01 * bool(path.delay) + 0.1 * bool(path.D)
+        )
 
     best = Path(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
     if np.mean(np.abs(weight * gain) ** 2) < 2:
