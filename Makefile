@@ -37,6 +37,7 @@ build/windows/built: pyproject.toml .ci/windows-python | $(BIN)/pip
 
 bench: system-packages .venv/installed-dev
 	$(BIN)/python -m benchmarks.bench_laws
+	$(BIN)/python -m benchmarks.bench_adapting
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks
 
