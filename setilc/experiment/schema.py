@@ -290,6 +290,10 @@ class PeriodicKeys(Section):
     average: Annotated[Count, Field(le=1000)] | None = key("Periods that are averaged.")
 
 
+def _or_boolean(schema: dict[str, Any]) -> None:
+    schema["anyOf"].append({"type": "boolean"})
+
+
 def _periodic(value: Any) -> Any:
     value = _switch(value)
     if not isinstance(value, bool | dict | PeriodicKeys):
@@ -310,10 +314,11 @@ class ExperimentKeys(Section):
     model: ModelKeys | None = None
     uncertainty: UncertaintyKeys = UncertaintyKeys()
     reference: SignalForm = key("One entry per output, a file, or waypoints.")
-    periodic: Annotated[
-        PeriodicKeys | None,
-        BeforeValidator(_periodic, json_schema_input_type=bool | PeriodicKeys | None),
-    ] = key("The reference is one period of a motion that never rests.")
+    periodic: Annotated[PeriodicKeys | None, BeforeValidator(_periodic)] = Field(
+        None,
+        description="The reference is one period of a motion that never rests.",
+        json_schema_extra=_or_boolean,
+    )
     initial_input: SignalForm = key("Like the reference, or `reference` or `model`.")
     law: LawKeys = LawKeys(type="optimal")
     feedback: FeedbackKeys | None = None
