@@ -53,13 +53,21 @@ def _instead_of(A: Array, B: Array, better: Realisation) -> Realisation:
     return replace(better, basis=better.basis / _state_scale(A, B))
 
 
+def side_by_side(
+    paths: Sequence[Sequence[Array]], outputs: int
+) -> tuple[Array, Array, Array, Array]:
+    """Join the A, B, C and D of each path from an input to an output, given output by output."""
+    A, B, C, D = (block_diag(*matrices) for matrices in zip(*paths, strict=True))
+    inputs = len(paths) // outputs
+    spread = np.tile(np.eye(inputs), (outputs, 1))
+    gather = np.repeat(np.eye(outputs), inputs, axis=1)
+    return A, B @ spread, gather @ C, gather @ D @ spread
+
+
 def _joined(entries: Sequence[Sequence[Realisation]]) -> Realisation:
-    p, m = len(entries), len(entries[0])
     parts = [astuple(entry) for row in entries for entry in row]
-    A, B, C, D, basis = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
-    spread = np.tile(np.eye(m), (p, 1))
-    gather = np.repeat(np.eye(p), m, axis=1)
-    return Realisation(A, B @ spread, gather @ C, gather @ D @ spread, basis)
+    matrices = side_by_side([part[:4] for part in parts], len(entries))
+    return Realisation(*matrices, block_diag(*(part[4] for part in parts)))
 
 
 def _companion(*ratio: Factors) -> Realisation:

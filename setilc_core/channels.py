@@ -47,10 +47,6 @@ def shared_unit(channels: Sequence[Channel]) -> str:
     return channels[0].unit if len({channel.unit for channel in channels}) == 1 else ""
 
 
-def with_unit(text: str, channels: Sequence[Channel]) -> str:
-    return Channel(text, shared_unit(channels)).label
-
-
 def first_breach(signal: Signal, channels: Sequence[Channel]) -> tuple[int, int] | None:
     """Return (sample, channel) of the first value that is out of limits or not finite."""
     inside = (signal >= values(channels, "min")) & (signal <= values(channels, "max"))

@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from controller.adapting.evidence import TINY
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
+from plant_sim.realisation import side_by_side
 from setilc_core.feedback import Feedback
 from setilc_core.signals import Array
 
@@ -60,9 +61,7 @@ def realise(
         path = _best(z, gain[:, i, j], doubt[:, i, j], most, stable)
         error[i, j] = _gain_error(path.at(z), gain[:, i, j], doubt[:, i, j])
         parts.append(path.matrices())
-    A, B, C, D = (block_diag(*matrices) for matrices in zip(*parts, strict=True))
-    spread, gather = np.tile(np.eye(m), (p, 1)), np.repeat(np.eye(p), m, axis=1)
-    return {"A": A, "B": B @ spread, "C": gather @ C, "D": gather @ D @ spread, "gain_error": error}
+    return dict(zip("ABCD", side_by_side(parts, p), strict=True)) | {"gain_error": error}
 
 
 def _gain_error(fitted: Complex, gain: Complex, doubt: Array) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.bands import Bands
+from controller.adapting.ensemble import padded
 from controller.adapting.evidence import TINY
 from controller.adapting.noise import MOST_COLOUR, Noise
 from controller.problem import Problem
@@ -23,11 +24,9 @@ class Scrutiny:
 
     def __init__(self, problem: Problem, u: Signal, y: Signal) -> None:
         self._problem, self._last, self._count = problem, (u, y), 0
-        self._bands = Bands(len(y), problem.periodic)
-        self._noise = Noise(self._bands, y, problem.plant.simulate(u), problem.scales.outputs)
-        self._level = np.minimum(
-            _rms(y - problem.plant.simulate(u)), MOST_COLOUR * self._noise.deviation
-        )
+        bands, modelled = Bands(len(y), problem.periodic), problem.plant.simulate(u)
+        self._noise = Noise(bands, y, modelled, problem.scales.outputs)
+        self._level = np.minimum(_rms(y - modelled), MOST_COLOUR * self._noise.deviation)
         """At least the noise."""
         self._largest = 0.0
         self.contradicted = self.reversed = False
@@ -102,7 +101,7 @@ def _follows(expected: Array, miss: Array) -> bool:
 
 def best_match(expected: Array, observed: Array) -> float:
     """Return the correlation of largest size, over delays of up to a tenth of the trial."""
-    size = fft.next_fast_len(2 * len(expected), real=True)
+    size = padded(len(expected), periodic=False)
     products = fft.irfft(fft.rfft(observed, size) * fft.rfft(expected, size).conj(), size)
     products = products[: 1 + len(expected) // 10]
     energy = np.cumsum(expected**2)[::-1][: len(products)] * (observed @ observed)
