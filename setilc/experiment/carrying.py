@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +17,11 @@ from controller.validation.stability import check_feedback
 from plant_sim.matrices import apply
 from plant_sim.model import Model
 from plant_sim.plant import at_rest
-from setilc.experiment.variables import require_period
+from setilc.experiment.experiment import Experiment
 from setilc_core.advice import command
 from setilc_core.channels import values
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
-
-if TYPE_CHECKING:
-    from setilc.experiment.experiment import Experiment
 
 CRUDE = (1, 2)
 CLEARLY_BETTER = 2.0
@@ -40,7 +36,7 @@ class Candidate:
     """What model and habits together leave unexplained of the run's best trial."""
 
 
-def corrected_model(run: RunReader, experiment: "Experiment") -> dict[str, Array] | None:
+def corrected_model(run: RunReader, experiment: Experiment) -> dict[str, Array] | None:
     """Return the arrays that `identify` would write, or None if the run corrected nothing."""
     candidates = _corrected(run, experiment, ORDERS[-1:]) or _corrected(run, experiment, CRUDE)
     if run.learned() and not candidates:
@@ -48,23 +44,18 @@ def corrected_model(run: RunReader, experiment: "Experiment") -> dict[str, Array
     return min(candidates, key=lambda each: each.error).keys if candidates else None
 
 
-def carried_model(path: Path, sample_time: float) -> dict[str, Any]:
+def carried_model(run: RunReader, experiment: Experiment) -> dict[str, Any]:
     """Return the keys that `model: {file: RUN.ilc}` stands for."""
-    from setilc.experiment.loading import from_stored  # It reads files too, this one among them.
-
-    with RunReader(path) as run:
-        experiment = from_stored(run.experiment(), path)
-        require_period(("model", "file"), experiment.sample_time, sample_time)
-        problem, stated = experiment.problem, experiment.keys.model
-        candidates, cruder = (_corrected(run, experiment, each) for each in (ORDERS[-1:], CRUDE))
-        corrected = run.learned() or (stated and "corrected" in (stated.learned or {}))
-        if stated is not None:
-            # With friction, the stated model may be right, and the habits all that it lacks.
-            keys = stated.model_dump(exclude_none=True)
-            cruder.append(_judged(run, problem, problem.scales.outputs, keys))
-        candidates += [replace(each, error=CLEARLY_BETTER * each.error) for each in cruder]
-        if not candidates:
-            raise _no_model(run)
+    problem, stated = experiment.problem, experiment.keys.model
+    candidates, cruder = (_corrected(run, experiment, each) for each in (ORDERS[-1:], CRUDE))
+    corrected = run.learned() or (stated and "corrected" in (stated.learned or {}))
+    if stated is not None:
+        # With friction, the stated model may be right, and the habits all that it lacks.
+        keys = stated.model_dump(exclude_none=True)
+        cruder.append(_judged(run, problem, problem.scales.outputs, keys))
+    candidates += [replace(each, error=CLEARLY_BETTER * each.error) for each in cruder]
+    if not candidates:
+        raise _no_model(run)
     best = min(candidates, key=lambda each: each.error)
     return best.keys | {"learned": best.habits | ({"corrected": np.ones(1)} if corrected else {})}
 
@@ -79,7 +70,7 @@ def _no_model(run: RunReader) -> InputError:
     return InputError(f"{run.path} has no model yet. Play more trials with {more}.")
 
 
-def _corrected(run: RunReader, experiment: "Experiment", orders: Sequence[int]) -> list[Candidate]:
+def _corrected(run: RunReader, experiment: Experiment, orders: Sequence[int]) -> list[Candidate]:
     """Realise the learned response with each of these bounds on its order."""
     if not (stored := run.learned()):
         return []

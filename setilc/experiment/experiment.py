@@ -19,7 +19,6 @@ from setilc.experiment.arrays import Clock
 from setilc.experiment.channels import build_channels
 from setilc.experiment.emulation import build_emulation
 from setilc.experiment.feedback import build_feedback
-from setilc.experiment.files import read_model
 from setilc.experiment.keys import BadKey, Source, count
 from setilc.experiment.laws import build_law, require_learnable, settle_adapt
 from setilc.experiment.schema import ExperimentKeys, LawKeys, OutputKeys, RigKeys
@@ -137,8 +136,8 @@ class Experiment:
 
 
 def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
-    """Raises BadKey."""
-    keys = _read_files(keys, folder)
+    """Raises BadKey. The models' files must have been read, by `read_models`."""
+    keys = _read_reference(keys, folder)
     clock = Clock(keys.samples or UNSTATED_SAMPLES, keys.sample_time)
     system = build_system(("model",), keys.model, clock) if keys.model else None
     inputs = build_channels("inputs", keys.inputs, system.inputs if system else None)
@@ -172,16 +171,11 @@ def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
     return Experiment(keys.name, setup, keys, source, emulation, problem)
 
 
-def _read_files(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
-    """Read the models and the reference, which may be what sets the number of samples."""
-    model, emulator, reference, samples = keys.model, keys.emulator, keys.reference, keys.samples
+def _read_reference(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
+    """Read the reference, which may be what sets the number of samples."""
+    model, reference, samples = keys.model, keys.reference, keys.samples
     if samples is not None:
         _require_samples(samples)
-    if model is not None:
-        model = read_model(("model",), model, folder, keys.sample_time)
-    if emulator.plant is not None:
-        plant = read_model(("emulator", "plant"), emulator.plant, folder, keys.sample_time)
-        emulator = emulator.model_copy(update={"plant": plant})
     if reference is not None:
         if model is None and keys.inputs and not keys.outputs:
             wanted = own_width(("reference",), reference, samples) or len(keys.inputs)
@@ -198,8 +192,7 @@ def _read_files(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
                     fix = f"The reference has shape {reference.shape}: give it a row per sample."
                 raise BadKey(("samples",), f"is missing. {fix}")
             _require_samples(samples)
-    update = {"model": model, "emulator": emulator, "reference": reference, "samples": samples}
-    return keys.model_copy(update=update)
+    return keys.model_copy(update={"reference": reference, "samples": samples})
 
 
 def _require_samples(samples: int) -> None:

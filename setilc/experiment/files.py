@@ -2,9 +2,9 @@
 
 import contextlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from controller.store.reader import RunReader
 from setilc.experiment.examples import FOLDER
@@ -17,6 +17,8 @@ from setilc_core.errors import InputError
 from setilc_core.signals import Signal
 
 Keys = TypeVar("Keys", bound=ModelKeys)
+FromRun: TypeAlias = Callable[[Path, float], dict[str, Any]]
+"""Given an earlier run and the sample time, returns the keys of the model that it learned."""
 
 
 def named_files(keys: ExperimentKeys, folder: Path) -> list[Path]:
@@ -24,7 +26,18 @@ def named_files(keys: ExperimentKeys, folder: Path) -> list[Path]:
     return [_path(folder, name) for each in sections if (name := getattr(each, "file", None))]
 
 
-def read_model(key: Key, keys: Keys, folder: Path, sample_time: float) -> Keys:
+def read_models(keys: ExperimentKeys, folder: Path, from_run: FromRun) -> ExperimentKeys:
+    """Read the files of the model and of the emulator's plant."""
+    model, emulator, period = keys.model, keys.emulator, keys.sample_time
+    if model is not None:
+        model = _read_model(("model",), model, folder, period, from_run)
+    if emulator.plant is not None:
+        plant = _read_model(("emulator", "plant"), emulator.plant, folder, period, from_run)
+        emulator = emulator.model_copy(update={"plant": plant})
+    return keys.model_copy(update={"model": model, "emulator": emulator})
+
+
+def _read_model(key: Key, keys: Keys, folder: Path, sample_time: float, from_run: FromRun) -> Keys:
     """Keys beside `file` take the place of the file's own."""
     if keys.file is None:
         return keys
@@ -32,9 +45,7 @@ def read_model(key: Key, keys: Keys, folder: Path, sample_time: float) -> Keys:
     given = {name: getattr(keys, name) for name in keys.model_fields_set - {"file"}}
     with _reading(key):
         if path.suffix.lower() == ".ilc":
-            from setilc.experiment.carrying import carried_model  # It loads an experiment itself.
-
-            found = carried_model(path, sample_time) | given
+            found = from_run(path, sample_time) | given
         else:
             found = model_keys(key, read_arrays(path), sample_time, given)
     return keys.model_copy(update=found | {"file": None})

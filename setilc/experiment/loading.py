@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from controller.store.reader import StoredExperiment
+from controller.store.reader import RunReader, StoredExperiment
+from setilc.experiment.carrying import carried_model
 from setilc.experiment.checking import check_keys
 from setilc.experiment.document import parse_document
 from setilc.experiment.examples import examples, find_example
 from setilc.experiment.experiment import Experiment, assemble
-from setilc.experiment.files import named_files
+from setilc.experiment.files import named_files, read_models
 from setilc.experiment.foreign import plain
 from setilc.experiment.keys import Source, suggest
 from setilc.experiment.sizes import MAX_YAML_BYTES
+from setilc.experiment.variables import require_period
 from setilc.tables import read_text
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
@@ -105,9 +107,16 @@ def _stamp(path: str | Path) -> int:
 def _from_values(data: Any, source: Source, folder: Path, *own: Path) -> Experiment:
     with source.blamed():
         keys = check_keys(data)
-        experiment = assemble(keys, source, folder)
+        experiment = assemble(read_models(keys, folder, _model_of_run), source, folder)
     paths = (*own, *named_files(keys, folder))
     return replace(experiment, origins={str(path.resolve()): _stamp(path) for path in paths})
+
+
+def _model_of_run(path: Path, sample_time: float) -> dict[str, Any]:
+    with RunReader(path) as run:
+        earlier = from_stored(run.experiment(), path)
+        require_period(("model", "file"), earlier.sample_time, sample_time)
+        return carried_model(run, earlier)
 
 
 def _locate(name: str) -> Path:
