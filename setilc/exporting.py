@@ -16,7 +16,7 @@ from setilc.experiment.experiment import Experiment
 from setilc.stored import StoredRun
 from setilc.writing import replacing, write_signal, write_table
 from setilc_core.advice import command, warn
-from setilc_core.channels import Channel
+from setilc_core.channels import Channel, to_raw
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
@@ -30,11 +30,12 @@ def export_input(
         raise InputError(f"--waveform is {waveform!r}. Choose values or scaled.")
     _require_fit(run, path, (".csv", ".txt" if waveform else ".h"))
     trial, settings = run.chosen(number), None
-    signal = path, trial.u, run.inputs, run.experiment.sample_time
+    step = run.experiment.sample_time
     if waveform:
-        settings = writing.write_waveforms(*signal, scaled=waveform == "scaled")
+        u, raw = to_raw(trial.u, run.inputs), [channel.raw for channel in run.inputs]
+        settings = writing.write_waveforms(path, u, raw, step, scaled=waveform == "scaled")
     else:
-        write_signal(*signal)
+        write_signal(path, trial.u, run.inputs, step)
     _own_up(path, run.reader.sources(trial.number)[0].simulated)
     return settings
 

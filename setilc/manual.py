@@ -8,6 +8,7 @@ import numpy as np
 from drivers.rig import Motion, Recording, RigInfo, Watcher
 from setilc.writing import write_signal, write_waveforms
 from setilc_core.advice import command
+from setilc_core.channels import to_raw
 from setilc_core.errors import AwaitingRecording, InputError
 from setilc_core.setup import Setup
 from setilc_core.signals import Signal
@@ -40,7 +41,8 @@ class ManualRig:
             periods = len(motion.u) // setup.samples
             return Recording(motion.u, np.tile(self._recordings.pop(0), (periods, 1)))
         path = input_file(self._run, motion.trial)
-        signal = motion.u[-setup.samples :], setup.inputs, setup.sample_time
+        u, raw = to_raw(motion.u[-setup.samples :], setup.inputs), [c.raw for c in setup.inputs]
+        signal = u, raw, setup.sample_time
         write_signal(path, *signal)
         how = ", over and over until the rig has settled" * bool(setup.periodic)
         message = (

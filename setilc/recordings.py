@@ -13,6 +13,7 @@ from setilc.experiment.experiment import Experiment
 from setilc.tables.capture import Window
 from setilc.tables.frames import frame_table, has_names
 from setilc.tables.reader import ReadOptions, Source, read_capture
+from setilc_core.channels import from_raw
 from setilc_core.errors import InputError
 from setilc_core.setup import Setup
 from setilc_core.signals import Signal
@@ -46,9 +47,10 @@ def read_recordings(
     for first in range(0, len(recordings), share):
         names.append(" with ".join(labels[first : first + share]))
         if group := [source for source in sources[first : first + share] if source]:
-            y = read_capture(group, setup.outputs, columns, window, options)
+            y = read_capture(group, [c.raw for c in setup.outputs], columns, window, options)
         else:
             y = _from_array(names[-1], recordings[first], window, len(setup.outputs))
+        y = from_raw(y, setup.outputs)
         signals.append(_mean_period(y, setup) if setup.periodic else y)
     _require_unseen(run, names, signals, setup)
     return tuple(signals)

@@ -27,6 +27,22 @@ class Channel:
     """The span at which an output's sensor wraps round."""
     start: tuple[float, float] | None = None
     """The range within which an output must lie before a trial."""
+    scale: float = 1.0
+    offset: float = 0.0
+    """The value is `offset + scale * raw`, where raw is what the instrument is sent or reads."""
+
+    @property
+    def calibrated(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
+
+    @property
+    def raw(self) -> "Channel":
+        """This channel as its instrument sees it, in whatever unit that has."""
+        if not self.calibrated:
+            return self
+        low, high, safe = ((x - self.offset) / self.scale for x in (self.min, self.max, self.safe))
+        rate, wrap = self.max_rate / abs(self.scale), self.wrap and self.wrap / abs(self.scale)
+        return Channel(self.name, "", min(low, high), max(low, high), rate, safe, self.stop, wrap)
 
     @property
     def label(self) -> str:
@@ -37,9 +53,21 @@ class Channel:
         return units.amount(value, self.unit, 4)
 
 
-def values(channels: Sequence[Channel], field: Literal["min", "max", "max_rate", "safe"]) -> Array:
+def values(
+    channels: Sequence[Channel], field: Literal["min", "max", "max_rate", "safe", "scale", "offset"]
+) -> Array:
     """Return one field of every channel as a vector."""
     return np.array([getattr(channel, field) for channel in channels], dtype=float)
+
+
+def to_raw(signal: Array, channels: Sequence[Channel]) -> Array:
+    """Return a row or a signal in the instrument's unit."""
+    return (signal - values(channels, "offset")) / values(channels, "scale") + 0.0  # No minus zero.
+
+
+def from_raw(raw: Array, channels: Sequence[Channel]) -> Array:
+    """Return an instrument's row or signal in the channels' units."""
+    return values(channels, "offset") + values(channels, "scale") * raw
 
 
 def shared_unit(channels: Sequence[Channel]) -> str:

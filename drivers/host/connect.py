@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from drivers.wire.address import parse_address, parse_python
+from setilc_core.errors import InputError
 
 if TYPE_CHECKING:
     from drivers.rig import Rig
@@ -30,6 +31,11 @@ def connect(setup: "Setup") -> "Rig":
         from drivers.host.plain.text import TextRig
 
         return TextRig(setup, text_connection(address), address.emulated)
+    if scaled := [c.name for c in (*setup.inputs, *setup.outputs) if c.calibrated]:
+        raise InputError(
+            f"{url} is a framed device, which states its own scale and offset. Remove `scale` and "
+            f"`offset` from {', '.join(scaled)}, and set them in the firmware."
+        )
     from drivers.host.framed import FramedRig
     from drivers.wire.frames import Link, host_connection
 

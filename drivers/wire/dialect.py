@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from drivers.wire.templates import COUNTER, SKIPPED, BadTemplate, Field, Template
-from setilc_core.channels import Channel, values
+from setilc_core.channels import Channel, to_raw, values
 from setilc_core.setup import Setup, TextFormat
 from setilc_core.signals import Array
 
@@ -32,22 +32,30 @@ class Dialect:
         if setup.options.max_missing:
             self.reply = self.reply.with_nan()
         _check_framing(text, self.reply, len(setup.outputs))
+        self.send.calibrate(setup.inputs)
+        self.reply.calibrate(setup.outputs)
+        self._inputs = setup.inputs
         self.rest = values(setup.inputs, "safe")
         self.safe = self._command("safe", text.safe, setup.inputs)
         self.home = self._command("home", text.home, setup.inputs)
         fields = {field.source: field for field in self.send.fields}
         self._writers = [fields[j] for j in range(len(setup.inputs))]
-        self._ranges = list(map(_writable_range, self._writers, setup.inputs))
+        self._ranges = list(map(_writable_range, self._writers, (c.raw for c in setup.inputs)))
 
     def rounded(self, u: Array) -> Array:
         """Return the inputs as `send` writes them, which is never outside their limits."""
-        each = zip(u.tolist(), self._writers, self._ranges, strict=True)
-        return np.array([float(f.write(min(max(x, low), high))) for x, f, (low, high) in each])
+        rounded = []
+        each = zip(u.tolist(), self._inputs, self._writers, self._ranges, strict=True)
+        for x, c, field, (low, high) in each:
+            raw = float(field.write(min(max((x - c.offset) / c.scale, low), high)))
+            rounded.append(min(max(c.offset + c.scale * raw, c.min), c.max))
+        return np.array(rounded)
 
     def _command(self, key: str, text: str | None, inputs: Sequence[Channel]) -> list[str]:
         if text is None:
             return []
-        return Template.parse(key, text, [each.name for each in inputs], []).write(self.rest)
+        template = Template.parse(key, text, [each.name for each in inputs], [])
+        return template.write(to_raw(self.rest, inputs))
 
 
 _ENDINGS = "".join(map(chr, range(32))) + ";!#$*>|~"

@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from setilc_core.channels import Channel, from_raw, to_raw
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
@@ -67,10 +68,15 @@ class Template:
         self._read = [field.source for field in self.fields if field.source != SKIPPED]
         self._channels = len({source for source in self._read if isinstance(source, int)})
         self._pattern = re.compile("".join(_patterns(parts, number)))
+        self._calibrated: Sequence[Channel] = ()
 
     def with_nan(self) -> "Template":
         """Return one that also reads `nan`, which is what a board prints for a failed reading."""
         return Template(self._parts, _NUMBER_OR_NAN)
+
+    def calibrate(self, channels: Sequence[Channel]) -> None:
+        """From now on take and give values in the channels' units. The text holds raw values."""
+        self._calibrated = channels if any(each.calibrated for each in channels) else ()
 
     @classmethod
     def commas(cls, channels: int) -> "Template":
@@ -99,6 +105,8 @@ class Template:
         return cls(parts)
 
     def write(self, row: Array, counter: int = 0) -> list[str]:
+        row = to_raw(row, self._calibrated) if self._calibrated else row
+
         def text(part: Part) -> str:
             if isinstance(part, str):
                 return part
@@ -114,7 +122,8 @@ class Template:
         if match is None:
             return None
         found = dict(zip(self._read, map(float, match.groups()), strict=True))
-        return np.array([found[j] for j in range(self._channels)]), found.get(COUNTER)
+        row = np.array([found[j] for j in range(self._channels)])
+        return from_raw(row, self._calibrated) if self._calibrated else row, found.get(COUNTER)
 
 
 def _part(key: str, token: str, names: Sequence[str], extra: Sequence[str]) -> Part:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from setilc.experiment.keys import BadKey, count
 from setilc.experiment.schema import ChannelKeys, InputKeys, OutputKeys
@@ -36,11 +37,14 @@ def _channel(section: str, index: int, keys: ChannelKeys) -> Channel:
     high = math.inf if keys.max is None else keys.max
     if low >= high:
         raise BadKey((section, index, "max"), f"is {high:g}. It must be above min, {low:g}.")
+    if not keys.scale:
+        raise BadKey((section, index, "scale"), "is 0. Give the channel's units per raw unit.")
+    channel = Channel(keys.name, keys.unit, low, high, scale=keys.scale, offset=keys.offset)
     if isinstance(keys, OutputKeys):
         start = None if keys.start is None else (keys.start[0], keys.start[1])
         if start is not None and start[0] >= start[1]:
             raise BadKey((section, index, "start"), "must be [low, high], with low below high.")
-        return Channel(keys.name, keys.unit, low, high, wrap=keys.wrap, start=start)
+        return replace(channel, wrap=keys.wrap, start=start)
     assert isinstance(keys, InputKeys)
     if keys.stop != "jump" and keys.max_rate is None:
         complaint = f"is `{keys.stop}`, which goes to `safe` at `max_rate`. Give it a `max_rate`."
@@ -49,4 +53,4 @@ def _channel(section: str, index: int, keys: ChannelKeys) -> Channel:
     if not low <= safe <= high:
         complaint = f"is {safe:g}. It must lie within min and max, {low:g} to {high:g}."
         raise BadKey((section, index, "safe"), complaint)
-    return Channel(keys.name, keys.unit, low, high, keys.max_rate or math.inf, safe, keys.stop)
+    return replace(channel, max_rate=keys.max_rate or math.inf, safe=safe, stop=keys.stop)

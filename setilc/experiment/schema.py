@@ -103,6 +103,8 @@ class ChannelKeys(Section):
     unit: Text = ""
     min: Limit | None = None
     max: Limit | None = None
+    scale: Number = key("The value is offset + scale × what the instrument is sent or reads.", 1.0)
+    offset: Number = key("The value when the instrument is sent or reads 0.", 0.0)
 
 
 class OutputKeys(ChannelKeys):

@@ -40,7 +40,7 @@ calls:
     keywords: [sample_time, inputs, outputs, name='python', tolerance=None, ready=..., log=...]
   Channel:
     positions: [name, unit='', min=-inf, max=inf, max_rate=inf, safe=0.0, stop='jump', wrap=None,
-      start=None]
+      start=None, scale=1.0, offset=0.0]
     keywords: []
   Learner:
     positions: [experiment]
@@ -56,7 +56,7 @@ calls:
     keywords: []
 attributes:
   Experiment: [name, sample_time, samples, trials, inputs, outputs, t, reference]
-  Channel: [name, unit, min, max, max_rate, safe, stop, wrap, start]
+  Channel: [name, unit, min, max, max_rate, safe, stop, wrap, start, scale, offset]
   Learner: [verdict, initial_input, update, notes]
   Identified: [A, B, C, D, sample_time, u0, y0, noise, gain_error, order, delays, poles, static_gain,
     held_out_error, warnings, plot, to_control, to_scipy, variables]
@@ -282,6 +282,10 @@ keys:
 - inputs.stop is jump
 - inputs.stop is ramp
 - inputs.stop is hold
+- inputs.scale
+- inputs.offset
+- outputs.scale
+- outputs.offset
 - outputs.wrap
 - outputs.start
 - model.sos

@@ -6,9 +6,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from drivers.rig import Health, Watcher
 from drivers.user_code import UserCode
+from setilc_core.channels import from_raw, to_raw
 from setilc_core.setup import Setup
+from setilc_core.signals import Array, Signal
 
 HEALTH_PERIOD = 0.25
 TELL_AFTER = 2.0
@@ -16,11 +20,16 @@ TELL_AFTER = 2.0
 
 
 class TimedCode(UserCode):
-    """A call is overdue once it has taken `rig.watchdog` longer than such calls take."""
+    """A call is overdue once it has taken `rig.watchdog` longer than such calls take.
+
+    The code is given raw values and returns raw values. The caller sees the channels' units.
+    """
 
     def __init__(self, target: object, name: str, setup: Setup) -> None:
         super().__init__(target, name)
         self._watchdog = setup.options.watchdog
+        self._inputs, self._outputs = setup.inputs, setup.outputs
+        self._calibrated = any(c.calibrated for c in (*setup.inputs, *setup.outputs))
         slow = dict.fromkeys(("home", "loop", "close"), setup.options.retry)
         self._usual = slow | {"step": setup.sample_time}
         self._started: dict[str, float] = {}
@@ -30,6 +39,8 @@ class TimedCode(UserCode):
         self._usual[method] = max(self._usual.get(method, 0.0), seconds)
 
     def invoke(self, method: str, *arguments: object) -> Any:
+        if self._calibrated:
+            arguments = tuple(to_raw(np.asarray(u), self._inputs) for u in arguments)
         start = self._started[method] = time.perf_counter()
         try:
             answer = super().invoke(method, *arguments)
@@ -38,6 +49,14 @@ class TimedCode(UserCode):
         if method in ("play", "capture"):  # An instrument may need time to hand its data over.
             self.expect(method, time.perf_counter() - start)
         return answer
+
+    def vector(self, method: str, size: int, channel: str, *u: Array) -> Array:
+        raw = super().vector(method, size, channel, *u)
+        channels = self._inputs if channel == "input" else self._outputs
+        return from_raw(raw, channels) if self._calibrated else raw
+
+    def as_recording(self, method: str, y: Array, wanted: tuple[int, int]) -> Signal:
+        return from_raw(super().as_recording(method, y, wanted), self._outputs)
 
     def watch(self, watcher: Watcher, hanging: Callable[[str, float], None]) -> None:
         """Report the rig's health until `close`. `hanging(method, seconds)` hears of each beat."""
