@@ -19,7 +19,7 @@ from scipy import signal
 import setilc
 from benchmarks.harness import Figure, best_time
 from controller.laws.averaging import Averaging
-from controller.learner import Learner
+from controller.laws.learner import Learner
 from controller.learning import Learning
 from tests.support import families
 from tests.support.courses import family_keys, follow, plan_of

@@ -36,7 +36,7 @@ def updates(keys, trials):
 
     import setilc
     from controller.laws.averaging import Averaging
-    from controller.learner import Learner
+    from controller.laws.learner import Learner
 
     problem = setilc.build(**keys).problem
     learner, seconds, inputs = Learner(problem, problem.law), 0, []

@@ -17,8 +17,8 @@ from benchmarks import plants
 from benchmarks.harness import Figure, best_time
 from benchmarks.processes import cost_of
 from controller.laws.averaging import Averaging
+from controller.laws.learner import Learner
 from controller.laws.weights import resolve_weights
-from controller.learner import Learner
 
 CASES = (("", {}), (", with V", plants.UNCERTAINTY))
 

@@ -12,7 +12,7 @@ from controller.adapting.describing import describe
 from controller.adapting.law import AdaptingLaw
 from controller.adapting.scrutiny import Scrutiny
 from controller.laws.averaging import Averaging
-from controller.learner import Learner
+from controller.laws.learner import Learner
 from setilc_core.signals import Array, Signal
 
 KEPT_TRIALS = 6

@@ -6,15 +6,15 @@ Its states and their transitions are the table in `events`.
 import contextlib
 from dataclasses import replace
 
-from controller.cautions import cautions
-from controller.control import Control, Signals
 from controller.course import Course
-from controller.events import TRANSITIONS, Observer, State
-from controller.guard import Diverged, diverged
-from controller.journal import Journal
+from controller.judging.guard import Diverged, diverged
 from controller.metrics import Metrics, Trial
-from controller.player import Player
-from controller.starting import Stopped
+from controller.operating.cautions import cautions
+from controller.operating.control import Control, Signals
+from controller.operating.events import TRANSITIONS, Observer, State
+from controller.operating.journal import Journal
+from controller.playing.player import Player
+from controller.playing.waiting import Stopped
 from controller.store.writer import RunWriter
 from controller.validation.validate import Plan
 from drivers.rig import Health, Recording, Rig, RigInfo, Watcher

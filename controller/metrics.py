@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.laws.averaging import Averaging
-from controller.learner import Learner
+from controller.laws.learner import Learner
+from controller.linear.spectrum import inner, length
 from controller.problem import Problem
-from controller.spectrum import inner, length
 from setilc_core.channels import values
 from setilc_core.display import html_table
 from setilc_core.signals import Array, Signal

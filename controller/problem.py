@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from controller.coupling import Coupling, find_coupling
-from controller.scales import Scales, find_scales, unmodelled_scales
-from controller.spectrum import probe
+from controller.linear.coupling import Coupling, find_coupling
+from controller.linear.scales import Scales, find_scales, unmodelled_scales
+from controller.linear.spectrum import probe
 from plant_sim.loop import Loop, build_loop
 from plant_sim.matrices import Matrices
 from plant_sim.model import Model

@@ -36,12 +36,12 @@ _HOMES = {
     "StorageError": "setilc_core.errors",
     "Aborted": "setilc_core.errors",
     "Refused": "controller.validation.verdict",
-    "Diverged": "controller.guard",
+    "Diverged": "controller.judging.guard",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from controller.guard import Diverged as Diverged
+    from controller.judging.guard import Diverged as Diverged
     from controller.metrics import Trial as Trial
     from controller.validation.verdict import Refused as Refused
     from drivers.device.own_machine import serve as serve

@@ -4,8 +4,8 @@ import math
 import time
 from pathlib import Path
 
-from controller.events import Event, Observer
 from controller.metrics import Metrics, Trial
+from controller.operating.events import Event, Observer
 from controller.validation.validate import Plan
 from setilc import wording
 from setilc.experiment.experiment import Experiment

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.course import Course
+from controller.judging.recording.unwrapping import unwrap_despite_wild
 from controller.metrics import Trial
-from controller.screening.unwrapping import unwrap_despite_wild
 from controller.validation.validate import validate
 from controller.validation.verdict import Refused
 from setilc.experiment.experiment import Experiment

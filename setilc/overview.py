@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.events import State
 from controller.metrics import Metrics
+from controller.operating.events import State
 from controller.store.reader import Partial
 from setilc import wording
 from setilc.experiment.keys import count

@@ -12,8 +12,8 @@ from numbers import Integral
 from pathlib import Path
 
 import setilc
-from controller.events import State
 from controller.manager import Manager
+from controller.operating.events import State
 from controller.store.reader import Progress, RunReader, StoredExperiment
 from controller.store.writer import NewRun, RunWriter, require_new
 from controller.validation.validate import Plan, validate

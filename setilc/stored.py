@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.adapting.learned import LearnedModel
-from controller.events import Event
 from controller.metrics import Metrics, Trial
+from controller.operating.events import Event
 from controller.problem import learned_channels
 from controller.store.reader import RunReader
 from controller.validation.verdict import Verdict

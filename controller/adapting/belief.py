@@ -15,8 +15,8 @@ from controller.adapting.ensemble import Ensemble, impulse_response, padded
 from controller.adapting.evidence import Evidence, Record
 from controller.adapting.noise import Noise
 from controller.adapting.scrutiny import best_match
+from controller.linear.spectrum import length
 from controller.problem import Problem
-from controller.spectrum import length
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 

@@ -17,11 +17,11 @@ from controller.adapting.descent import Quadratic
 from controller.adapting.evidence import TINY
 from controller.adapting.phase import rough_inverse
 from controller.laws import quadratic
+from controller.laws.learner import Learner
 from controller.laws.variance import variance_cost
 from controller.laws.weights import resolve_weights
-from controller.learner import Learner
+from controller.linear.spectrum import Operator, inner, length
 from controller.problem import Optimal
-from controller.spectrum import Operator, inner, length
 from plant_sim.matrices import increments
 from setilc_core.signals import Array, Signal
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.adapting.belief import Belief
 from controller.adapting.evidence import TINY
-from controller.spectrum import inner
+from controller.linear.spectrum import inner
 from plant_sim.matrices import increments
 from setilc_core.signals import Array, Signal
 

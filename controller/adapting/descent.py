@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.spectrum import Operator, inner
+from controller.linear.spectrum import Operator, inner
 from setilc_core.signals import Array, Signal
 
 TOLERANCE, RIPPLE, MOST_STEPS = 1e-3, 0.02, 30

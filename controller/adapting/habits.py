@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from controller.adapting.evidence import TINY
+from controller.laws.limits import limit_input
 from controller.laws.optimal import OptimalLaw
 from controller.laws.weights import resolve_weights
-from controller.limits import limit_input
+from controller.linear.spectrum import length
 from controller.problem import Optimal, Problem
-from controller.spectrum import length
 from plant_sim.matrices import apply, increments
 from setilc_core.signals import Array, Signal
 

@@ -9,8 +9,8 @@ from controller.adapting.cost import Cost
 from controller.adapting.descent import Limit, minimise, minimise_within
 from controller.adapting.probing import FIRST, Probes
 from controller.adapting.room import Room
-from controller.learner import Learner
-from controller.spectrum import length
+from controller.laws.learner import Learner
+from controller.linear.spectrum import length
 from setilc_core.signals import Array, Signal
 
 BETTER = 0.75

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from controller.spectrum import Operator
+from controller.linear.spectrum import Operator
 from setilc_core.signals import Array, Signal
 
 Complex = NDArray[np.complexfloating]

@@ -9,8 +9,8 @@ from controller.adapting.damping import increments_transposed, rate_spectrum
 from controller.adapting.descent import Limit
 from controller.adapting.evidence import TINY
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
+from controller.linear.spectrum import length
 from controller.problem import Problem
-from controller.spectrum import length
 from plant_sim.matrices import increments
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal

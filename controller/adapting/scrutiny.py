@@ -7,8 +7,8 @@ from controller.adapting.bands import Bands
 from controller.adapting.ensemble import padded
 from controller.adapting.evidence import TINY
 from controller.adapting.noise import MOST_COLOUR, Noise
+from controller.linear.spectrum import length
 from controller.problem import Problem
-from controller.spectrum import length
 from plant_sim.loop import perturbed_loop
 from plant_sim.uncertainty import Stream, generator
 from setilc_core.signals import Array, Signal

@@ -7,15 +7,15 @@ from itertools import count
 
 import numpy as np
 
-from controller.control import Signals
 from controller.fitting.excitation import Designer, Excitation
 from controller.fitting.fit import FEWEST_SAMPLES
 from controller.fitting.ladder import Ladder
 from controller.fitting.records import Record
-from controller.limits import limit_input
-from controller.playing import play_with_replays
-from controller.screening.wild import bridge
-from controller.starting import await_start
+from controller.judging.recording.wild import bridge
+from controller.laws.limits import limit_input
+from controller.operating.control import Signals
+from controller.playing.checked import play_with_replays
+from controller.playing.waiting import await_start
 from drivers.rig import Motion, Rig, Watcher
 from setilc_core.errors import InputError, LimitTripped
 from setilc_core.setup import Setup

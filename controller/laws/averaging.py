@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.spectrum import inner, length
+from controller.linear.spectrum import inner, length
 from setilc_core.signals import Signal
 
 MOSTLY_NOISE = 0.5

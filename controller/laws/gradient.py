@@ -1,7 +1,7 @@
 """The gradient law: u⁺ = u + step · Gᵀ e."""
 
 from controller.laws.law import LinearLaw
-from controller.spectrum import largest_gain, probe
+from controller.linear.spectrum import largest_gain, probe
 from plant_sim.frequency import Response, adjoint, frequency_response
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from controller.spectrum import Operator
+from controller.linear.spectrum import Operator
 from plant_sim.frequency import Response
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal

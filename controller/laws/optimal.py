@@ -12,8 +12,8 @@ from controller.laws.law import TrialMap, error_map
 from controller.laws.quadratic import Cost, QuadraticSolver, Rows, as_rows
 from controller.laws.variance import variance_cost
 from controller.laws.weights import Weights
+from controller.linear.spectrum import Operator
 from controller.problem import Problem
-from controller.spectrum import Operator
 from plant_sim.frequency import Response, adjoint, frequency_response
 from setilc_core.signals import Array, Signal
 

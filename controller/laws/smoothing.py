@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.fft import dct, idct, irfft, rfft
 
+from controller.linear.spectrum import Operator
 from controller.problem import Filter
-from controller.spectrum import Operator
 from setilc_core.signals import Array, Signal
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.linear.scales import input_scales
 from controller.problem import Optimal, Problem
-from controller.scales import input_scales
 from setilc_core.signals import Array, Signal
 
 CAUTION = 3e-3

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.events import Event, State
 from controller.metrics import Metrics, Trial
+from controller.operating.events import Event, State
 from controller.store import layout
 from controller.store.opening import stamp, view
 from controller.store.recovery import DAMAGE

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from filelock import Timeout
 
-from controller.events import Event, State
 from controller.metrics import Metrics, Trial
+from controller.operating.events import Event, State
 from controller.store import layout
 from controller.store.opening import open_database
 from controller.store.reader import Progress, RunReader, StoredExperiment

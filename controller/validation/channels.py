@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.coupling import row_rank
-from controller.learner import Learner
+from controller.laws.learner import Learner
+from controller.linear.coupling import row_rank
 from controller.problem import Gain, Optimal, Problem
 from controller.transform import Transform, build_transform, select_inputs
 from controller.validation.conditions import deciding_gain

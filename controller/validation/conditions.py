@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.coupling import row_rank
+from controller.linear.coupling import row_rank
 from controller.problem import Gain, Problem
 from controller.validation.coupling_error import acts_early, coupling_error
 from controller.validation.robust import passes_in_some_norm, tolerated_scale

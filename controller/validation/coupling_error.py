@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.coupling import find_coupling
+from controller.linear.coupling import find_coupling
 from controller.problem import Problem
 from plant_sim.matrices import Matrices, during, eye, join, norm
 from plant_sim.plant import at_rest

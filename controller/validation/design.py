@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.laws.gain import GainLaw
 from controller.laws.gradient import default_step
-from controller.learner import Learner
+from controller.laws.learner import Learner
+from controller.linear.spectrum import largest_gain, probe
 from controller.problem import Filter, Gain, Gradient, LawSettings, Problem
-from controller.spectrum import largest_gain, probe
 from controller.validation.forecast import growth_of
 from controller.validation.harmonics import check_harmonics
 from controller.validation.rehearsal import rehearse

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.laws.learner import Learner
 from controller.laws.smoothing import filter_gain
-from controller.learner import Learner
 from controller.validation.verdict import Finding
 from controller.validation.whole_trial import STEADY
 from plant_sim.frequency import Response, frequency_response, is_constant

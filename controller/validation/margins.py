@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from controller.laws.law import TrialMap
-from controller.learner import Learner
+from controller.laws.learner import Learner
+from controller.linear.spectrum import Operator, probe, radius_estimates
 from controller.problem import Gain, Problem
-from controller.spectrum import Operator, probe, radius_estimates
 from controller.validation.conditions import largest_factor
 from controller.validation.harmonics import Harmonics, find_harmonics
 from controller.validation.stability import check_feedback

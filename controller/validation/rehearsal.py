@@ -6,13 +6,13 @@ from functools import reduce
 
 import numpy as np
 
-from controller.guard import SIZEABLE
+from controller.judging.guard import SIZEABLE
 from controller.laws.constrained import Infeasible
+from controller.laws.learner import Learner
+from controller.laws.limits import limit_input
 from controller.laws.optimal import OptimalLaw
-from controller.learner import Learner
-from controller.limits import limit_input
 from controller.metrics import Metrics, Trial, measure, rms
-from controller.periods import averaged_periods
+from controller.playing.periods import averaged_periods
 from controller.problem import Optimal, Problem
 from plant_sim.loop import perturbed_loop
 from plant_sim.model import LinearMachine, Model

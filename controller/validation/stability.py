@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.periods import first_settling
+from controller.playing.periods import first_settling
 from controller.problem import Problem
 from controller.validation.conditions import spectral_radius
 from controller.validation.verdict import Finding

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.limits import limit_input
+from controller.laws.limits import limit_input
 from controller.problem import Optimal, Problem
 from controller.validation.channels import check_spare_outputs
 from controller.validation.forecast import reference_breach

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from controller.laws.gain import GainLaw
 from controller.laws.law import TrialMap
-from controller.learner import Learner
+from controller.laws.learner import Learner
 from controller.problem import Gain, LawSettings, Optimal, Problem
 from controller.transform import Transform, square_system
 from controller.validation import forecast

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.laws.law import TrialMap
-from controller.spectrum import largest_gain, length, probe
+from controller.linear.spectrum import largest_gain, length, probe
 from controller.validation.verdict import Finding, fold
 
 LANCZOS_STEPS = 30

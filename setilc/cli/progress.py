@@ -7,8 +7,8 @@ from pathlib import Path
 
 import typer
 
-from controller.events import Event, State
-from controller.guard import Diverged
+from controller.judging.guard import Diverged
+from controller.operating.events import Event, State
 from controller.validation.validate import Plan
 from controller.validation.verdict import Refused
 from setilc import wording

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.control import Control
-from controller.events import Event, Observer, State
 from controller.metrics import Metrics, Trial
+from controller.operating.control import Control
+from controller.operating.events import Event, Observer, State
 from drivers.rig import Health
 from setilc_core.signals import Signal
 

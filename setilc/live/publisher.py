@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from controller.events import Event, Observer, State
 from controller.metrics import Metrics, Trial
+from controller.operating.events import Event, Observer, State
 from drivers.rig import Health
 from drivers.wire.address import MqttAddress, parse_address, refuse_secrets
 from drivers.wire.mqtt import security

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from controller.events import Observer
+from controller.operating.events import Observer
 from setilc_core.errors import InputError
 from setilc_core.signals import Signal
 

@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
-from controller.events import State
+from controller.operating.events import State
 from setilc.monitor import dialogs, theme
 from setilc.monitor.abort import EscapeKey
 from setilc.monitor.qt import is_experiment

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import setilc
-from controller.guard import Guard
+from controller.judging.guard import Guard
 from controller.metrics import Metrics
 from tests.support import families
 from tests.support.courses import family_keys, follow, plan_of

@@ -3,7 +3,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import setilc
-from controller.limits import limit_input
+from controller.laws.limits import limit_input
 from setilc_core.channels import Channel
 from tests.support.plants import seeds, small
 

@@ -9,8 +9,8 @@ import pytest
 
 import setilc
 from controller import course
-from controller.control import Control
-from controller.events import TRANSITIONS, Observer, State
+from controller.operating.control import Control
+from controller.operating.events import TRANSITIONS, Observer, State
 from plant_sim.emulator import EmulatorRig
 from setilc import runner
 from setilc_core.errors import TrialFailed

@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 import setilc
 from controller.laws import constrained
 from controller.laws.averaging import Averaging
-from controller.limits import limit_input
+from controller.laws.limits import limit_input
 from controller.validation.validate import prepare, validate
 from plant_sim import matrices
 from plant_sim.model import LinearMachine

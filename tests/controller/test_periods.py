@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import signal
 
 import setilc
-from controller.periods import lacking_periods, lay_out
+from controller.playing.periods import lacking_periods, lay_out
 from setilc.runner import Audience, Options, start
 from tests.support.plants import LAG, small
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import setilc
-from controller.coupling import find_coupling
 from controller.laws.gain import GainLaw
+from controller.linear.coupling import find_coupling
 from controller.problem import Gain
 from controller.transform import build_transform, square_system
 from tests.support.plants import by_sample, codes, message, random_plant, seeds, small

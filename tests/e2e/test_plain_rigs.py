@@ -11,7 +11,7 @@ import pytest
 from scipy.signal import lfilter
 
 import setilc as api
-from controller import starting
+from controller.playing import waiting
 from plant_sim.machines import HeaterBoard
 from tests.support.cli import background, setilc, setilc_json, wait_until
 from tests.support.devices import emulate
@@ -166,7 +166,7 @@ class WarmBoard:
 def test_a_heater_that_waits_for_its_start_reaches_the_floor_that_it_has_from_cold(
     here, monkeypatch
 ):
-    monkeypatch.setattr(starting, "time", SimpleNamespace(monotonic=lambda: 0, sleep=lambda _: 0))
+    monkeypatch.setattr(waiting, "time", SimpleNamespace(monotonic=lambda: 0, sleep=lambda _: 0))
     source = (ROOT / "configs/heater.yaml").read_text(encoding="utf-8")
 
     def floor(name, source, cools):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.control import Signals
+from controller.operating.control import Signals
 from drivers.host.connect import connect
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Watcher

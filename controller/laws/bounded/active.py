@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from controller.laws.bounded.banded import Banded
 from controller.laws.bounded.stacked import row_sizes
-from controller.spectrum import dot
+from controller.linear.spectrum import dot
 from setilc_core.signals import Array
 
 SETTLED, BROKEN = 1e-6, 1e-10

@@ -10,7 +10,7 @@ from controller.laws.bounded import active, general
 from controller.laws.bounded.banded import Banded
 from controller.laws.bounded.stacked import Stacked, row_sizes
 from controller.laws.quadratic import Cost, as_rows
-from controller.spectrum import dot, probe
+from controller.linear.spectrum import dot, probe
 from plant_sim.matrices import apply
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QCheckBox, QFileDialog, QSpinBox, QWidget
 
-from controller.events import State
+from controller.operating.events import State
 from setilc.experiment.experiment import Experiment
 from setilc.monitor import theme
 from setilc.monitor.dialogs import Question, file_dialog

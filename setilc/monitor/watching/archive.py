@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from controller.adapting.learned import LearnedModel
-from controller.events import Event
 from controller.metrics import Trial
+from controller.operating.events import Event
 from controller.store.layout import has_writer
 from controller.store.reader import RunReader
 from setilc import overview

@@ -1,6 +1,6 @@
 """The window's hold on whichever runner serves a run now: after a `resume` it is a new one."""
 
-from controller.events import Event
+from controller.operating.events import Event
 from setilc.experiment.experiment import Experiment
 from setilc.live.board import News
 from setilc.live.follower import Follower, Sweep

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from controller.events import Event
+from controller.operating.events import Event
 from controller.store.writer import RunWriter
 from setilc import wording
 from setilc.live.address import find

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.adapting.learned import LearnedModel
-from controller.events import Event
 from controller.metrics import Metrics, Trial
+from controller.operating.events import Event
 from controller.store.reader import Partial, Progress
 from setilc.live.address import Address
 from setilc_core.signals import Array

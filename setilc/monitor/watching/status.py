@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from controller.events import Event, State
+from controller.operating.events import Event, State
 from setilc.experiment.keys import count
 from setilc.live.board import News
 from setilc.live.follower import Follower

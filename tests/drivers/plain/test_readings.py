@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from controller.playing import play_checked
+from controller.playing.checked import play_checked
 from drivers.host.connect import connect
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Motion, Watcher

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.playing import play_checked
+from controller.playing.checked import play_checked
 from drivers.host.plain import brake
 from drivers.host.plain.python import PythonRig
 from drivers.rig import Motion

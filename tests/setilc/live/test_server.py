@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import setilc
-from controller.control import Control
+from controller.operating.control import Control
 from setilc.live import client
 from setilc.live.address import Address, find
 from setilc.live.board import MOST_VALUES, Board

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from controller.events import Event, State
 from controller.metrics import Metrics
+from controller.operating.events import Event, State
 from controller.store.reader import Progress
 from drivers.rig import Health
 from setilc.live.board import News

@@ -10,7 +10,7 @@ from PySide6.QtGui import QImage, QWheelEvent
 from PySide6.QtWidgets import QApplication, QFileDialog, QLabel
 
 import setilc
-from controller.events import Event
+from controller.operating.events import Event
 from setilc.live.follower import Sweep
 from setilc.monitor.plots.ticks import ticks
 from setilc_core.units import amount, number

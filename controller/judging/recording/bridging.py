@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.judging.recording.trace import Trace, finest_step, roughness
+from controller.judging.recording.wild import FAR, bridge, find_wild
 from controller.metrics import Trial
 from controller.problem import Problem
-from controller.screening.trace import Trace, finest_step, roughness
-from controller.screening.wild import FAR, bridge, find_wild
 from plant_sim.loop import perturbed_loop
 from setilc_core.signals import Array, Signal
 

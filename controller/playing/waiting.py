@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.screening.faults import Fault
+from controller.judging.recording.faults import Fault
 from drivers.rig import Rig, Watchable
 from setilc_core.errors import RigError
 from setilc_core.setup import Setup

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.screening.trace import Trace, size
+from controller.judging.recording.trace import Trace, size
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.screening.wild import WIDEST
+from controller.judging.recording.wild import WIDEST
 from setilc_core.channels import Channel
 from setilc_core.signals import Array, Signal
 from setilc_core.wrapping import unwrap

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.limits import limit_input
+from controller.judging.recording.trace import finest_step, size, white_noise
+from controller.laws.limits import limit_input
 from controller.problem import Problem
-from controller.screening.trace import finest_step, size, white_noise
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 

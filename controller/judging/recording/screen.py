@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controller.judging.recording import faults
+from controller.judging.recording.bridging import Bridging
+from controller.judging.recording.faults import Fault
+from controller.judging.recording.surprises import Miss, Surprises
+from controller.judging.recording.trace import Trace, size
 from controller.metrics import Metrics, Trial
 from controller.problem import Problem
-from controller.screening import faults
-from controller.screening.bridging import Bridging
-from controller.screening.faults import Fault
-from controller.screening.surprises import Miss, Surprises
-from controller.screening.trace import Trace, size
 from setilc_core.signals import Array, Signal
 
 MOST_IN_A_ROW = 5

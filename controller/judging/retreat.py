@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.linear.spectrum import length
 from controller.problem import Problem
-from controller.spectrum import length
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 

@@ -4,7 +4,7 @@ import contextlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from controller.events import Event, Observer
+from controller.operating.events import Event, Observer
 
 ONCE = ("clipped", "frozen-channels")
 """Kinds that a run tells only the first time."""

@@ -8,12 +8,12 @@ from controller.laws.averaging import Averaging
 from controller.laws.gain import GainLaw
 from controller.laws.gradient import GradientLaw
 from controller.laws.law import Law, TrialMap
+from controller.laws.limits import limit_input
 from controller.laws.optimal import OptimalLaw
 from controller.laws.smoothing import zero_phase
 from controller.laws.weights import resolve_weights
-from controller.limits import limit_input
+from controller.linear.spectrum import Operator
 from controller.problem import Gain, Gradient, LawSettings, Optimal, Problem
-from controller.spectrum import Operator
 from setilc_core.signals import Signal
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.screening import faults
-from controller.screening.faults import Fault
-from controller.screening.trace import Trace, size
+from controller.judging.recording import faults
+from controller.judging.recording.faults import Fault
+from controller.judging.recording.trace import Trace, size
 from setilc_core.signals import Array
 
 REMEMBERED = 12

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.judging.trend import NEGLIGIBLE, ROUNDING, WINDOW, Trend
 from controller.metrics import Metrics
 from controller.problem import Problem
-from controller.trend import NEGLIGIBLE, ROUNDING, WINDOW, Trend
 from setilc_core.advice import command
 from setilc_core.errors import SetilcError
 from setilc_core.signals import Signal

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.guard import WINDUP
+from controller.judging.guard import WINDUP
+from controller.judging.recording.faults import SHORTEST_FREEZE
+from controller.judging.recording.trace import size
 from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer
-from controller.screening.faults import SHORTEST_FREEZE
-from controller.screening.trace import size
 from setilc_core.signals import Signal
 
 PROGRESS = 0.9

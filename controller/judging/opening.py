@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.judging.recording.wild import Mask
 from controller.learning import Learning
 from controller.metrics import Trial
 from controller.problem import Problem
-from controller.screening.wild import Mask
 from plant_sim.matrices import apply
 from plant_sim.uncertainty import perturb_start
 from setilc_core.signals import Array, Signal

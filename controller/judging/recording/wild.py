@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.screening.trace import Trace, roughness, size, white_noise
+from controller.judging.recording.trace import Trace, roughness, size, white_noise
 from setilc_core.signals import Array
 
 Mask = NDArray[np.bool_]

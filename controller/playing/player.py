@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from controller.events import Observer
-from controller.periods import Layout, bounded, first_settling, lacking_periods, lay_out
-from controller.playing import average, mean_of_present, play_with_replays
+from controller.judging.recording.faults import Fault, find_odd_play
+from controller.operating.events import Observer
+from controller.playing.checked import average, mean_of_present, play_with_replays
+from controller.playing.periods import Layout, bounded, first_settling, lacking_periods, lay_out
+from controller.playing.waiting import await_start, false_start
 from controller.problem import Problem
-from controller.screening.faults import Fault, find_odd_play
-from controller.starting import await_start, false_start
 from drivers.rig import Looping, Motion, Recording, Rig
 from setilc_core.channels import values
 from setilc_core.errors import LimitTripped, RigError, SetilcError

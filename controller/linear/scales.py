@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.spectrum import largest_gain, probe
+from controller.linear.spectrum import largest_gain, probe
 from plant_sim.plant import Plant
 from setilc_core.channels import Channel, values
 from setilc_core.signals import Array, Signal

@@ -1,0 +1,1 @@
+"""What a linear model says of itself: its coupling, natural scales and norms."""

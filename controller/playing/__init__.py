@@ -1,0 +1,1 @@
+"""How an input becomes a recording: start conditions, repeats and periods."""
