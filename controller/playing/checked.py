@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.judging.recording.unwrapping import unwrap_despite_wild
 from controller.problem import learned_channels
-from controller.screening.unwrapping import unwrap_despite_wild
 from drivers.rig import Motion, Recording, Rig
 from setilc_core.channels import describe_breach, first_breach, values
 from setilc_core.errors import LimitTripped, TrialFailed
