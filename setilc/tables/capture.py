@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from setilc.tables import resampling
 from setilc.tables.clocks import Clock
 from setilc.tables.telling import tell
 from setilc.tables.traces import Trace, require_clock, tell_assumed
+from setilc_core import resampling
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal

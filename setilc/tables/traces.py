@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from setilc.tables import resampling
 from setilc.tables.choice import Pick, named_columns
 from setilc.tables.clocks import Clock, read_clock, stated_clock
 from setilc.tables.limits import MAX_ROWS
@@ -15,6 +14,7 @@ from setilc.tables.table import Column, Kind, Table
 from setilc.tables.telling import tell
 from setilc.tables.timing import find_time, time_unit
 from setilc.tables.units import parse_unit, split_unit
+from setilc_core import resampling
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
 

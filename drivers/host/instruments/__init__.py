@@ -1,0 +1,1 @@
+"""Instruments that play a whole motion on their own clock: sound cards, NI cards and SCPI."""
