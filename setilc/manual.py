@@ -1,13 +1,17 @@
 """The `manual` rig: a person carries each input to the instruments, and the recording back."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from controller.events import State
+from controller.store.reader import Partial, RunReader
+from controller.store.writer import RunWriter
 from drivers.rig import Motion, Recording, RigInfo, Watcher
-from setilc.writing import write_signal, write_waveforms
-from setilc_core.advice import command
+from setilc.writing import waveform_files, write_signal, write_waveforms
+from setilc_core.advice import command, warn
 from setilc_core.channels import to_raw
 from setilc_core.errors import AwaitingRecording, InputError
 from setilc_core.setup import Setup
@@ -16,6 +20,50 @@ from setilc_core.signals import Signal
 
 def input_file(run: Path, trial: int, form: str = "input") -> Path:
     return run.with_name(f"{run.stem}-{form}-{trial:03d}.csv")
+
+
+def require_manual(run: RunReader) -> None:
+    if (rig := run.progress().rig) != "manual":
+        fix = f"To go on by hand, use {command('resume', run.path, '--rig', 'manual')}."
+        raise InputError(f"{run.path} runs on {rig}, not on a manual rig. {fix}")
+
+
+def require_waiting(run: RunReader) -> None:
+    if (state := run.progress().state) is not State.WAITING:
+        more = ["--trials", "N"] * (state is State.FINISHED)
+        raise InputError(
+            f"{run.path} is {state}, and waits for no recording. "
+            f"{command('resume', run.path, *more)} writes its next input. If the last recording "
+            f"was a wrong one, take it back with {command('step', run.path, '--undo')}."
+        )
+
+
+def take_back(run: RunWriter, setup: Setup) -> None:
+    """Set the last recording aside, whether it was stored as a trial or crossed a limit."""
+    stored = len(run)
+    if cut_short := [each for each in run.partials() if each.number == stored]:
+        last = cut_short[-1]
+    elif not stored:
+        raise InputError(f"{run.path} holds no recording yet, so there is none to undo.")
+    elif (rig := run.sources(stored - 1)[0].rig) != "manual":
+        raise InputError(
+            f"Trial {stored - 1} of {run.path} was played on {rig}. Only a recording that was "
+            "handed in can be undone."
+        )
+    else:
+        trial = run.trial(stored - 1)
+        last = Partial(trial.number, trial.u, trial.y)
+    message = (
+        f"The recording of trial {last.number} was taken back. It stays in the run file, and "
+        "nothing is learned from it."
+    )
+    run.undo(last, bool(cut_short), message)
+    warn(message)
+    # The input that was learned from it must not be played by mistake.
+    table, bare = (input_file(run.path, last.number + 1, form) for form in ("input", "waveform"))
+    for file in (table, *waveform_files(bare, setup.inputs)):
+        with contextlib.suppress(OSError):
+            file.unlink()
 
 
 class ManualRig:

@@ -3,17 +3,19 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.store.reader import RunReader
+from controller.store.writer import RunWriter
+from setilc.bench_columns import REMEMBERED, Options, read_as_before, suggest_columns
 from setilc.experiment.experiment import Experiment
 from setilc.tables.capture import Window
+from setilc.tables.choice import Undecided
 from setilc.tables.frames import frame_table, has_names
-from setilc.tables.reader import ReadOptions, Source, read_capture
-from setilc_core.channels import from_raw
+from setilc.tables.reader import Source
 from setilc_core.errors import InputError
 from setilc_core.setup import Setup
 from setilc_core.signals import Signal
@@ -22,18 +24,10 @@ Handed: TypeAlias = str | os.PathLike[str] | ArrayLike
 
 
 def read_recordings(
-    run: RunReader,
-    experiment: Experiment,
-    recordings: Sequence[Handed],
-    *,
-    columns: Sequence[str | int] | None = None,
-    time: str | int | None = None,
-    resample: bool = False,
-    sheet: str | None = None,
-    decimal: Literal[".", ","] | None = None,
+    run: RunWriter, experiment: Experiment, recordings: Sequence[Handed], given: Options
 ) -> tuple[Signal, ...]:
-    """Return one signal for each of the trial's `repeats`. Nothing is stored."""
-    setup, options = experiment.setup, ReadOptions(time, resample, sheet, decimal)
+    """Return one signal for each of the trial's `repeats`, and remember how they were read."""
+    setup, remembered = experiment.setup, run.last_reading()
     window = Window(
         setup.sample_time, setup.samples, bool(setup.periodic), setup.options.max_missing
     )
@@ -47,12 +41,16 @@ def read_recordings(
     for first in range(0, len(recordings), share):
         names.append(" with ".join(labels[first : first + share]))
         if group := [source for source in sources[first : first + share] if source]:
-            y = read_capture(group, [c.raw for c in setup.outputs], columns, window, options)
+            try:
+                y = read_as_before(group, setup.outputs, window, given, remembered)
+            except Undecided as error:
+                raise suggest_columns(error, run, setup, window, given, labels) from None
         else:
             y = _from_array(names[-1], recordings[first], window, len(setup.outputs))
-        y = from_raw(y, setup.outputs)
         signals.append(_mean_period(y, setup) if setup.periodic else y)
     _require_unseen(run, names, signals, setup)
+    if kept := {name: value for name, value in given.items() if name in REMEMBERED}:
+        run.append_reading(remembered | kept)
     return tuple(signals)
 
 

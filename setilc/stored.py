@@ -16,7 +16,7 @@ from controller.adapting.learned import LearnedModel
 from controller.metrics import Metrics, Trial
 from controller.operating.events import Event
 from controller.problem import learned_channels
-from controller.store.reader import RunReader
+from controller.store.reader import Partial, RunReader
 from controller.validation.verdict import Verdict
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import from_stored
@@ -90,6 +90,11 @@ class StoredRun:
     @property
     def events(self) -> list[Event]:
         return list(self.reader.events())
+
+    @property
+    def undone(self) -> list[Partial]:
+        """The recordings that `step --undo` set aside, each with its `number`, `u` and `y`."""
+        return self.reader.undone()
 
     @property
     def inputs(self) -> tuple[Channel, ...]:
@@ -220,6 +225,7 @@ class StoredRun:
             "cut_short": [
                 {"trial": each.number, "samples": len(each.y)} for each in self.reader.partials()
             ],
+            "undone": [each.number for each in self.undone],
             "replay": progress.replay or None,
             "repeatability": None if spread is None else list(map(_finite, spread)),
             "versions": self.reader.versions(),

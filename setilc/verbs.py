@@ -15,12 +15,12 @@ from controller.validation.validate import validate
 from setilc import runner
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import as_experiment, from_stored
+from setilc.manual import require_manual, require_waiting, take_back
 from setilc.notebook import Caller
 from setilc.recordings import read_recordings
 from setilc.results import Run
 from setilc.tables.telling import remarks
 from setilc.verdicts import Verdict
-from setilc_core.advice import command
 from setilc_core.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -107,34 +107,29 @@ def step(
     resample: bool = False,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    undo: bool = False,
 ) -> Run:
-    """Hand a manual run the recording of its latest input: one for each of its `repeats`."""
+    """Hand a manual run the recording of its latest input: one for each of its `repeats`.
+
+    The run remembers `columns`, `time`, `resample` and `decimal` for its later recordings.
+    With `undo`, it sets the last recording aside instead, and writes that input again.
+    """
     path = Path(run)
+    if undo == bool(recordings):
+        raise InputError("Either hand in a recording, or take the last one back with --undo.")
+    options: dict[str, object] = {"columns": columns, "time": time, "resample": resample or None}
+    options |= {"sheet": sheet, "decimal": decimal}
+    given = {name: value for name, value in options.items() if value is not None}
     with RunWriter(path) as store, remarks() as told:
-        _require_waiting(store)
-        signals = read_recordings(
-            store,
-            from_stored(store.experiment(), path),
-            recordings,
-            columns=columns,
-            time=time,
-            resample=resample,
-            sheet=sheet,
-            decimal=decimal,
-        )
+        require_manual(store)
+        experiment = from_stored(store.experiment(), path)
+        if undo:
+            take_back(store, experiment.setup)
+        else:
+            require_waiting(store)
+        signals = () if undo else read_recordings(store, experiment, recordings, given)
         runner.carry_on(store, runner.Options(remarks=told), signals)
     return Run(path)
-
-
-def _require_waiting(store: RunWriter) -> None:
-    progress = store.progress()
-    if progress.rig != "manual":
-        fix = f"To go on by hand, use {command('resume', store.path, '--rig', 'manual')}."
-        raise InputError(f"{store.path} runs on {progress.rig}, not on a manual rig. {fix}")
-    if progress.state is not State.WAITING:
-        more = ["--trials", "N"] * (progress.state is State.FINISHED)
-        fix = f"{command('resume', store.path, *more)} writes its next input."
-        raise InputError(f"{store.path} is {progress.state}, and waits for no recording. {fix}")
 
 
 def _audience(on_trial: Callable[[Trial], object] | None) -> contextlib.closing[Caller]:

@@ -89,15 +89,19 @@ def _c_header(u: Signal, channels: Sequence[Channel], sample_time: float) -> str
     )
 
 
+def waveform_files(path: Path, channels: Sequence[Channel]) -> list[Path]:
+    # The number keeps apart names that differ only in what a file's name cannot hold.
+    labels = (re.sub(r"[^\w-]+", "_", channel.name)[:40] for channel in channels)
+    files = [path.with_stem(f"{path.stem}-{n}-{label}") for n, label in enumerate(labels, 1)]
+    return files if channels[1:] else [path]
+
+
 def write_waveforms(
     path: Path, u: Signal, channels: Sequence[Channel], sample_time: float, scaled: bool = False
 ) -> str:
     """Write values alone, a file for each channel, and return what to dial in on the generator."""
     settings = []
-    for number, (channel, values) in enumerate(zip(channels, u.T, strict=True), 1):
-        # The number keeps apart names that differ only in what a file's name cannot hold.
-        label = re.sub(r"[^\w-]+", "_", channel.name)[:40]
-        file = path.with_stem(f"{path.stem}-{number}-{label}") if channels[1:] else path
+    for file, channel, values in zip(waveform_files(path, channels), channels, u.T, strict=True):
         low, high = float(values.min()), float(values.max())
         middle, half = (high + low) / 2, (high - low) / 2
         if scaled:

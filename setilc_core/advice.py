@@ -19,7 +19,7 @@ _CALLS = {verb: f"setilc.{verb}" for verb in ("check", "run", "resume", "play", 
     "export": "Run.export",
     "report": "Run.report",
 }
-_SWITCHES = ("force", "monitor", "adapt", "resample", "best-input", "model")
+_SWITCHES = ("force", "monitor", "adapt", "resample", "best-input", "model", "undo", "series")
 _VALUED = (
     *(
         "out",
@@ -33,6 +33,7 @@ _VALUED = (
         "waveform",
         "sheet",
         "decimal",
+        "header",
     ),
     *("order", "amplitude", "inputs", "outputs", "sample-time"),
 )

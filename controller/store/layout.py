@@ -25,7 +25,8 @@ METRICS = (
 SOUND, MENDED, SET_ASIDE = range(3)
 """A trial's `standing`."""
 
-# Rows are only ever appended and there is no index, which is what makes `recovery` possible.
+# Rows are added, and by an undo removed, only at a table's end, and there is no index. That is what
+# makes `recovery` possible.
 FORMAT_1 = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = 1;
@@ -54,7 +55,16 @@ ADDED_TABLES = {
 }
 """Of format 2."""
 
-WITH_PARTS = ("run", "trials", "learned", "partials")
+BENCH_TABLES = {
+    "undone": "id INTEGER PRIMARY KEY, trial INTEGER, first_part INTEGER, last_part INTEGER",
+    "readings": "id INTEGER PRIMARY KEY, trial INTEGER, options TEXT",
+}
+"""A manual run's recordings that were taken back, and the options that its files were read with.
+
+Each is created when it is first needed.
+"""
+
+WITH_PARTS = ("run", "trials", "learned", "partials", "undone")
 """The tables whose rows end in the first and last part of an archive."""
 
 
@@ -63,6 +73,16 @@ def connect(path: Path, options: str) -> sqlite3.Connection:
     name = quote(path.resolve().as_posix(), safe="/:", errors="surrogateescape")
     uri = f"file://{'' if name.startswith('/') else '/'}{name}?{options}"
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+
+
+def present(db: sqlite3.Connection, *tables: str) -> list[str]:
+    """Return those of these tables that the file has."""
+    held = {row[0] for row in db.execute("SELECT name FROM sqlite_master")}
+    return [table for table in tables if table in held]
+
+
+def create_bench_table(db: sqlite3.Connection, name: str) -> None:
+    db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({BENCH_TABLES[name]})")
 
 
 def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Any]) -> tuple[int, int]:

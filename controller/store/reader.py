@@ -56,7 +56,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Partial:
-    """A motion that a limit cut short: its whole input, and the start of its output."""
+    """A motion that is no trial: one that was undone, or cut short by a limit, as its `y` is."""
 
     number: int
     """The trial that it was to be."""
@@ -218,6 +218,22 @@ class RunReader:
         rows = self._rows("SELECT trial, first_part, last_part FROM partials WHERE id > ?", start)
         with self._reading():
             return [Partial(n, **layout.read_arrays(self._db, *parts)) for n, *parts in rows]
+
+    def undone(self) -> list[Partial]:
+        """Return the recordings that `step --undo` took back, oldest first."""
+        rows = self._bench_rows("undone", "trial, first_part, last_part")
+        with self._reading():
+            return [Partial(n, **layout.read_arrays(self._db, *parts)) for n, *parts in rows]
+
+    def last_reading(self) -> dict[str, Any]:
+        """Return the options that the latest recording's file was read with."""
+        rows = self._bench_rows("readings", "options")
+        return dict(json.loads(rows[-1][0])) if rows else {}
+
+    def _bench_rows(self, table: str, columns: str) -> list[Any]:
+        with self._reading():
+            held = layout.present(self._db, table)
+        return self._rows(f"SELECT {columns} FROM {table} ORDER BY id") if held else []
 
     def events(self, start: int = 0) -> Iterator[Event]:
         query = f"SELECT kind, message, trial, time FROM events WHERE id > ? LIMIT {PAGE}"

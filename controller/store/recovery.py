@@ -10,7 +10,16 @@ import time
 import zipfile
 from pathlib import Path
 
-from controller.store.layout import FORMAT_1, WITH_PARTS, connect, read_arrays, write_arrays
+from controller.store.layout import (
+    BENCH_TABLES,
+    FORMAT_1,
+    WITH_PARTS,
+    connect,
+    create_bench_table,
+    present,
+    read_arrays,
+    write_arrays,
+)
 from controller.store.upgrade import format_of, upgrade
 
 DAMAGE = (sqlite3.DatabaseError, zipfile.BadZipFile, ValueError, EOFError, TypeError)
@@ -25,7 +34,8 @@ def is_whole(db: sqlite3.Connection) -> bool:
     try:
         db.execute("SELECT max(id) FROM events").fetchone()
         older = format_of(db) == 1
-        needed = ", ".join(map(last, WITH_PARTS[:2] if older else WITH_PARTS))
+        tables = WITH_PARTS[:2] if older else (*WITH_PARTS[:4], *present(db, "undone"))
+        needed = ", ".join(map(last, tables))
         check = f"{last('parts', 'id')} = max({needed})"
         if not older:
             check += f" AND {last('trials', 'trial', -1)} = {last('details', 'trial')}"
@@ -53,6 +63,10 @@ def recover(damaged: Path, target: Path) -> None:
         count = _copy_rows(old, new, ["details"] * detailed + ["trials"], 0)
         for table in ["learned", "partials"] * detailed + ["events"]:
             _copy_rows(old, new, [table], 1)
+        with contextlib.suppress(*DAMAGE):
+            for table in present(old, *BENCH_TABLES):
+                create_bench_table(new, table)
+                _copy_rows(old, new, [table], 1)
         message = f"The file was cut off in the middle of a write. {count} trials are recovered."
         new.execute(
             "INSERT INTO events VALUES (NULL, 'recovered', ?, ?, ?)", (message, count, time.time())

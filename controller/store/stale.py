@@ -9,11 +9,11 @@ import sqlite3
 from pathlib import Path
 from typing import Any
 
-from controller.store.layout import ADDED_TABLES, WITH_PARTS, beside, connect, read_arrays
+from controller.store.layout import WITH_PARTS, beside, connect, present, read_arrays
 from controller.store.recovery import DAMAGE, is_whole
-from controller.store.upgrade import format_of
 
-APPENDED = ("run", "trials", "events", "learned", "partials")
+APPENDED = ("run", "trials", "events", "learned", "partials", "undone")
+UNDOABLE = ("trials", "learned", "partials")
 
 
 def has_log(path: Path) -> bool:
@@ -58,13 +58,17 @@ def _extends(db: sqlite3.Connection, size: int, ends: dict[str, tuple[Any, ...]]
 
     if size > one("PRAGMA page_count")[0] * one("PRAGMA page_size")[0] or not is_whole(db):
         return False
+    undone = ends.get("undone", (0,))[0]
+    if present(db, "undone") and one("SELECT 1 FROM undone WHERE id > ?", undone):
+        # The log has taken their last rows back. The events still show whose log it is.
+        ends = {table: row for table, row in ends.items() if table not in UNDOABLE}
     for table, row in ends.items():
         if one(f"SELECT rowid, * FROM {table} WHERE rowid = ?", row[0]) != row:
             return False
     # Beside an earlier copy, the log's rows point to pages that are in neither file.
     if one("PRAGMA quick_check(1)") != ("ok",):
         return False
-    for table in (t for t in WITH_PARTS if format_of(db) > 1 or t not in ADDED_TABLES):
+    for table in present(db, *WITH_PARTS):
         query = f"SELECT first_part, last_part FROM {table} WHERE rowid > ?"
         for parts in db.execute(query, ends.get(table, (-1,))[:1]).fetchall():
             read_arrays(db, *parts)

@@ -19,7 +19,7 @@ from controller.metrics import Metrics, Trial
 from controller.operating.events import Event, State
 from controller.store import layout
 from controller.store.opening import open_database
-from controller.store.reader import Progress, RunReader, StoredExperiment
+from controller.store.reader import Partial, Progress, RunReader, StoredExperiment
 from controller.store.repair import draft, repair
 from controller.store.upgrade import format_of, upgrade
 from controller.validation.verdict import Verdict
@@ -153,6 +153,37 @@ class RunWriter(RunReader):
     def append_partial(self, number: int, u: Signal, y: Signal, events: Sequence[Event]) -> None:
         """Keep a motion that a limit cut short. It is no trial, and `number` is played again."""
         self._append_arrays("partials", number, {"u": u, "y": y}, events)
+
+    def append_reading(self, options: Mapping[str, Any]) -> None:
+        """Keep the options that the next trial's file was read with."""
+        row = len(self), json.dumps(dict(options), default=lambda v: np.asarray(v).tolist())
+        with self._transaction():
+            layout.create_bench_table(self._db, "readings")
+            self._db.execute("INSERT INTO readings VALUES (NULL, ?, ?)", row)
+
+    def undo(self, last: Partial, cut_short: bool, message: str) -> None:
+        """Move the last trial, or the last motion that was cut short, into `undone`.
+
+        What was learned and said of it is withdrawn, and the run waits for that trial again.
+        """
+        db, number = self._db, (last.number,)
+        with self._transaction():
+            for table in layout.BENCH_TABLES:
+                layout.create_bench_table(db, table)
+            parts = layout.write_arrays(db, {"u": last.u, "y": last.y})
+            db.execute("INSERT INTO undone VALUES (NULL, ?, ?, ?)", (*number, *parts))
+            if cut_short:
+                db.execute("DELETE FROM partials WHERE id = (SELECT max(id) FROM partials)")
+            for table in ("trials", "details", "learned", "readings"):
+                db.execute(f"DELETE FROM {table} WHERE trial >= ?", number)
+            db.execute(
+                "UPDATE events SET kind = 'undone ' || kind WHERE kind NOT LIKE 'undone%' AND id > "
+                "(SELECT max(id) FROM events WHERE kind = 'waiting' AND trial = ?) "
+                f"AND kind NOT IN ({', '.join('?' * len(State))})",
+                (*number, *State),
+            )
+            self._insert([Event("undone", message, last.number)])
+            db.execute("UPDATE progress SET state = ?", (State.WAITING,))
 
     def _append_arrays(
         self, table: str, number: int, arrays: Mapping[str, Any], events: Sequence[Event]

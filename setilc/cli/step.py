@@ -16,18 +16,26 @@ TimeColumn: TypeAlias = Annotated[
 def step(
     run: RunFile,
     measurement: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Argument(
             help="The latest input's recording, or a file for each channel; for each repeat."
         ),
-    ],
+    ] = None,
     columns: Annotated[
-        str, typer.Option(metavar="A,B", help="The outputs' columns, by name or number from 1.")
+        str,
+        typer.Option(
+            metavar="A,B",
+            help="The outputs' columns, by name or number from 1. The run remembers them.",
+        ),
     ] = "",
     time: TimeColumn = None,
     resample: Resample = False,
     sheet: Sheet = None,
     decimal: DecimalMark = None,
+    undo: Annotated[
+        bool,
+        typer.Option("--undo", help="Set the last recording aside, and offer its input again."),
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Store one trial of a manual rig, and write the next input."""
@@ -37,10 +45,11 @@ def step(
     with reported(as_json, run):
         verbs.step(
             run,
-            *measurement,
+            *measurement or (),
             columns=split_columns(columns) or None,
             time=time,
             resample=resample,
             sheet=sheet,
             decimal=decimal,
+            undo=undo,
         ).close()

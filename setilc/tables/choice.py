@@ -15,6 +15,14 @@ from setilc_core.errors import InputError
 Pick: TypeAlias = tuple[Table, Column]
 
 
+class Undecided(InputError):
+    """More columns could hold the channels than there are channels."""
+
+    def __init__(self, message: str, candidates: Sequence[Pick] = ()) -> None:
+        super().__init__(message)
+        self.candidates = candidates
+
+
 def choose(
     tables: Sequence[Table],
     channels: Sequence[Channel],
@@ -108,7 +116,8 @@ def _default(
         for table in tables:
             for column in table.columns:
                 table.require_usable(column)
-    raise InputError(f"{_paths(tables)}: {problem}. Choose with `columns`. {_listing(tables)}")
+    message = f"{_paths(tables)}: {problem}. Choose with `columns`. {_listing(tables)}"
+    raise Undecided(message, signals) if len(signals) > len(channels) else InputError(message)
 
 
 def _signals(table: Table, wanted: int) -> list[Column]:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from setilc_core.advice import worded
 from setilc_core.errors import InputError
 
 PATIENCE = 0.8
@@ -22,22 +23,25 @@ PATIENCE = 0.8
 _log = logging.getLogger("setilc")
 _share: ContextVar[list[float]] = ContextVar("share")
 _told: ContextVar[list[str]] = ContextVar("told")
+_quiet = ContextVar("quiet", default=False)
 
 
 def tell(message: str) -> None:
-    _log.warning("%s", _printable(message))
+    if not _quiet.get():
+        _log.warning("%s", _printable(worded(message)))
     _told.get([]).append(_printable(message))
 
 
 @contextlib.contextmanager
-def remarks() -> Iterator[list[str]]:
-    """Gather what is told meanwhile, for a run's log."""
+def remarks(quiet: bool = False) -> Iterator[list[str]]:
+    """Gather what is told meanwhile, for a run's log. With `quiet`, nobody else hears it."""
     told: list[str] = []
-    token = _told.set(told)
+    token, hush = _told.set(told), _quiet.set(quiet)
     try:
         yield told
     finally:
         _told.reset(token)
+        _quiet.reset(hush)
 
 
 def advance(share: float) -> None:

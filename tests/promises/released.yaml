@@ -21,7 +21,7 @@ calls:
     keywords: [trial=None, times=1, rig=None, out=None, monitor=False, publish=None, on_trial=None]
   step:
     positions: [run, '*recordings']
-    keywords: [columns=None, resample=False, sheet=None, decimal=None, time=None]
+    keywords: [columns=None, resample=False, sheet=None, decimal=None, time=None, undo=False]
   control:
     positions: [run, action]
     keywords: []
@@ -77,7 +77,7 @@ commands:
   run: [experiment!, --out, --rig, --trials, --monitor, --publish, --force, --json]
   resume: [run!, --rig, --trials, --monitor, --publish, --force, --json, --adapt]
   play: [run!, --trial, --times, --rig, --out, --monitor, --publish, --json]
-  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json, --time]
+  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json, --time, --undo]
   show: [run!, --json]
   export: [run!, out!, --best-input, --trial, --model, --waveform, --simulated]
   report: [run!, out!]

@@ -102,6 +102,9 @@ class Archive:
         if events := list(reader.events(self._event_count)):
             self._event_count += len(events)
             self._events.extend(events)
+            if any(event.kind == "undone" for event in events):  # What was read may be withdrawn.
+                new = old = Record(new.progress)
+                self._partials, self._rows = 0, {}
             new = replace(new, events=tuple(self._events))
         if len(fresh := reader.curves(len(old.curves))):
             curves = np.concatenate([old.curves, fresh])
