@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.events import State
+from controller.operating.events import State
 from controller.store.reader import Partial, RunReader
 from controller.store.writer import RunWriter
 from drivers.rig import Motion, Recording, RigInfo, Watcher

@@ -9,7 +9,6 @@ from typing import Literal, TypeAlias
 from numpy.typing import ArrayLike
 
 from controller.metrics import Trial
-from controller.operating.events import State
 from controller.store.writer import RunWriter
 from controller.validation.validate import validate
 from setilc import runner
