@@ -18,9 +18,9 @@ from scipy import signal
 
 import setilc
 from benchmarks.harness import Figure, best_time
+from controller.adapting.learning import Learning
 from controller.laws.averaging import Averaging
 from controller.laws.learner import Learner
-from controller.learning import Learning
 from tests.support import families
 from tests.support.courses import family_keys, follow, plan_of
 from tests.support.families import LINEAR, NONLINEAR, linear, pair

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.adapting.learning import Learning
 from controller.judging.guard import REVERSED, SILENT, UNMOVED, Guard, advice_on_divergence
 from controller.judging.opening import Opening, stated_spread
 from controller.judging.recording.faults import Fault
 from controller.judging.recording.screen import Prediction, Screen
 from controller.judging.retreat import Retreat, at_rest, retreat, towards_rest, unexplained
 from controller.judging.windup import Windup
-from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer, measure, reached, swing
 from controller.validation.validate import Plan
 from setilc_core.channels import first_breach

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.adapting.learning import Learning
 from controller.judging.recording.wild import Mask
-from controller.learning import Learning
 from controller.metrics import Trial
 from controller.problem import Problem
 from plant_sim.matrices import apply

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from controller.adapting.learning import Learning
 from controller.judging.guard import WINDUP
 from controller.judging.recording.faults import SHORTEST_FREEZE
 from controller.judging.recording.trace import size
-from controller.learning import Learning
 from controller.metrics import Metrics, Trial, answer
 from setilc_core.signals import Signal
 

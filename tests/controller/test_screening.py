@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import signal
 
 import setilc
-from controller.learning import Learning
+from controller.adapting.learning import Learning
 from controller.validation.validate import validate
 from tests.support import families
 from tests.support.courses import MISHAPS, NOISES, family_keys, follow, plan_of, sensor, spoil

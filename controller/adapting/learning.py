@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from controller.adapting.bands import Bands
 from controller.adapting.describing import describe
+from controller.adapting.evidence import Evidence
 from controller.adapting.law import AdaptingLaw
+from controller.adapting.noise import Noise
 from controller.adapting.scrutiny import Scrutiny
 from controller.laws.averaging import Averaging
 from controller.laws.learner import Learner
@@ -29,6 +32,8 @@ class Learning:
         self._kept: deque[tuple[Signal, Signal]] = deque(maxlen=KEPT_TRIALS)
         self._scrutiny: Scrutiny | None = None
         self._law: AdaptingLaw | None = None
+        self._noise: Noise | None = None
+        self._before: tuple[Signal, Signal] | None = None
         self._target, self._revised = learner.problem.reference, 0
         """For this many more trials, what was learned is worth storing."""
 
@@ -41,6 +46,21 @@ class Learning:
     def probing(self) -> bool:
         """The next input explores the rig, and may not lower the error."""
         return self._law is not None and self._law.probing
+
+    @property
+    def noise(self) -> Noise | None:
+        """What does not repeat from trial to trial. None until a trial has been taken."""
+        return self._noise if self._law is None else self._law.belief.noise
+
+    @property
+    def futile(self) -> float | None:
+        """The share of the error that the inputs' whole range could remove, if next to none."""
+        return 0.0 if self.silent else None
+
+    @property
+    def unstable(self) -> str | None:
+        """Why the law stops short of the reference, if the rig would be unstable beyond."""
+        return None
 
     @property
     def reversed(self) -> bool:
@@ -68,6 +88,8 @@ class Learning:
         """
         problem, adapt = self.learner.problem, self.learner.settings.adapt
         self._last = u, e if forgone is None else e - forgone, averaging
+        if self._law is None:
+            self._listen(u, problem.reference - e)
         if not adapt:
             return []
         self._target = problem.reference if forgone is None else problem.reference - forgone
@@ -147,6 +169,18 @@ class Learning:
             return describe(
                 self.learner.problem, self.learner.learned, law.belief, forecast
             ).arrays()
+
+    def _listen(self, u: Signal, y: Signal) -> None:
+        """Under a fixed law, the noise is what the stated model misses of a small step."""
+        problem, before, self._before = self.learner.problem, self._before, (u, y)
+        bands = Bands(len(y), problem.periodic)
+        if self._noise is None or before is None:
+            self._noise = Noise(bands, y, problem.plant.simulate(u), problem.scales.outputs)
+            return
+        effect = problem.plant.respond(u - before[0])
+        seen = Evidence.of(bands, y - before[1], np.stack([effect, 0 * effect]), self._noise.power)
+        self._noise.see_levels(y)
+        self._noise.update(seen.miss / 2, seen.quiet)
 
     def _start(self) -> list[tuple[str, str]]:
         self._law = AdaptingLaw(self.learner, *self._kept.popleft())
