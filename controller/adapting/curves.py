@@ -42,6 +42,8 @@ class Curve:
     """Two standard deviations of `y`."""
     words: str = ""
     """As in "a dead zone of 0.2 V". Empty if nothing stands out from the doubt."""
+    lead: float = 0.0
+    """A load acts without the input's dead time, so it reads the output this many samples ahead."""
 
     def at(self, x: Array) -> Array:
         return through(x, self.x, self.y)
@@ -97,10 +99,11 @@ class Curves:
     def load(self, y: Signal, inputs: int) -> Signal:
         """Return n(y) + m(speed of y), for each input."""
         load = np.zeros((len(y), inputs))
-        for curve in self.of_kind("position"):
-            load[:, curve.input] += curve.at(y[:, curve.output])
-        for curve in self.of_kind("speed"):
-            load[:, curve.input] += curve.at(speed(y[:, curve.output], self.periodic))
+        for curve in (*self.of_kind("position"), *self.of_kind("speed")):
+            x = ahead(y[:, curve.output], curve.lead, self.periodic)
+            load[:, curve.input] += curve.at(
+                speed(x, self.periodic) if curve.kind == "speed" else x
+            )
         return load
 
     def _unshaped(self, shaped: Signal) -> Signal:
@@ -127,12 +130,12 @@ class Curves:
     def of(cls, arrays: Mapping[str, Any], periodic: bool = False) -> "Curves":
         each: list[Curve] = []
         while f"{(key := f'curve{len(each)}')}_kind" in arrays:
-            kind, input, output, words = (
+            kind, input, output, words, lead = (
                 np.asarray(arrays[f"{key}_{name}"]).item()
-                for name in ("kind", "input", "output", "words")
+                for name in ("kind", "input", "output", "words", "lead")
             )
             x, y, band = (np.asarray(arrays[f"{key}_{name}"]) for name in ("x", "y", "band"))
-            each.append(Curve(kind, input, output, x, y, band, words))
+            each.append(Curve(kind, input, output, x, y, band, words, lead))
         return cls(tuple(each), periodic)
 
 
@@ -141,6 +144,12 @@ def through(at: Array, x: Array, y: Array) -> Array:
     first, last = (y[1] - y[0]) / (x[1] - x[0]), (y[-1] - y[-2]) / (x[-1] - x[-2])
     beyond = first * np.minimum(at - x[0], 0) + last * np.maximum(at - x[-1], 0)
     return np.asarray(np.interp(at, x, y) + beyond)
+
+
+def ahead(y: Array, lead: float, periodic: bool) -> Array:
+    """Return y[k + lead], on straight lines between the samples."""
+    k = np.arange(len(y))
+    return np.asarray(np.interp(k + lead, k, y, period=len(y) if periodic else None))
 
 
 def speed(y: Array, periodic: bool) -> Array:
