@@ -94,6 +94,31 @@ class Metrics:
     """The scaled change of output, if it undid the last one with an input at its limit."""
     settle: int = 0
     """The periods for which the next periodic motion settles."""
+    counted_rms: tuple[float, ...] = ()
+    """Each output's RMS error by the law's weights, if these vary along the trial."""
+    eased_rms: tuple[float, ...] = ()
+    """The same, without the part of the error that the law leaves alone, if there is one."""
+    scaled_eased: float | None = None
+    """`scaled_error` without that part."""
+    hindrance: str = ""
+    """A sentence on what keeps the law from part of the error, and what to do about it."""
+    scatter: str = ""
+    """A sentence on why trials do not repeat, where the cause shows."""
+
+    @property
+    def counts(self) -> bool:
+        """Its error tells how well the law is doing: it is neither set aside nor a probe."""
+        return self.learned_from and not self.probe
+
+    @property
+    def weighted_rms(self) -> tuple[float, ...]:
+        """Each output's RMS error where it counts. `scaled_error` sums these up."""
+        return self.counted_rms or self.output_rms
+
+    @property
+    def scaled_left(self) -> float:
+        """The scaled error that the law tries to remove."""
+        return self.scaled_error if self.scaled_eased is None else self.scaled_eased
 
     @property
     def above_noise(self) -> bool:
@@ -131,7 +156,7 @@ def measure(
         errors = [e, before.r - before.believed]
         now, then = errors if forgone is None else (error - forgone for error in errors)
         averaging = learner.averaging_after(metrics.averaging, now, then)
-    counted = e[problem.unreachable :]
+    counted, weighed = e[problem.unreachable :], learner.emphasis[problem.unreachable :]
     return Metrics(
         trial.number,
         max_error=float(np.abs(counted).max()),
@@ -142,7 +167,15 @@ def measure(
         averaging_count=averaging.count,
         averaging_level=averaging.level,
         output_rms=tuple([rms(counted[:, [i]]) for i in range(e.shape[1])]),
+        counted_rms=_by_weight(learner, e) if np.ptp(weighed, axis=0).any() else (),
+        eased_rms=() if forgone is None else _by_weight(learner, e - forgone),
+        scaled_eased=None if forgone is None else rms(learner.emphasis * (e - forgone)),
     )
+
+
+def _by_weight(learner: Learner, e: Signal) -> tuple[float, ...]:
+    weighted, weights = (learner.emphasis * e).T[:, :, None], learner.emphasis.T[:, :, None]
+    return tuple(length(x) / (length(w) or 1) for x, w in zip(weighted, weights, strict=True))
 
 
 def answer(

@@ -57,7 +57,7 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
     )
     shown = {*map(int, spaced), *run.reader.flawed_trials()[-MOST_REMARKS:], best} - {None}
     sources = [] if run.simulated or not run.reader.simulated_trials() else run.reader.sources()
-    best = None if run.reader.progress().replay else best
+    best = best if run.improved and not run.reader.progress().replay else None
     rows = []
     for metrics in map(run.metrics, sorted(n for n in shown if n is not None)):
         cells = [amount(g.rms(metrics.output_rms), g.unit) for g in groups]
@@ -97,28 +97,10 @@ def notes(run: StoredRun) -> list[str]:
     if best is not None and len(wording.columns(outputs)) < len(outputs):
         errors = wording.named_amounts(run.metrics(best).output_rms, outputs)
         lines.append(f"RMS errors of trial {best}: {errors}.")
-    return lines + ([] if best is None else _hindrances(run, best)) + repeatability(run)
-
-
-def _hindrances(run: StoredRun, best: int) -> list[str]:
-    """Say why the best trial's error may look larger than the noise."""
-    trial, lines = run[best], []
-    weight = getattr(run.experiment.problem.law.rule, "error", None)
-    if weight is not None and len(weight) > 1 and not weight.all():
-        counts = weight > 0
-        errors = np.sqrt((counts * (trial.r - trial.believed) ** 2).sum(0) / counts.sum(0).clip(1))
-        size = wording.named_amounts(errors, run.experiment.outputs)
+    if best is not None and (counted := run.metrics(best).counted_rms):
+        size = wording.named_amounts(counted, outputs)
         lines.append(f"Where the error has weight, that of trial {best} is {size} RMS.")
-    for channel, u in zip(run.inputs, trial.u.T, strict=True):
-        # An input that rests on a limit before it first moves is not held back by it.
-        moving = u[np.argmax(u != u[0]) :] if np.ptp(u) else u[:0]
-        for side, limit in (("min", channel.min), ("max", channel.max)):
-            if (share := np.sum(np.abs(moving - limit) <= 1e-6 * np.ptp(u)) / len(u)) > 0.05:
-                lines.append(
-                    f"{channel.name} is at its {side} for {100 * share:.0f} % of trial {best}. "
-                    "If the error is too large, the reference asks for more than that limit allows."
-                )
-    return lines
+    return lines + repeatability(run)
 
 
 def repeatability(run: StoredRun) -> list[str]:
@@ -171,6 +153,14 @@ def ending(run: StoredRun) -> list[str]:
     return [last.message] if last and last.kind == state and not state.live else []
 
 
+def outcome(run: StoredRun) -> list[str]:
+    """Return how the learning stands. A reason that `ending` gives is not said twice."""
+    if (concluded := run.concluded()) is None:
+        return []
+    reason = "" if concluded.reason in ending(run) else concluded.reason
+    return [f"Outcome: {concluded.name}. {reason}".strip()]
+
+
 def next_steps(run: StoredRun) -> list[str]:
     progress = run.reader.progress()
     if progress.state in (State.STOPPED, State.ABORTED, State.INTERRUPTED, State.FAILED):
@@ -178,4 +168,8 @@ def next_steps(run: StoredRun) -> list[str]:
     ended = progress.state in (State.FINISHED, State.DIVERGED)
     if not ended or progress.replay or run.best_trial is None:
         return []
+    if not run.improved:
+        return ["No input did better than the first."] * (
+            len(run) > 1 and progress.state is State.FINISHED
+        )
     return [f"Take the best input with: {command('export', run.path, 'best.csv', '--best-input')}"]

@@ -35,9 +35,11 @@ class Run(StoredRun):
         lines = [f"Run({str(self.path)!r}) {overview.title(self)}", *overview.banners(self)]
         if self.reader.progress().replay:
             lines += map(worded, overview.repeatability(self))
-        elif best is not None:
+        elif best is not None and self.improved:
             errors = wording.named_amounts(self.metrics(best).output_rms, outputs)
             lines.append(f"Best, in trial {best}: an RMS error of {errors}.")
+        if concluded := self.concluded():
+            lines.append(f"Outcome: {concluded.name}. {worded(concluded.reason)}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str | None:
@@ -45,9 +47,8 @@ class Run(StoredRun):
             return None
         header, rows = overview.table(self)
         notes = overview.banners(self) + overview.notes(self) + overview.learned(self)
-        return html_table(
-            overview.title(self), rows, header, map(worded, notes + overview.ending(self))
-        )
+        notes += overview.ending(self) + overview.outcome(self)
+        return html_table(overview.title(self), rows, header, map(worded, notes))
 
     def plot(self) -> "Figure":
         """Draw the error by trial, and the first and the best trial's signals."""

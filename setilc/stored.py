@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.adapting.learned import LearnedModel
+from controller.judging.outcome import Outcome, conclude
 from controller.metrics import Metrics, Trial
-from controller.operating.events import Event
+from controller.operating.events import Event, State
 from controller.problem import learned_channels
 from controller.store.reader import Partial, RunReader
 from controller.validation.verdict import Verdict
@@ -27,6 +28,8 @@ from setilc_core.signals import Array, Signal
 
 REPLAYED = "replayed"
 """In a run made by `play`, the name of its input among the experiment's arrays."""
+CONCLUDED_FROM = 12
+"""The outcome is judged on so many of the latest trials."""
 
 
 class Trials(list[Trial]):
@@ -109,8 +112,40 @@ class StoredRun:
 
     @property
     def best_trial(self) -> int | None:
-        """The sound trial with the least scaled error, on hardware if any was."""
+        """The sound trial with the least scaled error, on hardware if any was. Never a probe."""
         return self.reader.best_trial()
+
+    @property
+    def improved(self) -> bool:
+        """Some input did clearly better than the first. If none did, the first is the best."""
+        first = next((m.trial for m in self.reader.metrics() if m.learned_from), None)
+        return self.best_trial not in (None, first)
+
+    @property
+    def outcome(self) -> str | None:
+        """`floor`, `improving`, `limited` or `stalled`; None before learning has begun."""
+        return (concluded := self.concluded()) and concluded.name
+
+    @property
+    def reason(self) -> str | None:
+        """The sentence that goes with `outcome`: the likeliest cause, and its fix."""
+        return (concluded := self.concluded()) and concluded.reason
+
+    def concluded(self) -> Outcome | None:
+        """Return `outcome` and `reason` together."""
+        progress = self.reader.progress()
+        if progress.replay:
+            return None
+        partials, stored = self.reader.partials(), len(self)
+        tripped = progress.state is State.FAILED and partials and partials[-1].number == stored
+        if tripped or progress.state is State.DIVERGED:
+            said = next((e.message for e in reversed(self.events) if e.kind == progress.state), "")
+            return Outcome("limited" if tripped else "stalled", said)
+        recent = self.reader.metrics(max(stored - CONCLUDED_FROM, 0))
+        sound = [metrics for metrics in recent if metrics.counts]
+        if len(sound) < 2:
+            return None
+        return conclude(self.experiment.problem, sound, self[sound[-1].trial])
 
     @property
     def best_input(self) -> Signal:
@@ -209,8 +244,11 @@ class StoredRun:
         """Return what `show --json` prints."""
         progress, learned, spread = self.reader.progress(), self.learned, self.repeatability
         trials = zip(self.reader.metrics(), self.reader.sources(), strict=False)
+        outcome, reason = self.concluded() or (None, None)
         return {
             "status": progress.state.value,
+            "outcome": outcome,
+            "reason": reason,
             "best_trial": self.best_trial,
             "trials": [_figures(metrics) | asdict(source) for metrics, source in trials],
             "name": self.experiment.name,

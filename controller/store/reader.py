@@ -27,6 +27,8 @@ PAGE = 1000
 """Rows are fetched in pages, so that no reader holds a snapshot while its caller is busy."""
 
 TRIALS = "trials LEFT JOIN details USING (trial)"
+CLEARLY_BETTER = 0.98
+"""A trial is better than the first if it leaves less than this share of the first one's error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,15 +184,22 @@ class RunReader:
     def best_trial(self) -> int | None:
         """Hardware goes before simulation, and a sound recording before a mended one.
 
-        Return None if all that count were set aside. A file of format 1 keeps its own measure.
+        A probe is never the best, and the first trial is unless another is clearly better. Return
+        None if all were set aside. A file of format 1 keeps its own measure.
         """
         with self._reading():
             error = "rms_error" if self._older else "scaled_error"
-        rows = self._rows(
-            f"SELECT trial, standing FROM {TRIALS} "
-            f"ORDER BY simulated, coalesce(standing, 0), {error} NULLS LAST, trial LIMIT 1"
+        query = (
+            f"SELECT trial, standing, {error} FROM {TRIALS} "
+            """WHERE NOT instr(coalesce(figures, ''), '"probe":true') ORDER BY simulated, """
         )
-        return rows[0][0] if rows and rows[0][1] != layout.SET_ASIDE else None
+        best = self._rows(f"{query} coalesce(standing, 0), {error} NULLS LAST, trial LIMIT 1")
+        if not best or best[0][1] == layout.SET_ASIDE:
+            return None
+        first = self._rows(f"{query} standing IS {layout.SET_ASIDE}, trial LIMIT 1")
+        (number, _, least), (first_number, _, before) = best[0], first[0]
+        better = least is not None and (before is None or least < CLEARLY_BETTER * before)
+        return int(number if better else first_number)
 
     def trial(self, number: int) -> Trial:
         rows = self._rows("SELECT first_part, last_part FROM trials WHERE trial = ?", number)

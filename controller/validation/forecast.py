@@ -21,6 +21,9 @@ def summarise(nominal: Rehearsal, noisy: Rehearsal) -> Forecast | None:
     if not nominal.trials or not noisy.trials:
         return None
     curve, peak = tuple(metrics.rms_error for metrics in noisy.trials), nominal.peak
+    if peak.max_error < max(curve):
+        # The first input is so good that the noise makes the largest error.
+        peak = noisy.peak
     floor, each = _floor(nominal, noisy), tuple(metrics.output_rms for metrics in noisy.trials)
     return Forecast(peak.max_error, peak.trial, nominal.peak_input, floor, curve, each)
 

@@ -8,6 +8,8 @@ from controller.validation.channels import check_spare_outputs
 from controller.validation.forecast import reference_breach
 from controller.validation.verdict import Finding
 
+MOST_NAMED = 4
+
 
 def check_unmodelled(problem: Problem) -> list[Finding]:
     message = (
@@ -16,6 +18,7 @@ def check_unmodelled(problem: Problem) -> list[Finding]:
         "step grows only as far as the rig has been seen to behave."
     )
     findings = [Finding("no-model", "info", message)]
+    findings.append(Finding("first-input", "info", describe_first_input(problem)))
     setup, rule = problem.setup, problem.law.rule
     assert isinstance(rule, Optimal)
     findings += check_spare_outputs(problem, len(rule.learn or problem.channels))
@@ -38,3 +41,21 @@ def check_unmodelled(problem: Problem) -> list[Finding]:
         )
         findings.append(Finding("unchecked-feedback", "warn", message))
     return findings
+
+
+def describe_first_input(problem: Problem) -> str:
+    """Say what trial 0 will play, after the limits."""
+    channels, parts = problem.channels, []
+    u = limit_input(problem.initial_input, channels, problem.setup.sample_time, problem.periodic)
+    for channel, x in zip(channels[:MOST_NAMED], u.T, strict=False):
+        name, low, high = channel.name, channel.amount(x.min()), channel.amount(x.max())
+        parts.append(
+            f"moves {name} between {low} and {high}" if np.ptp(x) else f"holds {name} at {low}"
+        )
+    if (others := u[:, MOST_NAMED:]).size:
+        verb = "moves" if np.ptp(others, axis=0).any() else "holds"
+        parts.append(f"{verb} {others.shape[1]} more")
+    what = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    if problem.setup.feedback is not None:
+        return f"In trial 0 the feedback loop follows the whole reference, while learning {what}."
+    return f"Trial 0 {what}. `initial_input` sets that."

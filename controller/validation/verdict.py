@@ -17,7 +17,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Forecast:
-    """A rehearsal on the model. The peaks are without uncertainty; the floor and curve with it."""
+    """A rehearsal on the model, with its uncertainty.
+
+    The peaks are without it, unless the error is then below the RMS error that it brings.
+    """
 
     peak_error: float
     peak_trial: int

@@ -54,7 +54,8 @@ def print_run(path: Path, as_json: bool, reason: bool = True, said: Container[st
         if len(run):
             console.print(_table(*overview.table(run)), width=width())
         lines = [note for note in overview.notes(run) if note not in said] + overview.learned(run)
-        for line in lines + overview.ending(run) * reason + overview.next_steps(run):
+        lines += overview.ending(run) * reason + overview.outcome(run)
+        for line in lines + overview.next_steps(run):
             say(line, console)
     return None
 

@@ -62,7 +62,7 @@ attributes:
     held_out_error, warnings, plot, to_control, to_scipy, variables]
   Run: [path, t, u, r, y, e, rms_error, max_error, max_input, best_trial, best_input, status,
     experiment, verdict, events, summary, export, report, close, output_rms, learned_from, learned,
-    simulated, repeatability, plot]
+    simulated, repeatability, plot, outcome, reason, improved]
   Trial: [number, u, r, y, e, drive, lateness, bridged]
   Verdict: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
     robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast,
@@ -327,6 +327,6 @@ json:
     margins]
   forecast: [peak_error, peak_trial, peak_input, floor_rms]
   run: [status, best_trial, trials, name, path, rig, planned_trials, verdict, forced, versions,
-    events, adapt, simulated, learned, cut_short, replay, repeatability]
+    events, adapt, simulated, learned, cut_short, replay, repeatability, outcome, reason]
   trial: [trial, max_error, rms_error, max_input, output_rms, learned_from, remark, rig, simulated]
   event: [kind, message, trial, time]
