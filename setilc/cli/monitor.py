@@ -15,6 +15,6 @@ def monitor(
     ] = None,
 ) -> None:
     """Open the operator's window, to start a run or to watch one."""
-    from setilc.monitor.qt import watch
+    from setilc.monitor.opening import watch
 
     raise typer.Exit(watch(run))

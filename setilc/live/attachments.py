@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from controller.manager import Manager
 from setilc.live.board import Board
 from setilc.live.server import serving
-from setilc.monitor.process import MonitorProcess
+from setilc.live.window_process import MonitorProcess
 
 if TYPE_CHECKING:
     from setilc.live.publisher import Publisher

@@ -1,1 +1,1 @@
-"""The operator's window. Only `process` and `start` may be imported without Qt."""
+"""The operator's window. Only `opening` and `qt` may be imported before Qt has been started."""

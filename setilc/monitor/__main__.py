@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from setilc.monitor.process import READY, SHOWN
+from setilc.live.window_process import READY, SHOWN
 from setilc.monitor.qt import start_qt
 from setilc_core import advice
 from setilc_core.errors import SetilcError

@@ -8,16 +8,15 @@ from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
 from controller.operating.events import State
-from setilc.monitor import dialogs, theme
-from setilc.monitor.abort import EscapeKey
-from setilc.monitor.qt import is_experiment
 from setilc.monitor.starting import questions
 from setilc.monitor.starting.carry_over import carried_over
-from setilc.monitor.starting.draft import open_draft
+from setilc.monitor.starting.draft import is_experiment, open_draft
 from setilc.monitor.starting.launch import Order
 from setilc.monitor.starting.launch_page import LaunchPage
 from setilc.monitor.starting.setup_page import SetupPage
 from setilc.monitor.watching.view import RunView
+from setilc.monitor.widgets import dialogs, theme
+from setilc.monitor.widgets.abort import EscapeKey
 from setilc_core.errors import SetilcError
 
 FRAME_MS = 40

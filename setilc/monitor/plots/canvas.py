@@ -6,8 +6,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRectF, Qt, Signal
 from PySide6.QtGui import QFont
 
-from setilc.monitor import theme
 from setilc.monitor.plots.ticks import ticks
+from setilc.monitor.widgets import theme
 from setilc_core.units import amount, number, prefixed
 
 

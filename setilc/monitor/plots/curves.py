@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.validation.verdict import Verdict
-from setilc.monitor import theme
 from setilc.monitor.plots.lines import FORESEEN, LIMIT, Line, Style, level
+from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel, shared_unit
 from setilc_core.signals import Array

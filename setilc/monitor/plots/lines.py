@@ -9,7 +9,7 @@ from PySide6.QtCore import QLineF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QGraphicsPathItem, QWidget
 
-from setilc.monitor import theme
+from setilc.monitor.widgets import theme
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
 

@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 
 from PySide6.QtWidgets import QWidget
 
-from setilc.monitor import theme
 from setilc.monitor.plots.plot import Plot
+from setilc.monitor.widgets import theme
 from setilc_core.channels import Channel
 
 Kind = TypeVar("Kind", bound=Plot)

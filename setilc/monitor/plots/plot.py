@@ -10,10 +10,10 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout
 
-from setilc.monitor import theme
 from setilc.monitor.plots.canvas import Axis, Canvas
 from setilc.monitor.plots.lines import Band, Curve, Key, Line
 from setilc.monitor.plots.scale import Scale
+from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array

@@ -7,14 +7,14 @@ from PySide6.QtWidgets import QWidget
 from controller.validation.verdict import Verdict
 from setilc import verbs
 from setilc.experiment.experiment import Experiment
-from setilc.monitor import theme
 from setilc.monitor.plots.curves import first_forecast, foreseen, limits
 from setilc.monitor.plots.lines import Line, Style
 from setilc.monitor.plots.panels import Panels, titled
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import Scale
 from setilc.monitor.starting.draft import Draft
-from setilc.monitor.text_box import TextBox
+from setilc.monitor.widgets import theme
+from setilc.monitor.widgets.text_box import TextBox
 from setilc_core.errors import SetilcError
 
 MOST_OUTPUTS = 4

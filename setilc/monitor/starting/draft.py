@@ -48,6 +48,11 @@ class Draft:
         return replace(self, path=path)
 
 
+def is_experiment(path: Path) -> bool:
+    """A run may have any name."""
+    return path.suffix.lower() in (".yaml", ".yml", ".json")
+
+
 def open_draft(path: Path) -> Draft:
     """A bundled example stands in the current folder, so that its runs are stored there."""
     if not path.is_file() or path.stat().st_size > MAX_YAML_BYTES:

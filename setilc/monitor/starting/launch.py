@@ -12,7 +12,7 @@ from pathlib import Path
 from controller.store.reader import RunReader
 from setilc.live.address import find
 from setilc.live.client import send
-from setilc.monitor.process import DETACHED
+from setilc.live.window_process import DETACHED
 from setilc.monitor.starting import command
 from setilc_core.errors import SetilcError
 

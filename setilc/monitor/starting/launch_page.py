@@ -6,10 +6,10 @@ from pathlib import Path
 from PySide6.QtGui import QTextCursor
 from PySide6.QtWidgets import QWidget
 
-from setilc.monitor import theme
-from setilc.monitor.abort import abort_button
 from setilc.monitor.starting.launch import Launch, Order
-from setilc.monitor.text_box import TextBox
+from setilc.monitor.widgets import theme
+from setilc.monitor.widgets.abort import abort_button
+from setilc.monitor.widgets.text_box import TextBox
 
 
 class LaunchPage(QWidget):

@@ -8,12 +8,12 @@ from PySide6.QtWidgets import QCheckBox, QFileDialog, QSpinBox, QWidget
 
 from controller.operating.events import State
 from setilc.experiment.experiment import Experiment
-from setilc.monitor import theme
-from setilc.monitor.dialogs import Question, file_dialog
 from setilc.monitor.starting.draft import fresh_run
 from setilc.monitor.starting.launch import Order
 from setilc.monitor.starting.rig_picker import HARMLESS, RigPicker, describe_rig
 from setilc.monitor.watching.record import Record
+from setilc.monitor.widgets import theme
+from setilc.monitor.widgets.dialogs import Question, file_dialog
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.units import amount

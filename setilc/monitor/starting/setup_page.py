@@ -11,7 +11,6 @@ from setilc import wording
 from setilc.experiment.examples import examples
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import changed_origins
-from setilc.monitor import dialogs, theme
 from setilc.monitor.starting.check import Check, Findings
 from setilc.monitor.starting.draft import Draft, fresh_run
 from setilc.monitor.starting.editor import Editor
@@ -19,6 +18,7 @@ from setilc.monitor.starting.launch import Order
 from setilc.monitor.starting.questions import Launcher, Move
 from setilc.monitor.starting.rig_picker import RigPicker, describe_rig
 from setilc.monitor.watching.figures import duration, playing_time
+from setilc.monitor.widgets import dialogs, theme
 from setilc_core.errors import SetilcError
 
 STEPS_WIDTH = 260

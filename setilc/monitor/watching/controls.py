@@ -12,9 +12,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from setilc.monitor import theme
-from setilc.monitor.abort import abort_button
 from setilc.monitor.plots.panels import by_unit
+from setilc.monitor.widgets import theme
+from setilc.monitor.widgets.abort import abort_button
 from setilc_core.channels import Channel
 from setilc_core.units import amount
 

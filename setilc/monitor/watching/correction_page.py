@@ -5,13 +5,13 @@ from dataclasses import replace
 from PySide6.QtWidgets import QWidget
 
 from controller.metrics import Trial
-from setilc.monitor import theme
 from setilc.monitor.plots.panels import Panels, titled
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import Scale
 from setilc.monitor.watching.archive import Archive
 from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.scene import Scene
+from setilc.monitor.widgets import theme
 from setilc_core.signals import Array
 
 

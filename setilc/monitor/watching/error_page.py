@@ -9,7 +9,6 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtWidgets import QWidget
 
 from controller.metrics import Trial
-from setilc.monitor import theme
 from setilc.monitor.plots.canvas import Axis
 from setilc.monitor.plots.panels import Panels, titled
 from setilc.monitor.plots.plot import Plot, reading
@@ -17,6 +16,7 @@ from setilc.monitor.plots.scale import Scale
 from setilc.monitor.watching.archive import Archive
 from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.scene import Scene
+from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array

@@ -6,7 +6,6 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from controller.problem import learned_channels
-from setilc.monitor import theme
 from setilc.monitor.plots.curves import first_forecast, foreseen
 from setilc.monitor.plots.lines import LIMIT, OTHER, Line, Style, level
 from setilc.monitor.plots.panels import Panels, titled
@@ -15,6 +14,7 @@ from setilc.monitor.plots.scale import Scale
 from setilc.monitor.watching.archive import Archive
 from setilc.monitor.watching.record import MENDED, SET_ASIDE, SIMULATED, Record
 from setilc.monitor.watching.scene import Scene
+from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel, shared_unit
 

@@ -11,10 +11,10 @@ from controller.store.writer import RunWriter
 from setilc import wording
 from setilc.live.address import find
 from setilc.live.client import LONGEST_NOTE, send
-from setilc.monitor import theme
-from setilc.monitor.text_box import TextBox
 from setilc.monitor.watching.archive import MOST_EVENTS, Archive
 from setilc.monitor.watching.status import WARNINGS
+from setilc.monitor.widgets import theme
+from setilc.monitor.widgets.text_box import TextBox
 from setilc_core.errors import SetilcError
 
 

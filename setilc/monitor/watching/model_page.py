@@ -4,13 +4,13 @@ import numpy as np
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from controller.adapting.learned import LearnedModel
-from setilc.monitor import theme
 from setilc.monitor.plots.lines import FORESEEN, Line, Style
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import Scale
 from setilc.monitor.watching.archive import Archive
 from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.scene import Scene
+from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array

@@ -7,7 +7,6 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from controller.metrics import Trial
-from setilc.monitor import theme
 from setilc.monitor.plots.curves import limits
 from setilc.monitor.plots.lines import REFERENCE, Line, Style
 from setilc.monitor.plots.panels import Panels, titled
@@ -17,6 +16,7 @@ from setilc.monitor.watching.archive import Archive
 from setilc.monitor.watching.learning import Learning
 from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.scene import Scene, last_period
+from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from controller.metrics import Trial
 from setilc.live.follower import Sweep
-from setilc.monitor import theme
 from setilc.monitor.plots import lines
 from setilc.monitor.plots.lines import Line, Style
 from setilc.monitor.watching.other_run import OtherRun
+from setilc.monitor.widgets import theme
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
 

@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QScrollArea, QWidget
 
 from setilc.experiment.experiment import Experiment
-from setilc.monitor import theme
-from setilc.monitor.abort import SIDE_WIDTH
 from setilc.monitor.watching.controls import ChannelList, RunButtons
+from setilc.monitor.widgets import theme
+from setilc.monitor.widgets.abort import SIDE_WIDTH
 
 
 class Sidebar(QWidget):

@@ -7,10 +7,10 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from controller.validation.verdict import Verdict
 from setilc.experiment.experiment import Experiment
 from setilc.live.board import News
-from setilc.monitor import theme
 from setilc.monitor.watching import figures
 from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.status import Status, Words
+from setilc.monitor.widgets import theme
 
 
 class Tile(QWidget):

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QFileDialog, QTabWidget, QWidget
 
-from setilc.monitor import dialogs, theme
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import time_scale
 from setilc.monitor.watching.archive import Archive
@@ -26,6 +25,7 @@ from setilc.monitor.watching.set_page import SetPage
 from setilc.monitor.watching.sidebar import Sidebar
 from setilc.monitor.watching.status import CHECK_THE_RIG, Status, Words, assess
 from setilc.monitor.watching.strip import Strip
+from setilc.monitor.widgets import dialogs, theme
 from setilc_core.channels import first_breach
 from setilc_core.errors import SetilcError
 

@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QPushButton
 
-from setilc.monitor import theme
+from setilc.monitor.widgets import theme
 
 SIDE_WIDTH = 212
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QPushButton, QWidget
 
-from setilc.monitor import theme
+from setilc.monitor.widgets import theme
 
 RUNS = "Runs (*.ilc);;All files (*)"
 EXPERIMENTS = "Experiments (*.yaml *.yml *.json)"

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QPlainTextEdit
 from controller.validation.verdict import Verdict
 from setilc import wording
 from setilc.experiment.experiment import Experiment
-from setilc.monitor import theme
+from setilc.monitor.widgets import theme
 
 FINDINGS = {"refuse": theme.ALARM, "warn": theme.WARN, "info": theme.TEXT}
 
