@@ -71,7 +71,7 @@ def suggest_columns(
     likeness = {pick: _likeness(pick, run, setup, window, given) for pick in candidates[:16]}
     copies = sorted(likeness, key=likeness.__getitem__, reverse=True)
     copies = [pick for pick in copies[: len(candidates) - wanted] if likeness[pick] > LIKENESS]
-    keys = [_key(pick) for pick in candidates if pick not in copies][:wanted]
+    keys = [column_key(pick) for pick in candidates if pick not in copies][:wanted]
     seen = "".join(
         f" The input that was played seems to be in {t.describe(c)}." for t, c in copies[:1]
     )
@@ -95,7 +95,8 @@ def _likeness(pick: Pick, run: RunReader, setup: Setup, window: Window, given: O
         return float(np.nan_to_num(np.corrcoef(y, played.T)[0, 1:]).max())
 
 
-def _key(pick: Pick) -> str:
+def column_key(pick: Pick) -> str:
+    """Return what `--columns` takes for it: its name if that is clear, or else its number."""
     table, column = pick
     unique = [other.name for other in table.columns].count(column.name) == 1
     named = unique and column.name and "," not in column.name

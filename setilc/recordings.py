@@ -24,9 +24,9 @@ Handed: TypeAlias = str | os.PathLike[str] | ArrayLike
 
 
 def read_recordings(
-    run: RunWriter, experiment: Experiment, recordings: Sequence[Handed], given: Options
+    run: RunReader, experiment: Experiment, recordings: Sequence[Handed], given: Options
 ) -> tuple[Signal, ...]:
-    """Return one signal for each of the trial's `repeats`, and remember how they were read."""
+    """Return one signal for each of the trial's `repeats`. Nothing is stored."""
     setup, remembered = experiment.setup, run.last_reading()
     window = Window(
         setup.sample_time, setup.samples, bool(setup.periodic), setup.options.max_missing
@@ -49,9 +49,13 @@ def read_recordings(
             y = _from_array(names[-1], recordings[first], window, len(setup.outputs))
         signals.append(_mean_period(y, setup) if setup.periodic else y)
     _require_unseen(run, names, signals, setup)
-    if kept := {name: value for name, value in given.items() if name in REMEMBERED}:
-        run.append_reading(remembered | kept)
     return tuple(signals)
+
+
+def remember_reading(run: RunWriter, given: Options) -> None:
+    """Keep the options that describe the instrument, for the recordings to come."""
+    if kept := {name: value for name, value in given.items() if name in REMEMBERED}:
+        run.append_reading(run.last_reading() | kept)
 
 
 def _source(name: str, recording: Handed) -> Source | None:

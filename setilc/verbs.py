@@ -16,7 +16,7 @@ from setilc.experiment.experiment import Experiment
 from setilc.experiment.loading import as_experiment, from_stored
 from setilc.manual import require_manual, require_waiting, take_back
 from setilc.notebook import Caller
-from setilc.recordings import read_recordings
+from setilc.recordings import read_recordings, remember_reading
 from setilc.results import Run
 from setilc.tables.telling import remarks
 from setilc.verdicts import Verdict
@@ -127,6 +127,8 @@ def step(
         else:
             require_waiting(store)
         signals = () if undo else read_recordings(store, experiment, recordings, given)
+        if signals:
+            remember_reading(store, given)
         runner.carry_on(store, runner.Options(remarks=told), signals)
     return Run(path)
 

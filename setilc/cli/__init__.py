@@ -15,6 +15,7 @@ from setilc_core import advice
 from setilc_core.errors import SetilcError
 
 COMMANDS = [
+    "new",
     "init",
     "identify",
     "check",
@@ -30,7 +31,7 @@ COMMANDS = [
     "emulate",
     "probe",
 ]
-SERVERS = {"emulate", "monitor"}
+SERVERS = {"emulate", "monitor", "new"}
 """These wait for others, and need give no sign of life."""
 
 

@@ -25,6 +25,7 @@ def init(
         for name, path in examples().items():
             say(f"{name:<18} {path.read_text('utf-8').splitlines()[0].lstrip('# ')}", indent=19)
         say("\nCopy one with `setilc init NAME`, or try it at once with `setilc run NAME`.")
+        say("`setilc new NAME.yaml` writes an experiment for your own rig.")
         say(f"`setilc init {FIRMWARE}` copies the Arduino library and its sketches.")
     elif example == FIRMWARE:
         _copy_firmware()

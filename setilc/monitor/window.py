@@ -2,23 +2,28 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeAlias
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QApplication, QStackedWidget, QWidget
 
 from controller.operating.events import State
+from setilc.monitor.files import bench
+from setilc.monitor.files.export import Export
 from setilc.monitor.starting import questions
 from setilc.monitor.starting.carry_over import carried_over
 from setilc.monitor.starting.draft import is_experiment, open_draft
 from setilc.monitor.starting.launch import Order
 from setilc.monitor.starting.launch_page import LaunchPage
+from setilc.monitor.starting.new_page import NewPage
 from setilc.monitor.starting.setup_page import SetupPage
 from setilc.monitor.watching.view import RunView
 from setilc.monitor.widgets import dialogs, theme
 from setilc.monitor.widgets.abort import EscapeKey
 from setilc_core.errors import SetilcError
 
+Page: TypeAlias = SetupPage | NewPage | LaunchPage | RunView
 FRAME_MS = 40
 ORDERLY = (State.STOPPED, State.ABORTED, State.FINISHED)
 
@@ -39,7 +44,7 @@ class Window(QWidget):
         theme.column(self._pages, on=self)
         screen = self.screen().availableGeometry()
         self.resize(min(1600, screen.width() - 20), min(940, screen.height() - 50))
-        self.page: SetupPage | LaunchPage | RunView
+        self.page: Page
         if path is None:
             self._show(self.setup)
         else:
@@ -51,7 +56,7 @@ class Window(QWidget):
     @property
     def setup(self) -> SetupPage:
         if self._setup is None:
-            self._setup = SetupPage(self.open, self._launch, self._show_run)
+            self._setup = SetupPage(self.open, self._launch, self._new, self._show_run)
         return self._setup
 
     def refresh(self) -> None:
@@ -70,16 +75,16 @@ class Window(QWidget):
             (app.installEventFilter if armed else app.removeEventFilter)(self._escape)
 
     def _press(self, action: str) -> None:
-        if not isinstance(self.page, SetupPage):
+        if isinstance(self.page, LaunchPage | RunView):
             self.page.press(action)
 
-    def _show(self, page: SetupPage | LaunchPage | RunView) -> None:
+    def _show(self, page: Page) -> None:
         dialogs.dismiss(self)
         self.page = page
         self._pages.addWidget(page)
         self._pages.setCurrentWidget(page)
-        for old in self._pages.findChildren(LaunchPage) + self._pages.findChildren(RunView):
-            if old is not page and old is not self.view and self._pages.indexOf(old) >= 0:
+        for old in [self._pages.widget(i) for i in range(self._pages.count())]:
+            if old is not None and old not in (page, self.view, self._setup):
                 self._pages.removeWidget(old)
                 old.deleteLater()
         if isinstance(page, SetupPage):
@@ -89,6 +94,12 @@ class Window(QWidget):
 
     def _show_run(self) -> None:
         self._show(self.view or self.setup)
+
+    def _new(self) -> None:
+        def created(path: Path) -> None:
+            self._try(lambda: self._open(path))
+
+        self._past_edits(lambda: self._show(NewPage(created, lambda: self._show(self.setup))))
 
     def _open(self, path: Path) -> None:
         if is_experiment(path):
@@ -124,7 +135,11 @@ class Window(QWidget):
         elif action == "play":
             questions.ask_to_play(*about)
         elif action == "step":
-            questions.ask_for_recordings(self, view.run, self._launch)
+            bench.ask_for_recordings(*about)
+        elif action == "undo":
+            bench.ask_to_undo(self, view.run, view.archive.record, self._launch)
+        elif action == "export":
+            self._try(lambda: Export(self, view.run, view.archive.record))
         elif action == "back":
             # It is "trial 7 of NAME".
             self.open(view.run.parent / view.archive.record.progress.replay.partition(" of ")[2])
@@ -143,12 +158,12 @@ class Window(QWidget):
 
     def _past_edits(self, act: Callable[[], object]) -> None:
         """Do what would lose the operator's edits, once they agree."""
-        if self._setup is None or not self._setup.edited:
+        page = self.page if isinstance(self.page, NewPage) and self.page.edited else self._setup
+        if page is None or not page.edited:
             act()
             return
         question = dialogs.Question(self, "Discard your edits?")
-        text = f"Your edits of {self._setup.title} are saved only when a run starts with them."
-        question.say(text)
+        question.say(f"{page.title} has edits that are not saved.")
         question.offer("Discard them", act)
         question.ask()
 

@@ -1,8 +1,11 @@
 """What the report and the monitor draw, as plain arrays."""
 
 import math
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.metrics import Trial
 from controller.problem import Problem, learned_channels
@@ -10,6 +13,7 @@ from controller.transform import Transform
 from controller.validation.channels import find_transform
 from controller.validation.validate import prepare
 from controller.validation.verdict import Verdict
+from setilc.experiment.experiment import Experiment
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
 
@@ -17,6 +21,54 @@ MAP_ROWS, MAP_COLUMNS = 200, 600
 MAP_DECADES = 6
 LARGEST = 1e100
 """Plotting libraries overflow on what a diverged run can hold."""
+Span: TypeAlias = tuple[float, float]
+MOST_SPANS = 500
+
+
+class Counted:
+    """Which samples' errors count. The first few are beyond the reach of any input, and
+    `law.weights.error` may give others no weight.
+    """
+
+    def __init__(self, experiment: Experiment, verdict: Verdict) -> None:
+        self._step = experiment.sample_time
+        self.lead = 0 if experiment.setup.periodic else verdict.relative_degree or 0
+        self.mask = np.ones((experiment.samples, len(experiment.outputs)), dtype=bool, order="F")
+        """As (samples, outputs)."""
+        weight = getattr(experiment.problem.law.rule, "error", None)
+        # An output with no weight anywhere is only watched, so all of its error is shown.
+        self.weighted = weight is not None and bool((weight.any(0) & ~weight.all(0)).any())
+        if weight is not None and self.weighted:
+            self.mask &= (weight > 0) | ~weight.any(axis=0)
+        self.mask[: self.lead] = False
+        self._spans: dict[tuple[int, ...], list[Span]] = {}
+
+    def error(self, trial: Trial) -> Signal:
+        """Return the error from sample `lead` on, with zeros where it has no weight."""
+        e = trial.r - trial.believed
+        return (np.where(self.mask, e, 0.0) if self.weighted else e)[self.lead :]
+
+    def of(self, outputs: Sequence[int]) -> NDArray[np.bool_]:
+        """Return the samples at which any of these outputs counts."""
+        return np.asarray(self.mask[:, list(outputs)].any(axis=1))
+
+    def spans(self, outputs: Sequence[int]) -> list[Span]:
+        """Return the stretches of time in which none of these outputs counts.
+
+        One too short to be seen beside the trial, or a pattern too fine, is left out.
+        """
+        if (key := tuple(outputs)) not in self._spans:
+            found = stretches(~self.of(key)) if key else []
+            wide = [(a, b) for a, b in found if self.weighted or b - a > len(self.mask) / 200]
+            times = [((a - 0.5) * self._step, (b - 0.5) * self._step) for a, b in wide]
+            self._spans[key] = times if len(times) <= MOST_SPANS else []
+        return self._spans[key]
+
+
+def stretches(where: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """Return the start and the end of each run of True, as for a slice."""
+    edges = np.flatnonzero(np.diff(np.r_[False, where, False])).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def envelope(x: Array, y: Array, bins: int) -> tuple[Array, Array]:

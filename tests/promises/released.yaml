@@ -70,6 +70,7 @@ attributes:
 errors: {SetilcError: 1, InputError: 2, RigError: 1, StorageError: 1, Aborted: 4, Refused: 3,
   Diverged: 4}
 commands:
+  new: [path!]
   init: [example]
   identify: [--out!, names, --rig, --amplitude, --data, --inputs, --outputs, --sample-time,
     --resample, --sheet, --decimal, --order, --json, --time]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.validation.verdict import Verdict
-from setilc.monitor.plots.lines import FORESEEN, LIMIT, Line, Style, level
+from setilc.monitor.plots.lines import DASHED, FORESEEN, LIMIT, Line, Style, level
 from setilc.monitor.widgets import theme
 from setilc.report import views
 from setilc_core.channels import Channel, shared_unit
@@ -14,7 +14,7 @@ from setilc_core.signals import Array
 
 
 def limits(
-    channels: Sequence[Channel], group: Sequence[int], span: tuple[float, float], fitted: bool
+    channels: Sequence[Channel], group: Sequence[int], span: tuple[float, float]
 ) -> list[Line]:
     """A limit of one channel among several takes that channel's colour."""
     owners: dict[float, list[int]] = {}
@@ -24,8 +24,8 @@ def limits(
     lines = []
     for value, (j, *others) in owners.items():
         shared = others or len(group) == 1
-        style = LIMIT if shared else Style(theme.channel_colour(j), 1.0, dashed=True)
-        lines.append(level(value, span, style, fitted))
+        style = LIMIT if shared else Style(theme.channel_colour(j), 1.0, DASHED)
+        lines.append(level(value, span, style))
     return lines
 
 

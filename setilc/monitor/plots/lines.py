@@ -1,22 +1,23 @@
 """The lines of a plot, and their key."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import NDArray
 from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPaintEvent, QPen
 from PySide6.QtWidgets import QGraphicsPathItem, QWidget
 
 from setilc.monitor.widgets import theme
+from setilc.report import views
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
 
 MOST_INK = 6
 """A line whose ups and downs add up to more plot heights than this gets a thin, quick pen."""
 
-SYMBOLS = {"x": "✕", "t1": "▲", "s": "■"}
+SYMBOLS = {"x": "✕", "t1": "▲", "s": "■", "o": "●"}
 """pyqtgraph's names, and how the key writes them."""
 
 
@@ -24,25 +25,31 @@ SYMBOLS = {"x": "✕", "t1": "▲", "s": "■"}
 class Style:
     colour: str
     width: float = 1.8
-    dashed: bool = False
+    dashes: tuple[int, ...] = ()
+    """The lengths of dash and gap in turn, in widths of the line."""
     symbol: str = ""
     """One of SYMBOLS, for marks that no line joins."""
 
     def pen(self, plain: bool = False) -> QPen:
         pen = QPen(QColor(self.colour), 1.0 if plain else self.width)
         pen.setCosmetic(True)
-        if self.dashed and not plain:
-            pen.setDashPattern([5, 4])
+        if self.width > 4:  # In the key, it stands for an area.
+            pen.setCapStyle(Qt.PenCapStyle.FlatCap)
+        if self.dashes and not plain:
+            pen.setDashPattern(list(self.dashes))
         return pen
 
 
-REFERENCE = Style(theme.TEXT, 1.0, dashed=True)
-FIRST = Style(theme.FAINT, 1.4)
-BEST = Style(theme.TEXT, 1.0)
-PINNED = Style("#f2a9c4", 1.2)
-OTHER = Style("#7fd6a8", 1.2)
-FORESEEN = Style(theme.QUIET, 1.0, dashed=True)
-LIMIT = Style(theme.ALARM, 1.0, dashed=True)
+DASHED = (5, 4)
+REFERENCE = Style(theme.TEXT, 1.0, DASHED)
+FORESEEN = Style(theme.QUIET, 1.0, DASHED)
+LIMIT = Style(theme.ALARM, 1.0, DASHED)
+UNCOUNTED = Style(theme.SHADE, 10)
+# Each overlay has a pattern of its own, and a colour that no channel has.
+FIRST = Style(theme.QUIET, 1.6, (1, 3))
+BEST = Style("#b6f05a", 1.6, (8, 5))
+PINNED = Style("#ff6ee6", 1.6, (6, 3, 1, 3))
+OTHER = Style("#a78bfa", 1.6, (3, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +68,13 @@ class Line:
     dots: bool = False
     top: Array | None = None
     """With it the line is a band, filled from y up to here."""
+    counts: NDArray[np.bool_] | None = None
+    """By sample. With it, the view is fitted to these samples alone."""
 
 
-def level(value: float, span: tuple[float, float], style: Style, fitted: bool = True) -> Line:
-    return Line(np.array(span, dtype=float), np.full(2, value), style, "limit", fitted=fitted)
+def level(value: float, span: tuple[float, float], style: Style = LIMIT) -> Line:
+    """Return a limit. The view takes it in only once the signal comes near."""
+    return Line(np.array(span, dtype=float), np.full(2, value), style, "limit", fitted=False)
 
 
 class Curve(pg.PlotCurveItem):  # type: ignore[misc]
@@ -79,7 +89,7 @@ class Curve(pg.PlotCurveItem):  # type: ignore[misc]
             self._look = style, busy
             self.setData(x, y, pen=style.pen(busy), antialias=not busy)
             # Qt takes far longer over one wide path than over its pieces.
-            self.setSegmentedLineMode("off" if busy or style.dashed or style.width <= 1 else "on")
+            self.setSegmentedLineMode("off" if busy or style.dashes or style.width <= 1 else "on")
         elif not (np.array_equal(y, self.yData) and np.array_equal(x, self.xData)):
             self.setData(x, y)
 
@@ -91,10 +101,12 @@ class Band(QGraphicsPathItem):
         self.setZValue(-10)
 
     def show_between(self, x: Array, low: Array, high: Array, style: Style) -> None:
-        known = np.isfinite(low) & np.isfinite(high)
-        x, low, high = x[known], low[known], high[known]
+        path = QPainterPath()
+        for start, end in views.stretches(np.isfinite(low) & np.isfinite(high)):
+            at, below, above = x[start:end], low[start:end], high[start:end]
+            path.addPath(pg.arrayToQPath(np.r_[at, at[::-1]], np.r_[below, above[::-1]]))
         self.setBrush(QColor(style.colour))
-        self.setPath(pg.arrayToQPath(np.r_[x, x[::-1]], np.r_[low, high[::-1]]))
+        self.setPath(path)
 
 
 class Key(QWidget):
@@ -105,8 +117,7 @@ class Key(QWidget):
         self.entries: dict[str, Style] = {}
         self.setObjectName("caption")
 
-    def describe(self, lines: Sequence[Line]) -> None:
-        entries = {line.key: line.style for line in lines if line.key}
+    def describe(self, entries: dict[str, Style]) -> None:
         if [*entries.items()] != [*self.entries.items()]:
             self.entries = entries
             self.update()
@@ -117,7 +128,7 @@ class Key(QWidget):
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for name, style in reversed(self.entries.items()):
                 width = self.fontMetrics().horizontalAdvance(name)
-                if (left := right - width) < 22:
+                if (left := right - width) < 38:
                     break
                 painter.setPen(QColor(theme.QUIET))
                 box = QRectF(left, 0, width + 2, self.height())
@@ -127,5 +138,5 @@ class Key(QWidget):
                     box = QRectF(left - 18, 0, 16, self.height())
                     painter.drawText(box, Qt.AlignmentFlag.AlignCenter, SYMBOLS[style.symbol])
                 else:
-                    painter.drawLine(QLineF(left - 20, middle, left - 6, middle))
-                right = left - 34
+                    painter.drawLine(QLineF(left - 30, middle, left - 6, middle))
+                right = left - 42

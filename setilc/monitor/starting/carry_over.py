@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import zlib
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,8 @@ import yaml
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.schema import ExperimentKeys
 from setilc.monitor.starting.draft import Draft, open_draft
+from setilc.monitor.starting.yaml_text import with_key
+from setilc.outline import path_from
 from setilc.stored import StoredRun
 from setilc.writing import write_signal
 from setilc_core.errors import InputError
@@ -25,10 +26,7 @@ def carried_over(path: Path) -> Draft:
         simulated = run.simulated
         progress, experiment = run.reader.progress(), run.experiment
         draft = replace(_own_text(experiment) or _written_out(run), rig=progress.rig)
-    try:
-        name = os.path.relpath(path, draft.path.parent)
-    except ValueError:  # It is on another drive.
-        name = str(path.absolute())
+    name = path_from(draft.path.parent, path)
     file = f"{{file: {json.dumps(name, ensure_ascii=False)}}}"
     if adapted:
         text = with_key(with_key(draft.text, "model", file), "initial_input", "model")
@@ -52,22 +50,6 @@ def _hands_on_a_model(run: StoredRun) -> bool:
         return False
     confirmed = bool(keys.law.adapt and keys.model) and run.best_trial is not None
     return confirmed or run.reader.learned_after() > 0
-
-
-def with_key(text: str, key: str, value: str) -> str:
-    """Set a top-level key, and leave the rest as it was written, with its comments."""
-    root: Any = yaml.compose(text, yaml.SafeLoader)
-    for name, node in root.value:
-        if name.value == key and node.start_mark.index > name.start_mark.index:
-            # A block ends where the next key starts, past that key's comments.
-            while isinstance(node, yaml.CollectionNode) and not node.flow_style:
-                node = node.value[-1][1] if isinstance(node, yaml.MappingNode) else node.value[-1]
-            old = text[name.start_mark.index : node.end_mark.index].rstrip()
-            start = name.start_mark.index
-            return f"{text[:start]}{key}: {value}{text[start + len(old) :]}"
-    start = root.value[-1][0].start_mark
-    gap = ", " if root.flow_style else "\n" + " " * start.column
-    return f"{text[: start.index]}{key}: {value}{gap}{text[start.index :]}"
 
 
 def _own_text(experiment: Experiment) -> Draft | None:

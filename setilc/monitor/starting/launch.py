@@ -1,4 +1,4 @@
-"""Starting a runner: the command line's own, in a process that outlives the window."""
+"""Running the command line, in a process that outlives the window: a runner, for one."""
 
 import contextlib
 import os
@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.store.reader import RunReader
 from setilc.live.address import find
@@ -29,23 +31,43 @@ class Order:
     rig: str
 
 
-class Launch:
-    def __init__(self, order: Order) -> None:
-        self.order, self.cancelled = order, False
-        self.said: str | None = None
-        """Once the runner has ended: its error, or else all that it printed."""
-        self._events = _events(order.run)
+class Said(NamedTuple):
+    printed: str
+    cause: str
+    """Why the command failed, if it said so."""
+
+
+class Command:
+    def __init__(self, arguments: Sequence[object]) -> None:
+        self.said: Said | None = None
+        """None until the command has ended."""
         # A pipe would break when the window closes, and fill while it is frozen.
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 - `_wait` closes it
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", command.__name__, *map(str, order.arguments)],
+            [sys.executable, "-P", "-m", command.__name__, *map(str, arguments)],
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=subprocess.STDOUT,
-            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+            # The window wraps lines by itself, and wants the two streams in their order.
+            env=os.environ
+            | {"PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1", "COLUMNS": "10000"},
             **DETACHED,
         )
-        threading.Thread(target=self._wait, name="setilc-launch", daemon=True).start()
+        threading.Thread(target=self._wait, name="setilc-command", daemon=True).start()
+
+    def _wait(self) -> None:
+        self.process.wait()
+        with self._output as output:
+            output.seek(0)
+            printed, _, cause = output.read().decode(errors="replace").partition(command.CAUSE)
+        self.said = Said(printed[-LAST_WORDS:].strip(), cause[-LAST_WORDS:].strip())
+
+
+class Launch(Command):
+    def __init__(self, order: Order) -> None:
+        self.order, self.cancelled = order, False
+        self._events = _events(order.run)
+        super().__init__(order.arguments)
 
     @property
     def under_way(self) -> bool:
@@ -63,13 +85,6 @@ class Launch:
             if (address := find(self.order.run)) is not None:
                 return send(address, action="abort", source="the monitor")
         return self.process.terminate()
-
-    def _wait(self) -> None:
-        self.process.wait()
-        with self._output as output:
-            output.seek(0)
-            text = output.read().decode(errors="replace")
-        self.said = text.rpartition(command.CAUSE)[2][-LAST_WORDS:].strip()
 
 
 def _events(run: Path) -> int:

@@ -42,7 +42,7 @@ class LaunchPage(QWidget):
         if self.launch.under_way:
             self._begun(self.launch.order.run)
         elif said is not None:
-            self._explain(said)
+            self._explain(said.cause or said.printed)
 
     def _explain(self, said: str) -> None:
         self.moving = False

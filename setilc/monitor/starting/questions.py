@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QFileDialog, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QSpinBox, QWidget
 
 from controller.operating.events import State
 from setilc.experiment.experiment import Experiment
@@ -13,7 +13,7 @@ from setilc.monitor.starting.launch import Order
 from setilc.monitor.starting.rig_picker import HARMLESS, RigPicker, describe_rig
 from setilc.monitor.watching.record import Record
 from setilc.monitor.widgets import theme
-from setilc.monitor.widgets.dialogs import Question, file_dialog
+from setilc.monitor.widgets.dialogs import Question
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.units import amount
@@ -44,9 +44,8 @@ class Move(Question):
         )
         self.count.setRange(1, 1_000_000_000)
         self.count.setValue(asked[1])
-        self.count.setAccessibleName(asked[0])
-        for name, field in (("Rig", self.rig), (asked[0], self.count)):
-            self.body.addLayout(theme.row((theme.label("text", name), 1), (field, 4)))
+        self.field("Rig", self.rig)
+        self.field(asked[0], self.count)
         self.say(describe_limits(experiment.inputs))
         self.go = self.offer("", lambda: go(self.rig.url, self.count.value()))
         self.rig.editTextChanged.connect(self._judge)
@@ -116,15 +115,6 @@ def ask_to_play(
     if record.simulated == len(record.curves):
         question.say("This input was learned in simulation, and has never been on hardware.")
     question.ask()
-
-
-def ask_for_recordings(parent: QWidget, run: Path, launch: Launcher) -> None:
-    dialog = file_dialog(
-        parent, "Hand in the latest input's recording", run.parent, "All files (*)"
-    )
-    dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
-    dialog.filesSelected.connect(lambda names: launch(Order(("step", run, *names), run, "manual")))
-    dialog.show()
 
 
 def describe_limits(inputs: tuple[Channel, ...]) -> str:

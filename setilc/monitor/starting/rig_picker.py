@@ -1,9 +1,10 @@
-"""Choosing a rig: one of the ports found, or any URL."""
+"""Choosing a rig: one of the ports and cards found, or any URL."""
 
 from pathlib import Path
 
 from PySide6.QtWidgets import QComboBox
 
+from drivers.host.instruments.found import known_instruments
 from drivers.wire.address import parse_python
 from drivers.wire.serial.port import known_ports
 from setilc.experiment.experiment import anchor_url
@@ -13,6 +14,13 @@ HARMLESS = {
     "emulator": "The emulator is a simulation. Nothing real moves.",
     "manual": "setilc writes each input to a file. You play it, and hand in the recording.",
 }
+FORMS = {
+    "python:FILE:NAME": "your own Python code",
+    "socket://HOST:PORT": "a serial server",
+    "mqtt://HOST:1883/NAME": "a device behind a broker",
+    "scpi:?generator=RESOURCE&scope=RESOURCE": "a waveform generator and a scope",
+}
+"""Rigs that cannot be found by looking. The operator fills in the capitals."""
 
 
 class RigPicker(QComboBox):
@@ -41,18 +49,22 @@ class RigPicker(QComboBox):
         self._list(url)
 
     def showPopup(self) -> None:
-        self._list(self.currentText())
+        self._list(self.currentText(), instruments=True)
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 20)
         super().showPopup()
 
     def wheelEvent(self, event: object) -> None:
         """Scrolling past must not choose another rig."""
 
-    def _list(self, text: str) -> None:
+    def _list(self, text: str, instruments: bool = False) -> None:
+        """`instruments` loads their makers' drivers, which is too slow to do unasked."""
         # Another port keeps the baud rate and the protocol.
-        options = "".join(self._named.partition("?")[1:]) * self._named.startswith("serial:")
+        serial = next((url for url in (text, self._named) if url.startswith("serial:")), "")
+        options = "".join(serial.partition("?")[1:])
         rigs = {f"serial:{port}{options}": what for port, what in known_ports()}
+        rigs |= dict(known_instruments() if instruments else ())
         rigs |= {"emulator": "a simulation", "manual": "inputs and recordings carried by hand"}
+        rigs |= FORMS
         if self._named:
             rigs.setdefault(self._named, "")
         self.blockSignals(True)
@@ -68,6 +80,8 @@ def describe_rig(url: str) -> str:
     """Say what starting on this rig does. Raises InputError if the URL is none."""
     if not url:
         raise InputError("Pick a rig from the list, or type its URL.")
+    if url in FORMS:
+        raise InputError("Type your own in place of the words in capitals.")
     if (url := anchor_url(url, Path())) in HARMLESS:
         return HARMLESS[url]
     moves = "will move. Keep clear of it, with its emergency stop in reach."

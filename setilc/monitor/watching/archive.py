@@ -42,8 +42,7 @@ class Archive:
             self.experiment = from_stored(reader.experiment(), path)
             self.verdict = reader.verdict()
             self.record = Record(reader.progress())
-        self.lead = 0 if self.experiment.setup.periodic else self.verdict.relative_degree or 0
-        """The first samples, which no input can reach, count in no view of the error."""
+        self.counted = views.Counted(self.experiment, self.verdict)
         self._turn()
         self._closing, self._wake = False, threading.Event()
         self._thread = threading.Thread(target=self._work, name="setilc-archive", daemon=True)
@@ -143,8 +142,7 @@ class Archive:
         self._rows = {number: row for number, row in self._rows.items() if number in wanted}
         deadline = time.monotonic() + MAP_SECONDS
         for number in wanted[len(self._rows) :]:
-            trial = reader.trial(number)
-            self._rows[number] = views.map_row((trial.r - trial.believed)[self.lead :])
+            self._rows[number] = views.map_row(self.counted.error(reader.trial(number)))
             if time.monotonic() > deadline:
                 break
         return np.array(list(self._rows.values()))

@@ -1,6 +1,6 @@
-"""What the operator presses: the run's buttons, the channels, and the slider over the trials."""
+"""What the operator presses: the run's buttons, and the slider over the trials."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import Qt
@@ -12,18 +12,16 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from setilc.monitor.plots.panels import by_unit
+from setilc.monitor.plots.lines import BEST, FIRST, OTHER, PINNED
 from setilc.monitor.widgets import theme
 from setilc.monitor.widgets.abort import abort_button
-from setilc_core.channels import Channel
-from setilc_core.units import amount
 
-UNITS_AT_FIRST, CHANNELS_AT_FIRST = 2, 3
 LABELS = {
     "pause": "Pause after this trial",
     "continue": "Continue",
     "stop": "Stop after this trial",
     "step": "Hand in a recording…",
+    "undo": "Undo the last recording…",
     "back": "Back to the learning run",
     "resume": "Go on…",
     "play": "Play the best input…",
@@ -50,7 +48,7 @@ class RunButtons(QWidget):
             return
         self._allowed = actions, advised
         # Only a manual run, and a run made by playing, have these.
-        for rare in ("step", "back"):
+        for rare in ("step", "undo", "back"):
             self.buttons[rare].setVisible(rare in actions)
         for action, made in self.buttons.items():
             # Qt would pass the focus on to the next button.
@@ -58,42 +56,6 @@ class RunButtons(QWidget):
                 made.clearFocus()
             made.setEnabled(action in actions)
             theme.set_tone(made, "next" if action == advised else "plain")
-
-
-class ChannelList(QWidget):
-    """Check boxes that are also the legend. At first a few channels of a few units are shown."""
-
-    def __init__(self, caption: str, channels: Sequence[Channel]) -> None:
-        super().__init__()
-        self._channels = channels
-        groups = list(by_unit(channels, range(len(channels))).values())[:UNITS_AT_FIRST]
-        at_first = {j for group in groups for j in group[:CHANNELS_AT_FIRST]}
-        layout = theme.column(theme.label("caption", caption), on=self)
-        layout.setSpacing(4)
-        self.boxes, self.figures = [], []
-        for j, channel in enumerate(channels):
-            text = self.fontMetrics().elidedText(channel.name, Qt.TextElideMode.ElideMiddle, 90)
-            box, colour = QCheckBox(text.replace("&", "&&")), theme.channel_colour(j)
-            theme.set_tip(box, channel.label)
-            box.setStyleSheet(
-                f"::indicator {{ border-color: {colour}; }}"
-                f"::indicator:checked {{ background: {colour}; border-color: {colour}; }}"
-            )
-            box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-            box.setChecked(j in at_first)
-            figure = theme.label("caption", channel.unit)
-            figure.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-            layout.addLayout(theme.row((box, 8), (figure, 5)))
-            self.boxes.append(box)
-            self.figures.append(figure)
-
-    @property
-    def chosen(self) -> tuple[int, ...]:
-        return tuple(j for j, box in enumerate(self.boxes) if box.isChecked())
-
-    def show_figures(self, values: Sequence[float]) -> None:
-        for label, channel, value in zip(self.figures, self._channels, values, strict=False):
-            label.setText(amount(value, channel.unit))
 
 
 class TrialSlider(QWidget):
@@ -111,6 +73,9 @@ class TrialSlider(QWidget):
         self.other, self.number = QCheckBox("Another run…"), QSpinBox()
         self.number.setAccessibleName("Trial to overlay")
         self.number.valueChanged.connect(lambda: self.pin.setChecked(True))
+        boxes = self.first, self.best, self.pin, self.other
+        for box, style in zip(boxes, (FIRST, BEST, PINNED, OTHER), strict=True):
+            theme.paint_box(box, style.colour)
         overlay = theme.label("caption", "Overlay")
         overlay.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         overlays = overlay, self.first, self.best, self.pin, self.number, self.other

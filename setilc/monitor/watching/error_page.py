@@ -18,6 +18,7 @@ from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.scene import Scene
 from setilc.monitor.widgets import theme
 from setilc.report import views
+from setilc.report.views import Span
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
 
@@ -32,6 +33,7 @@ class ErrorMap(Plot):
         colours = pg.colormap.get("viridis")
         self.image = pg.ImageItem(axisOrder="row-major", colorMap=colours)
         self.view.addItem(self.image)
+        self._shade.setZValue(1)
         ramp = np.linspace(0, 1, 256)[:, None]
         bar = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
         bar.addItem(pg.ImageItem(ramp, axisOrder="row-major", colorMap=colours))
@@ -44,7 +46,9 @@ class ErrorMap(Plot):
         grid.setColumnSpacing(1, 10)
         grid.setContentsMargins(0, 7, 0, 0)
 
-    def paint(self, rows: Array | None, trials: range, channel: Channel) -> None:
+    def paint(
+        self, rows: Array | None, trials: range, channel: Channel, shaded: list[Span]
+    ) -> None:
         """Each row stands for `trials.step` trials."""
         self._rows, self._step, self._channel = rows, trials.step, channel
         self.image.setVisible(rows is not None)
@@ -58,9 +62,9 @@ class ErrorMap(Plot):
         self._bar_axis.measure_in(channel.unit)
         if self.fitting:
             self.view.setYRange(-0.5, max(trials.stop, 1) - 0.5, padding=0)
-        sampled = f", one trial in {trials.step}" * (trials.step > 1)
-        name = Channel(channel.name, self._bar_axis.unit_shown(0, 0)).label
-        self.draw(f"Size of the error by trial: {name}{sampled}", "", [])
+        what = "Error by trial" if trials.step == 1 else f"Error, one trial in {trials.step}"
+        what = Channel(what, self._bar_axis.unit_shown(0, 0)).label
+        self.draw(f"{what}: {channel.name}", "", [], shaded=shaded)
 
     def values_at(self, at: float) -> list[str]:
         if self._rows is None:
@@ -80,11 +84,12 @@ class ErrorMap(Plot):
 class ErrorPage(QWidget):
     def __init__(self, archive: Archive, time: Scale) -> None:
         super().__init__()
-        self._experiment, self._lead = archive.experiment, archive.lead
+        self._experiment, self._counted = archive.experiment, archive.counted
+        lead = self._counted.lead
         step, samples = self._experiment.sample_time, self._experiment.samples
-        ends = (self._lead - 0.5) * step, (samples - 0.5) * step
+        ends = (lead - 0.5) * step, (samples - 0.5) * step
         self.maps = Panels(lambda: ErrorMap(time, *ends))
-        span = math.log10(1 / (max(samples - self._lead, 4) * step)), math.log10(0.5 / step)
+        span = math.log10(1 / (max(samples - lead, 4) * step)), math.log10(0.5 / step)
         frequency = Scale("Frequency", "Hz", log=True, span=span)
         self.spectra = Panels(lambda: Plot(frequency, log=True))
         self._scene: Scene | None = None
@@ -96,16 +101,20 @@ class ErrorPage(QWidget):
         if scene != self._scene or record.error_map is not self._rows:
             self._rows, trials = record.error_map, views.map_trials(len(record.curves))
             for plot, _, (j, *_) in self.maps.split(channels, scene.outputs or [0]):
-                plot.paint(None if self._rows is None else self._rows[:, :, j], trials, channels[j])
+                rows = None if self._rows is None else self._rows[:, :, j]
+                plot.paint(rows, trials, channels[j], self._counted.spans([j]))
         if scene != self._scene:
             self._scene = scene
             self._draw_spectra(scene)
 
     def _draw_spectra(self, scene: Scene) -> None:
-        channels, t = self._experiment.outputs, self._experiment.t
+        channels, t, counted = self._experiment.outputs, self._experiment.t, self._counted
 
         def spectrum(trial: Trial, j: int) -> tuple[Array, Array]:
-            e = (trial.r[:, [j]] - trial.believed[:, [j]])[self._lead :]
+            e = trial.r[:, [j]] - trial.believed[:, [j]]
+            # Another run may count other samples.
+            own = scene.other is None or trial is not scene.other.trial
+            e = (np.where(counted.mask[:, [j]], e, 0.0) if own else e)[counted.lead :]
             hertz, amplitude = views.spectrum(e, scene.times(trial, t)[1])
             return np.log10(hertz), views.decades(amplitude[:, 0])
 

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from controller.problem import learned_channels
 from setilc.monitor.plots.curves import first_forecast, foreseen
-from setilc.monitor.plots.lines import LIMIT, OTHER, Line, Style, level
+from setilc.monitor.plots.lines import OTHER, Line, Style, level
 from setilc.monitor.plots.panels import Panels, titled
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import Scale
@@ -30,14 +30,14 @@ class Learning(QWidget):
         super().__init__()
         self._setup, self._forecast = archive.experiment.setup, first_forecast(archive.verdict)
         trials = self._trials = Scale("Trial", whole=True)
-        self.errors = Panels(lambda: Plot(trials, log=True, named_axis=False), stacked=True)
+        # One largest input says nothing of inputs in different units.
+        mixed = len({channel.unit for channel in learned_channels(self._setup)}) > 1
+        self.errors = Panels(lambda: Plot(trials, log=True, named_axis=mixed), across=1)
         self.effort = Plot(trials)
         self._drawn: tuple[object, ...] = ()
         self._record: Record | None = None
         """Held so that the identities in `_drawn` are not given to other objects."""
-        # One largest input says nothing of inputs in different units.
-        mixed = len({channel.unit for channel in learned_channels(self._setup)}) > 1
-        theme.column((self.errors, 43), (self.effort, 20), on=self)
+        self.parts = theme.column(self.errors, self.effort, on=self)
         self.effort.setVisible(not mixed)
 
     def draw(self, scene: Scene, record: Record) -> None:
@@ -92,7 +92,7 @@ class Learning(QWidget):
     def _draw_effort(self, record: Record) -> None:
         unit, lines = shared_unit(learned_channels(self._setup)), []
         if math.isfinite(ceiling := views.input_ceiling(self._setup)):
-            lines.append(level(ceiling, self._trials.span, LIMIT))
+            lines.append(level(ceiling, self._trials.span))
         trials, named = np.arange(len(record.curves), dtype=float), Channel("Largest input", unit)
         lines.append(Line(trials, record.curves[:, 2], Style(theme.GOOD), channel=named, dots=True))
         what = "Largest learned input" if self._setup.feedback else "Largest input"

@@ -1,19 +1,20 @@
-"""What the run has learned of its rig: a sentence, and a frequency response with its band."""
+"""What the run has learned of its rig: in words, as a frequency response, and as curves."""
 
 import numpy as np
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from controller.adapting.learned import LearnedModel
 from setilc.monitor.plots.lines import FORESEEN, Line, Style
+from setilc.monitor.plots.panels import Panels
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import Scale
 from setilc.monitor.watching.archive import Archive
 from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.scene import Scene
 from setilc.monitor.widgets import theme
+from setilc.report import learned as shapes
 from setilc.report import views
 from setilc_core.channels import Channel
-from setilc_core.signals import Array
 from setilc_core.units import amount
 
 LEARNED, BAND = Style(theme.GOOD), Style(theme.dimmed(theme.GOOD), 8)
@@ -24,87 +25,77 @@ DECADES = 5
 class ModelPage(QWidget):
     def __init__(self, archive: Archive) -> None:
         super().__init__()
-        self._inputs, self._outputs = (
-            archive.experiment.problem.channels,
-            archive.experiment.outputs,
-        )
+        self._experiment = experiment = archive.experiment
+        self._inputs, self._outputs = experiment.problem.channels, experiment.outputs
         self._frequency = Scale("Frequency", "Hz", log=True)
         self.gain = Plot(self._frequency, log=True, named_axis=False)
         self.phase = Plot(self._frequency)
+        self.curves = Panels(lambda: Plot(Scale("")), across=2)
         self.sentence = theme.label("sentence", wrap=True)
         self.noise = theme.label("caption", wrap=True)
-        self.path = QComboBox()
-        self.path.setAccessibleName("Response shown")
-        self.path.addItems([f"{u.name} → {y.name}" for y in self._outputs for u in self._inputs])
-        self.path.setMaximumWidth(240)
+        self.input, self.output = QComboBox(), QComboBox()
+        for box, word, channels in (
+            (self.input, "From", self._inputs),
+            (self.output, "To", self._outputs),
+        ):
+            box.setAccessibleName(word)
+            box.addItems([f"{word} {channel.name}" for channel in channels])
+            box.setMaximumWidth(300)
         words = theme.column(self.sentence, self.noise)
-        top = theme.card(theme.row((words, 1), self.path))
-        theme.column(top, (self.gain, 3), (self.phase, 2), on=self)
-        self.path.setVisible(self.path.count() > 1)
-        self._drawn: tuple[LearnedModel, int] | None = None
+        top = theme.card(theme.row((words, 1), theme.column(self.input, self.output)))
+        response = theme.column((self.gain, 3), (self.phase, 2))
+        theme.column(top, (theme.row((response, 1), (self.curves, 1)), 1), on=self)
+        for box in (self.input, self.output):
+            box.setVisible(box.count() > 1)
+        self._drawn: tuple[LearnedModel, int, int] | None = None
 
     def draw(self, scene: Scene, record: Record) -> None:
-        if (learned := record.learned) is None or (
-            learned,
-            self.path.currentIndex(),
-        ) == self._drawn:
+        learned, i, j = record.learned, self.output.currentIndex(), self.input.currentIndex()
+        if learned is None or (learned, i, j) == self._drawn:
             return
-        self._drawn = learned, self.path.currentIndex()
+        self._drawn, output = (learned, i, j), self._outputs[i]
         self.sentence.setText(theme.unticked(learned.sentence))
-        noises = zip(self._outputs, learned.noise, strict=True)
-        noise = ", ".join(
-            f"{channel.name} {amount(size, channel.unit, 2)}" for channel, size in noises
-        )
-        self.noise.setText(
-            f"The band is two standard deviations wide on each side. Noise: {noise}."
-        )
-        self._draw_response(learned, *divmod(self.path.currentIndex(), len(self._inputs)))
+        noise = amount(learned.noise[i], output.unit, 2)
+        self.noise.setText(f"{shapes.ABOUT_BANDS} The noise of {output.name} is {noise}.")
+        self._draw_response(learned, i, j)
+        self._draw_curves(learned, i, j)
 
     def _draw_response(self, learned: LearnedModel, i: int, j: int) -> None:
-        kept = learned.hertz > 0
-        x, gain, band = (
-            np.log10(learned.hertz[kept]),
-            learned.gain[kept, i, j],
-            learned.band[kept, i, j],
-        )
+        found = shapes.response(learned.hertz, learned.gain[:, i, j], learned.band[:, i, j])
+        x, unit, drive = np.log10(found.hertz), self._outputs[i].unit, self._inputs[j].unit
         self._frequency.span = (x[0], max(x[-1], x[0] + 0.1))
-        size, phase = np.abs(gain), _degrees(np.angle(gain))
-        # Where the band takes in zero, the gain has no lower bound and the phase is unknown.
-        sure = band < size
-        doubt = np.where(sure, np.degrees(np.arcsin(band / np.where(sure, size, np.inf))), 180)
-        low, high = views.decades(np.maximum(size - band, 1e-9 * size)), views.decades(size + band)
-        unit, per = (
-            self._outputs[i].unit,
-            f" per {drive}" if (drive := self._inputs[j].unit) else "",
-        )
+        what = "Gain" + f" per {drive}" * bool(drive)
+        low = views.decades(np.maximum(found.size - found.band, 1e-9 * found.size))
         gains = [
-            Line(x, low, BAND, "band", fitted=False, top=high),
-            Line(
-                x,
-                views.decades(size),
-                LEARNED,
-                "learned",
-                Channel(f"Gain{per}", unit),
-                fitted=False,
-            ),
+            Line(x, low, BAND, "band", fitted=False, top=views.decades(found.size + found.band)),
+            Line(x, views.decades(found.size), LEARNED, "learned", Channel(what, unit), False),
         ]
         phases = [
-            Line(x, phase - doubt, BAND, fitted=False, top=phase + doubt),
-            Line(x, phase, LEARNED, channel=Channel("Phase", "°"), fitted=not sure.any()),
+            Line(x, found.phase - found.doubt, BAND, fitted=False, top=found.phase + found.doubt),
+            Line(x, found.phase, LEARNED, channel=Channel("Phase", "°")),
         ]
         if learned.stated is not None:
-            stated = learned.stated[kept, i, j]
-            gains.append(
-                Line(x, views.decades(np.abs(stated)), FORESEEN, "stated model", fitted=False)
-            )
-            phases.append(Line(x, _degrees(np.angle(stated)), FORESEEN, fitted=False))
+            stated = shapes.response(learned.hertz, learned.stated[:, i, j], near=found)
+            gains.append(Line(x, views.decades(stated.size), FORESEEN, "stated model", None, False))
+            phases.append(Line(x, stated.phase, FORESEEN, fitted=False))
+        # A frequency whose neighbours are unknown would have no line.
+        phases.append(Line(x[found.lone], found.phase[found.lone], Style(theme.GOOD, symbol="o")))
         seen = np.concatenate([line.y for line in gains[1:]])
         seen = np.maximum(seen, np.fmax.reduce(seen) - DECADES)
-        self.gain.draw(
-            f"Gain{per}: {self.path.currentText()}", unit, gains, least_span=1, also=seen
-        )
-        self.phase.draw("Phase", "°", phases, least_span=90, also=phase[sure])
+        path = f"{self._inputs[j].name} → {self._outputs[i].name}"
+        self.gain.draw(f"{what}: {path}", unit, gains, least_span=1, also=seen)
+        self.phase.draw("Phase, where it is known", "°", phases, least_span=90)
 
-
-def _degrees(angle: Array) -> Array:
-    return np.degrees(np.unwrap(angle))
+    def _draw_curves(self, learned: LearnedModel, i: int, j: int) -> None:
+        drawn = shapes.curves(learned, self._inputs, self._experiment, (i, j))
+        self.curves.setVisible(bool(drawn))
+        self.curves.across = 1 if len(drawn) < 3 else 2
+        for plot, each in zip(self.curves.take(len(drawn)) if drawn else [], drawn, strict=True):
+            plot.scale.channel, plot.scale.span = each.along, (each.x[0], each.x[-1])
+            plot.show_x_figures(True)
+            plot.caption(theme.unticked(each.words))
+            lines = [Line(each.x, y - each.band, BAND, top=y + each.band) for y in each.branches]
+            lines += [Line(each.x, y, LEARNED, channel=each.value) for y in each.branches]
+            if each.straight is not None:
+                lines.insert(0, Line(each.x, each.straight, FORESEEN, "linear"))
+            plot.draw(f"{each.title}: {each.value.name}", each.value.unit, lines)

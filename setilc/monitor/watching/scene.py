@@ -1,7 +1,7 @@
 """What the pages draw, at one moment."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from controller.metrics import Trial
@@ -18,6 +18,8 @@ class Layer(NamedTuple):
     trial: Trial
     style: Style
     name: str
+    front: bool = False
+    """It is the trial that the page is about."""
 
 
 @dataclass(frozen=True)
@@ -34,22 +36,29 @@ class Scene:
     sweep: Sweep | None
     """The motion under way, or cut short, in front of the trial before it."""
 
-    def layers(self, j: int, live: Trial | None = None) -> Iterator[Layer]:
-        """Yield the trials from back to front, in channel j's style."""
-        colour = theme.channel_colour(j)
-        if self.other is not None:
-            yield Layer(self.other.trial, lines.OTHER, self.other.name)
-        if self.first is not None:
-            yield Layer(self.first, lines.FIRST, "first")
-        if self.pinned is not None:
-            yield Layer(self.pinned, lines.PINNED, f"trial {self.pinned.number}")
-        if self.best is not None:
-            yield Layer(self.best, lines.BEST, "best")
+    def layers(self, j: int, live: Trial | None = None, alone: bool = True) -> list[Layer]:
+        """Return channel j's trials from back to front.
+
+        A channel that is `alone` in its plot has its overlays in their own colours, on top, where
+        they show even if they coincide with it. Among others, they take its colour, and go behind.
+        """
+        colour, other, pinned = theme.channel_colour(j), self.other, self.pinned
+        overlays = [
+            Layer(trial, style if alone else replace(style, colour=theme.dimmed(colour, 0.7)), name)
+            for trial, style, name in (
+                (other.trial if other else None, lines.OTHER, other.name if other else ""),
+                (self.first, lines.FIRST, "first"),
+                (pinned, lines.PINNED, f"trial {pinned and pinned.number}"),
+                (self.best, lines.BEST, "best"),
+            )
+            if trial is not None
+        ]
+        shown = []
         if self.shown is not None:
             style = Style(colour) if live is None else Style(theme.dimmed(colour), 1.4)
-            yield Layer(self.shown, style, f"trial {self.shown.number}")
-        if live is not None:
-            yield Layer(live, Style(colour), f"trial {live.number}")
+            shown = [Layer(self.shown, style, f"trial {self.shown.number}", front=live is None)]
+        playing = [Layer(live, Style(colour), f"trial {live.number}", front=True)] if live else []
+        return (shown + overlays if alone else overlays + shown) + playing
 
     def times(self, trial: Trial, t: Array) -> Array:
         """Another run keeps its own clock."""
@@ -62,13 +71,15 @@ class Scene:
         points: Callable[[Trial, int], tuple[Array, Array]],
         live: Trial | None = None,
     ) -> list[Line]:
-        """Return each layer of each channel. The cursor reads the front ones."""
-        stacks = []
+        """Return each layer of each channel. The cursor reads the front one, and lone overlays."""
+        stacks, alone = [], len(group) == 1
         for j in group:
-            layers, stack = list(self.layers(j, live)), []
-            for layer in layers:
+            stack = []
+            for layer in self.layers(j, live, alone):
+                read = channels[j] if layer.front else None
+                if alone and layer.style.dashes:
+                    read = Channel(layer.name, channels[j].unit)
                 key = layer.name if j == group[0] else ""
-                read = channels[j] if layer is layers[-1] else None
                 stack.append(Line(*points(layer.trial, j), layer.style, key, read))
             stacks.append(stack)
         return [line for layer in zip(*stacks, strict=True) for line in layer]

@@ -43,7 +43,7 @@ class SetPage(QWidget):
             return
         self._scene = scene
         t = self._experiment.t[: transform.steps]
-        splits = {trial: np.hstack(transform.split(trial.u)) for trial, _, _ in scene.layers(0)}
+        splits = {trial: np.hstack(transform.split(trial.u)) for trial, *_ in scene.layers(0)}
         # Rounding in a frozen channel would otherwise fill the plot.
         size = min(max((float(np.abs(s).max()) for s in splits.values()), default=0), views.LARGEST)
         every = range(transform.learning + transform.frozen)
@@ -53,8 +53,7 @@ class SetPage(QWidget):
         ):
             lines = []
             for j in channels[:MOST_CHANNELS]:
-                for trial, style, name in scene.layers(j):
-                    front = style.colour == theme.channel_colour(j)
+                for trial, style, name, front in scene.layers(j, alone=len(channels) == 1):
                     read = Channel(f"u*{j + 1}") if front else None
                     lines.append(
                         Line(t, splits[trial][:, j], style, read.name if read else name, read)

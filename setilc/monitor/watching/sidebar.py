@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QScrollArea, QWidget
+from PySide6.QtWidgets import QWidget
 
 from setilc.experiment.experiment import Experiment
-from setilc.monitor.watching.controls import ChannelList, RunButtons
+from setilc.monitor.watching.channels import ChannelList
+from setilc.monitor.watching.controls import RunButtons
 from setilc.monitor.widgets import theme
 from setilc.monitor.widgets.abort import SIDE_WIDTH
 
@@ -16,16 +16,10 @@ class Sidebar(QWidget):
         super().__init__()
         self.setFixedWidth(SIDE_WIDTH)
         self.run = RunButtons(press)
-        self.outputs = ChannelList("Outputs and RMS errors", experiment.outputs)
-        self.inputs = ChannelList("Inputs", experiment.inputs)
+        self.outputs = ChannelList("Outputs and RMS errors", experiment.outputs, figures=True)
+        self.inputs = ChannelList("Inputs", experiment.inputs, figures=False)
         self.reset, self.save = theme.button("Reset zoom"), theme.button("Save a picture…")
-        self.open = theme.button("Open…")
-        lists, scroll = QWidget(), QScrollArea()
-        theme.column(self.outputs, self.inputs, None, on=lists)
-        scroll.setWidget(lists)
-        scroll.setWidgetResizable(True)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        for part in (lists, scroll.viewport()):
-            part.setAutoFillBackground(False)
-        below = theme.row(self.reset, self.open), self.save
-        theme.column(self.run, (theme.card(scroll), 1), *below, on=self)
+        self.open, self.export = theme.button("Open…"), theme.button("Export…")
+        lists = theme.card(theme.scrolling(self.outputs, self.inputs))
+        below = theme.row(self.reset, self.open), theme.row(self.save, self.export)
+        theme.column(self.run, (lists, 1), *below, on=self)

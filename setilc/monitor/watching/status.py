@@ -92,12 +92,14 @@ def _live(news: News, record: Record, events: Sequence[Event]) -> Status:
 def _afterwards(record: Record) -> tuple[frozenset[str], str]:
     """Return what can be done with a run that no runner has, and which of it is advised."""
     state, playable = record.progress.state, ["play"] * (record.best_number is not None)
+    recorded = len(record.curves) > 0 or record.partial is not None
+    undo = ["undo"] * (record.progress.rig == "manual" and recorded)
     if state is State.WAITING:
-        return frozenset({"step", "change"}), "step"
+        return frozenset({"step", "change", *undo}), "step"
     if record.progress.replay:
-        return frozenset({"resume", "back"}), "back"
+        return frozenset({"resume", "back", *undo}), "back"
     advised = "play" if state is State.FINISHED and playable else "resume"
-    return frozenset({"resume", "change", *playable}), advised
+    return frozenset({"resume", "change", *playable, *undo}), advised
 
 
 def _ended(record: Record) -> tuple[Words, Words, Words]:

@@ -38,8 +38,11 @@ class Strip(QWidget):
         self.now, self.best = Tile("RMS error now"), Tile("Best RMS error")
         self.validation = Tile("Validation")
         self.validation.say(figures.describe_validation(verdict))
-        wide = ((tile, 4) for tile in (self.state, self.trials, self.now, self.best, self.link))
-        card = theme.card(theme.row(*wide, (self.validation, 3)))
+        # With more than two units, each line of an error's tile holds several figures.
+        many = len({channel.unit for channel in experiment.outputs}) > 2
+        tiles = self.state, self.trials, self.now, self.best, self.link, self.validation
+        shares = (7, 7, 10, 10, 6, 6) if many else (4, 4, 4, 4, 4, 3)
+        card = theme.card(theme.row(*zip(tiles, shares, strict=True)))
         card.setFixedHeight(86)
         # Its height is fixed, so that an alarm moves nothing under the operator's hand.
         self.banner, self.badge = theme.label("banner", wrap=True), theme.label("badge")
@@ -50,7 +53,7 @@ class Strip(QWidget):
     def resizeEvent(self, event: QResizeEvent) -> None:
         size = max(min(self.width() // 52, 24), 12)
         self.setStyleSheet(
-            f'#value {{ font-size: {size}px; }} #value[lines="2"] {{ font-size: 15px; }}'
+            f'#value {{ font-size: {size}px; }} #value[lines="2"] {{ font-size: 14px; }}'
         )
 
     def say(self, status: Status, record: Record, news: News | None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from PySide6.QtWidgets import QFileDialog, QTabWidget, QWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from setilc.monitor.plots.plot import Plot
 from setilc.monitor.plots.scale import time_scale
@@ -55,6 +55,7 @@ class RunView(QWidget):
         self.side.reset.clicked.connect(self._reset_zoom)
         self.side.save.clicked.connect(self._ask_where_to_save)
         self.side.open.clicked.connect(lambda: lead_on("open"))
+        self.side.export.clicked.connect(lambda: lead_on("export"))
         self.trials.other.clicked.connect(self._ask_for_other)
         self.tabs = QTabWidget()
         self.tabs.addTab(self.overview, "Overview")
@@ -171,16 +172,10 @@ class RunView(QWidget):
 
     def _ask_where_to_save(self) -> None:
         picture = self.window().grab()
-        dialog = dialogs.file_dialog(
-            self, "Save a picture", self.run.parent, "PNG pictures (*.png)"
-        )
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix("png")
-        dialog.selectFile(f"{self.run.stem}.png")
 
-        def save(name: str) -> None:
-            failure = Words(f"Cannot write {name}. Choose another folder.", tone="warn")
-            self._tell(Words(f"Saved {name}") if picture.save(name, "PNG") else failure)
+        def save(path: Path) -> None:
+            failure = Words(f"Cannot write {path}. Choose another folder.", tone="warn")
+            self._tell(Words(f"Saved {path}") if picture.save(str(path), "PNG") else failure)
 
-        dialog.fileSelected.connect(save)
-        dialog.show()
+        proposed = self.run.with_suffix(".png")
+        dialogs.name_file(self, "Save a picture", proposed, "PNG pictures (*.png)", save)

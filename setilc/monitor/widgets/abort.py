@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QPushButton
 
 from setilc.monitor.widgets import theme
 
-SIDE_WIDTH = 212
+SIDE_WIDTH = 240
 
 
 def abort_button(abort: Callable[[], None]) -> QPushButton:

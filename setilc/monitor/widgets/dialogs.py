@@ -10,30 +10,38 @@ from setilc.monitor.widgets import theme
 
 RUNS = "Runs (*.ilc);;All files (*)"
 EXPERIMENTS = "Experiments (*.yaml *.yml *.json)"
+YAML, ANY = "Experiments (*.yaml)", "All files (*)"
 WIDTH = 600
 
 
 class Question(QDialog):
     """Fill `body`, then `offer` the answers. Enter gives none of them."""
 
-    def __init__(self, parent: QWidget, title: str) -> None:
+    def __init__(self, parent: QWidget, title: str, width: int = WIDTH) -> None:
         dismiss(parent)
         super().__init__(parent.window())
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setFixedWidth(WIDTH)
+        self.setFixedWidth(width)
         theme.dress(self)
         self.cancel = theme.button("Cancel")
         self.cancel.clicked.connect(self.reject)
         self.body, self._answers = theme.column(), theme.row(self.cancel, None)
-        layout = theme.column(
-            theme.label("heading", title), self.body, None, self._answers, on=self
-        )
+        self.heading = theme.label("heading", title)
+        layout = theme.column(self.heading, self.body, None, self._answers, on=self)
         layout.setContentsMargins(20, 16, 20, 16)
         layout.setSpacing(12)
 
-    def say(self, text: str) -> None:
-        self.body.addWidget(theme.label("text", text, wrap=True))
+    def say(self, text: str, tone: str = "plain") -> None:
+        self.body.addWidget(label := theme.label("text", text, wrap=True))
+        theme.set_tone(label, tone)
+
+    def field(self, name: str, field: QWidget) -> QWidget:
+        """Add a row with a named field, and return the row."""
+        field.setAccessibleName(name)
+        theme.row((theme.label("text", name), 1), (field, 4), on=(row := QWidget()))
+        self.body.addWidget(row)
+        return row
 
     def offer(self, text: str, act: Callable[[], object]) -> QPushButton:
         made = theme.button(text)
@@ -44,7 +52,7 @@ class Question(QDialog):
 
     def fit(self) -> None:
         """Make room for wrapped text."""
-        self.setFixedHeight(self.heightForWidth(WIDTH))
+        self.setFixedHeight(max(self.heightForWidth(self.width()), 0) or self.sizeHint().height())
 
     def ask(self) -> None:
         self.fit()
@@ -71,6 +79,18 @@ def choose_file(
     dialog.fileSelected.connect(lambda name: chosen(Path(name)))
     dialog.show()
     return dialog
+
+
+def name_file(
+    parent: QWidget, title: str, proposed: Path, kinds: str, chosen: Callable[[Path], object]
+) -> None:
+    """Ask where to write. A name with no ending gets that of `proposed`."""
+    dialog = file_dialog(parent, title, proposed.parent, kinds)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(proposed.suffix)
+    dialog.selectFile(proposed.name)
+    dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    dialog.show()
 
 
 def dismiss(widget: QWidget) -> None:

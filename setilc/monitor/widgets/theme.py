@@ -12,6 +12,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -25,8 +26,13 @@ TEXT, QUIET, FAINT = "#e8ecf1", "#9aa7b8", "#66748a"
 SIMULATED = "#b79cff"
 GOOD, WARN, ALARM, ABORT = "#56b4e9", "#f0c04a", "#ff8066", "#c9302c"
 
-# Okabe and Ito's colours for colour-blind readers, with light grey in place of their black.
-_CHANNELS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00", "#c4c4c4")
+SHADE = "#2b3340"
+
+# Okabe and Ito's colours for colour-blind readers, with light grey for their black; then four more.
+_CHANNELS = (
+    *("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00", "#c4c4c4"),
+    *("#7fe0d8", "#a6761d", "#8a9a2b", "#e8536b"),
+)
 
 STYLE = f"""
 QWidget {{ color: {TEXT}; font-size: 13px; }}
@@ -38,6 +44,7 @@ QWidget {{ color: {TEXT}; font-size: 13px; }}
 #value {{ font-weight: 600; }}
 #readout {{ background: rgba(17, 21, 27, 220); border-radius: 4px; padding: 4px 7px;
             font-size: 12px; }}
+#limit {{ color: {ALARM}; font-size: 12px; }}
 #title[tone="good"], #value[tone="good"] {{ color: {GOOD}; }}
 #text[tone="warn"], #title[tone="warn"], #value[tone="warn"] {{ color: {WARN}; }}
 #text[tone="alarm"], #title[tone="alarm"], #value[tone="alarm"] {{ color: {ALARM}; }}
@@ -75,7 +82,9 @@ QCheckBox:focus {{ text-decoration: underline; }}
 QCheckBox::indicator {{ width: 10px; height: 10px; border: 2px solid {QUIET};
                         border-radius: 4px; }}
 QCheckBox::indicator:checked {{ background: {GOOD}; border-color: {GOOD}; }}
-QPlainTextEdit, QScrollArea {{ background: {CARD}; border: none; }}
+QPlainTextEdit {{ background: {CARD}; border: none; }}
+QScrollArea {{ background: transparent; border: none; }}
+QLineEdit:disabled {{ background-color: {CARD}; border: none; }}
 QLineEdit, QSpinBox, QComboBox {{ min-height: 24px; }}
 QLineEdit, QSpinBox, QComboBox, QAbstractItemView, QMenu {{
     background-color: {RAISED}; placeholder-text-color: {QUIET};
@@ -99,10 +108,11 @@ def channel_colour(index: int) -> str:
     return _CHANNELS[index % len(_CHANNELS)]
 
 
-def dimmed(colour: str) -> str:
+def dimmed(colour: str, share: float = 0.38) -> str:
     """Mix with the background: an opaque pen draws much faster than a translucent one."""
     one, other = QColor(colour).rgb(), QColor(CARD).rgb()
-    mixed = (round(0.38 * (one >> n & 255) + 0.62 * (other >> n & 255)) for n in (16, 8, 0))
+    parts = ((one >> n & 255, other >> n & 255) for n in (16, 8, 0))
+    mixed = (round(share * own + (1 - share) * back) for own, back in parts)
     return "#" + "".join(f"{part:02x}" for part in mixed)
 
 
@@ -125,6 +135,14 @@ def button(text: str) -> QPushButton:
     return made
 
 
+def paint_box(box: QWidget, colour: str) -> None:
+    """Give a check box the colour of the line that it shows."""
+    box.setStyleSheet(
+        f"::indicator {{ border-color: {colour}; }}"
+        f"::indicator:checked {{ background: {colour}; border-color: {colour}; }}"
+    )
+
+
 def row(*parts: Part, on: QWidget | None = None) -> QBoxLayout:
     return _fill(QHBoxLayout(on) if on else QHBoxLayout(), parts)
 
@@ -137,6 +155,18 @@ def card(*parts: Part) -> QFrame:
     made = QFrame()
     made.setObjectName("card")
     column(*parts, on=made).setContentsMargins(14, 10, 10, 10)
+    return made
+
+
+def scrolling(*parts: Part) -> QScrollArea:
+    """Return a column that scrolls once it is too tall."""
+    inner, made = QWidget(), QScrollArea()
+    column(*parts, None, on=inner)
+    made.setWidget(inner)
+    made.setWidgetResizable(True)
+    made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    for part in (inner, made.viewport()):
+        part.setAutoFillBackground(False)
     return made
 
 

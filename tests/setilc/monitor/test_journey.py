@@ -195,5 +195,6 @@ def test_a_manual_run_takes_its_recording_from_the_window(operate, here):
     me = operate(here / "run.ilc")
     me.click("Hand in a recording…")
     me.choose_file(here / "scope.csv")
+    me.click("Hand it in")
     me.until(lambda: me.sees("run-input-001.csv"))
     np.testing.assert_array_equal(me.window.view.archive.record.shown.y, y)

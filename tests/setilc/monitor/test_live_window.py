@@ -132,4 +132,7 @@ def test_a_manual_run_waits_calmly_and_its_steps_appear(open_view, until, tmp_pa
     setilc.step(run, y).close()
     until(lambda: view.strip.trials.value.text() == "1" and state(view) == "Waiting")
     assert view.overview.output.plots[0].lines[0].y.tolist() == y[:, 0].tolist()
-    assert (view.strip.banner.property("tone"), enabled(view)) == ("plain", {"step", "change"})
+    assert (view.strip.banner.property("tone"), enabled(view)) == (
+        "plain",
+        {"step", "undo", "change"},
+    )

@@ -47,7 +47,7 @@ def test_each_unit_has_its_own_axis_with_its_prefix(operate, here):
     view, page = me.window.view, me.window.view.overview
     me.until(lambda: titles(page.output) == ["Output: gap (µm)", "Output: force (N)"])
     assert titles(page.input) == ["Input: piezo (V)", "Input: coil (A)"]
-    assert figures(page.output.plots[0]) == ["0", "100", "200", "300", "400", "500"]
+    assert figures(page.output.plots[0]) == ["-100", "0", "100", "200", "300", "400", "500"]
     assert {"100 µm", "1 µm"} <= set(figures(page.learning.errors.plots[0]))
     assert view.strip.now.value.text() == f"{1e9 * gap:.3g} nm\n{1e3 * force:.3g} mN"
     me.click("gap")

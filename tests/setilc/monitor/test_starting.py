@@ -9,8 +9,9 @@ import yaml
 import setilc
 from setilc.experiment.examples import examples
 from setilc.monitor.starting import rig_picker
-from setilc.monitor.starting.carry_over import carried_over, with_key
+from setilc.monitor.starting.carry_over import carried_over
 from setilc.monitor.starting.draft import open_draft
+from setilc.monitor.starting.yaml_text import with_key
 from tests.support.live_runs import PRESS, press_experiment
 
 
