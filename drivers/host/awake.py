@@ -46,8 +46,9 @@ class KeptAwake:
 
     def open(self, watcher: Watcher) -> RigInfo:
         info = self._rig.open(watcher)
-        # A server or a container has no way to ask, and seldom sleeps.
-        with contextlib.suppress(ImportError, OSError, RuntimeError):
+        # A server or a container has no way to ask, and seldom sleeps. A desktop's power service
+        # may fail in any way, and no run depends on it: a trial that is slept through fails.
+        with contextlib.suppress(Exception):
             from wakepy import keep
 
             self._awake.enter_context(keep.running(on_fail="pass"))
@@ -74,5 +75,8 @@ class KeptAwake:
         self._rig.abort()
 
     def close(self) -> None:
-        with self._awake:
+        try:
             self._rig.close()
+        finally:
+            with contextlib.suppress(Exception):
+                self._awake.close()

@@ -37,3 +37,23 @@ def test_a_motion_that_was_slept_through_fails_and_the_next_does_not(monkeypatch
         assert plant.received[-1] == SAFE
         assert (max(plant.received) == EIGHTH) == (kind == "step"), "it stops on waking if it can"
         assert len(rig.play(RAMP).y) == 20
+
+
+@pytest.mark.parametrize("moment", ["entering", "leaving"])
+def test_a_power_service_that_fails_spoils_nothing(monkeypatch, moment):
+    class ServiceGone(Exception):
+        pass
+
+    @contextlib.contextmanager
+    def running(**options):
+        asked.append(moment)
+        if moment == "leaving":
+            yield
+        raise ServiceGone
+
+    asked, plant = [], Plant()
+    monkeypatch.setattr(wakepy.keep, "running", running)
+    with kept_awake("step", plant) as rig:
+        rig.open(Watcher())
+        assert len(rig.play(RAMP).y) == 20
+    assert (asked, plant.received[-1]) == ([moment], SAFE)
