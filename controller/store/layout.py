@@ -85,6 +85,15 @@ def create_bench_table(db: sqlite3.Connection, name: str) -> None:
     db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({BENCH_TABLES[name]})")
 
 
+UNLOCK = "Close the program that has it open, such as a database browser or a backup"
+
+
+def is_locked(error: BaseException) -> bool:
+    """Whether SQLite, or Windows, refused a file because another program holds it."""
+    busy = getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+    return busy or getattr(error, "winerror", None) in (32, 33)
+
+
 def write_arrays(db: sqlite3.Connection, arrays: Mapping[str, Any]) -> tuple[int, int]:
     """Append an .npz archive to `parts`, and return its first and last id."""
     buffer = io.BytesIO()

@@ -82,6 +82,8 @@ def open_database(path: Path, options: str) -> sqlite3.Connection:
     except sqlite3.DatabaseError as error:
         if db is not None:
             db.close()
+        if layout.is_locked(error):
+            raise locked(path) from None
         if not isinstance(error, sqlite3.OperationalError):
             raise _not_a_run(path) from None
         raise Unopenable(f"{path} cannot be opened: {error}. Check its permissions.") from None
@@ -94,6 +96,10 @@ def open_database(path: Path, options: str) -> sqlite3.Connection:
         f"{path} has run format {version}, and this setilc reads up to format {layout.FORMAT}. "
         "Upgrade setilc to open it."
     )
+
+
+def locked(path: Path) -> InputError:
+    return InputError(f"Another program has locked {path}. {layout.UNLOCK}, and try again.")
 
 
 def _not_a_run(path: Path) -> InputError:

@@ -16,7 +16,7 @@ import numpy as np
 from controller.metrics import Metrics, Trial
 from controller.operating.events import Event, State
 from controller.store import layout
-from controller.store.opening import stamp, view
+from controller.store.opening import locked, stamp, view
 from controller.store.recovery import DAMAGE
 from controller.store.upgrade import forget_upgrade, format_of, upgrade
 from controller.validation.verdict import Verdict
@@ -279,6 +279,8 @@ class RunReader:
         except sqlite3.ProgrammingError:
             raise InputError(f"{self.path} was closed. Open it again with `setilc show`.") from None
         except DAMAGE as error:
+            if layout.is_locked(error):
+                raise locked(self.path) from None
             raise InputError(
                 f"{self.path} is damaged ({error}). If it is a copy, copy it again, together "
                 "with the -wal file beside it if there is one."

@@ -223,10 +223,12 @@ class RunWriter(RunReader):
             with self._lock:
                 yield
         except (sqlite3.DatabaseError, OSError) as error:
+            if layout.is_locked(error):
+                raise self._cannot_write("another program has locked it", layout.UNLOCK) from None
             raise self._cannot_write(getattr(error, "strerror", None) or str(error)) from None
 
-    def _cannot_write(self, cause: str) -> StorageError:
-        fix = "Check that the disk is not full and that the folder can be written"
+    def _cannot_write(self, cause: str, fix: str = "") -> StorageError:
+        fix = fix or "Check that the disk is not full and that the folder can be written"
         if self.path.exists():
             fix = f"The stored trials are intact. {fix}, then use {command('resume', self.path)}"
         return StorageError(f"Cannot write {self.path}: {cause}. {fix}.")
