@@ -26,6 +26,10 @@ class TextFormat:
     """The device prints measurements unasked, at its own pace."""
     ignore: tuple[str, ...] = ()
     """Lines that start with one of these are no replies."""
+    ask: str | None = None
+    """Line that asks the device which inputs it has now, and changes none of them."""
+    answer: str | None = None
+    """Template of the answer to `ask`, as in "U={drive}"."""
 
 
 @dataclass(frozen=True)

@@ -255,6 +255,8 @@ class TextKeys(Section):
     reply: str | None = key("Template of the device's answer.")
     safe: str | None = key("Line that makes the device safe.")
     home: str | None = key("Line sent before each trial.")
+    ask: str | None = key("Line that asks the device which inputs it has now.")
+    answer: str | None = key("Template of the device's answer to `ask`.")
     newline: str = "\n"
     stream: bool = key("The device prints measurements unasked.", False)
     ignore: Annotated[list[str], BeforeValidator(_listed)] = key(

@@ -317,6 +317,8 @@ keys:
 - rig.text.stream = False
 - rig.text.ignore
 - rig.text.ignore = []
+- rig.text.ask
+- rig.text.answer
 functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, atanh, arcsin,
   arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
   sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where]
