@@ -27,10 +27,10 @@ class TextDevice:
     ) -> None:
         self._machine, self._setup, self._repeats, self._log = machine, setup, repeats, log
         self._dialect = dialect = Dialect(setup)
-        heights = dialect.send.height, len(dialect.home), len(dialect.safe)
+        heights = dialect.send.height, len(dialect.home), len(dialect.safe), len(dialect.ask)
         self._recent: deque[str] = deque(maxlen=max(heights))
         self._pause = 0.9 * quiet_time(setup.sample_time)
-        self._rest = dialect.rounded(dialect.rest)
+        self._u = self._rest = dialect.rounded(dialect.rest)
         self._resting_since: float | None = None
         self._just_homed = False
         self._motions = self._played = 0
@@ -45,11 +45,14 @@ class TextDevice:
             self._recent.clear()
             self._latest = dialect.reply.write(self._sample(sample[0], now), int(sample[1] or 0))
             return self._latest
+        if dialect.answer and recent[-len(dialect.ask) :] == dialect.ask:
+            return dialect.answer.write(self._u)
         if dialect.home and recent[-len(dialect.home) :] == dialect.home:
             self._home()
             self._just_homed = True
         elif dialect.safe and recent[-len(dialect.safe) :] == dialect.safe:
             self._machine.safe(dialect.rest)
+            self._u = self._rest
         elif self._recent.maxlen == 1:
             self._log(f"ignored: {quoted([line])}")
         return []
@@ -60,6 +63,7 @@ class TextDevice:
             self._home()
         self._resting_since = now if np.array_equal(u, self._rest) else None
         y: Array = self._machine.advance(u[None])[0]
+        self._u = u
         self._played += 1
         if self._just_homed:  # That was the host asking whether homing is over.
             self._just_homed = False

@@ -10,6 +10,8 @@ from setilc_core.channels import Channel, to_raw, values
 from setilc_core.setup import Setup, TextFormat
 from setilc_core.signals import Array
 
+COUNTER_WRAP = 10_000
+
 
 def check_text(setup: Setup) -> None:
     """Raise BadTemplate if `rig.text` does not fit the channels. Nothing is opened."""
@@ -27,7 +29,9 @@ class Dialect:
             )
         self.send = _template("send", text.send, setup.inputs, [COUNTER])
         self.reply = _template("reply", text.reply, setup.outputs, [COUNTER, SKIPPED])
-        if _has(self.reply, COUNTER) and not _has(self.send, COUNTER):
+        self.counts = bool(_has(self.reply, COUNTER))
+        """Each reply carries the number of the line that it answers."""
+        if self.counts and not _has(self.send, COUNTER):
             raise BadTemplate("reply", "has {#}, but `send` has none. Put it in both, or neither.")
         if setup.options.max_missing:
             self.reply = self.reply.with_nan()
@@ -38,6 +42,8 @@ class Dialect:
         self.rest = values(setup.inputs, "safe")
         self.safe = self._command("safe", text.safe, setup.inputs)
         self.home = self._command("home", text.home, setup.inputs)
+        self.ask = self._command("ask", text.ask, setup.inputs)
+        self.answer = self._answer(setup)
         fields = {field.source: field for field in self.send.fields}
         self._writers = [fields[j] for j in range(len(setup.inputs))]
         self._ranges = list(map(_writable_range, self._writers, (c.raw for c in setup.inputs)))
@@ -50,6 +56,25 @@ class Dialect:
             raw = float(field.write(min(max((x - c.offset) / c.scale, low), high)))
             rounded.append(min(max(c.offset + c.scale * raw, c.min), c.max))
         return np.array(rounded)
+
+    def _answer(self, setup: Setup) -> Template | None:
+        text = setup.options.text
+        if (text.ask is None) != (text.answer is None):
+            given, other = ("answer", "ask") if text.ask is None else ("ask", "answer")
+            raise BadTemplate(given, f'needs `{other}` too, as in ask: "U?" and answer: "U=…".')
+        if text.answer is None:
+            return None
+        answer = _template("answer", text.answer, setup.inputs, [SKIPPED])
+        answer.calibrate(setup.inputs)
+        replies = self.reply.write(np.full(len(setup.outputs), 1.5), 1)
+        alike = self.reply.read(answer.write(self.rest)) or any(answer.read([r]) for r in replies)
+        if alike or answer.height > 1:
+            raise BadTemplate(
+                "answer", "must be one line that no reply looks like. Start it with a label, as U=."
+            )
+        if self.send.read(self.ask):
+            raise BadTemplate("ask", "looks like a sample's line, which would set the inputs.")
+        return answer
 
     def _command(self, key: str, text: str | None, inputs: Sequence[Channel]) -> list[str]:
         if text is None:

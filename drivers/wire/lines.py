@@ -3,7 +3,7 @@
 import re
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from drivers.wire.transport import Connection
 
@@ -29,6 +29,8 @@ class Lines:
         self._tail = b""
         self._headless = False
         """The start of the next line to end was skipped."""
+        self.witness: Callable[[str], bool] | None = None
+        """Sees each line as it comes, a skipped one too, and returns True to swallow it."""
 
     @property
     def unfinished(self) -> str:
@@ -46,8 +48,7 @@ class Lines:
         while not self._whole:
             left = end - time.perf_counter()
             packets = self.connection.receive(left)
-            for packet in packets:
-                self._split(packet if self.connection.stream else packet + b"\n")
+            self._take(packets)
             if not packets or left <= 0:
                 break
         return self._whole.popleft() if self._whole else None
@@ -57,24 +58,34 @@ class Lines:
 
         Once `most` bytes are gone, so is what had come at the call, however fast more follows.
         """
-        self._whole.clear()
         end, timeout = self._tail, 0.0
         while packets := self.connection.receive(timeout):
+            if self.witness:
+                self._take(packets)
             size = sum(map(len, packets))
             end, most = (end + packets[-1])[-8:], most - size
             if size < SHORT_READ or most < 0:
                 break
             timeout = 0.001 if size >= FULL_READ else 0.0
+        self._whole.clear()
         if end and self.connection.stream:
-            self._tail, self._headless = b"", bool(self._ending.split(end)[-1])
+            self._headless = bool(self._ending.split(end)[-1])
+            self._tail = self._tail if self.witness else b""
+
+    def _take(self, packets: Sequence[bytes]) -> None:
+        for packet in packets:
+            self._split(packet if self.connection.stream else packet + b"\n")
 
     def _split(self, packet: bytes) -> None:
         *lines, tail = self._ending.split(self._tail + packet)
-        if lines and self._headless:
-            lines[0], self._headless = b"", False
         self._tail = _cut(tail)
-        texts = (_decode(_cut(line)) for line in lines if line)
-        self._whole.extend(t for t in texts if t and not f"{t} ".startswith(self._ignore))
+        for line in lines:
+            skipped, self._headless = self._headless, False
+            text = _decode(_cut(line))
+            if not text or f"{text} ".startswith(self._ignore):
+                continue
+            if not (self.witness and self.witness(text)) and not skipped:
+                self._whole.append(text)
 
 
 def _cut(line: bytes) -> bytes:

@@ -98,7 +98,7 @@ class Template:
                 parts[-1] += part
             else:
                 parts.append(part)
-        if key == "reply" and any(
+        if key in ("reply", "answer") and any(
             isinstance(a, Field) and isinstance(b, Field) for a, b in pairwise(parts)
         ):
             raise BadTemplate(key, "has two fields that touch. Put their separator between them.")

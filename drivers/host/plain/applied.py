@@ -46,6 +46,11 @@ class Applied:
         return not np.array_equal(self.standing, self.safe)
 
     @property
+    def frozen(self) -> bool:
+        """Whether every input that may jump has been sent its safe value."""
+        return np.array_equal(self._u, self.standing)
+
+    @property
     def at_rest(self) -> bool:
         """Whether a stop has nothing to move."""
         return np.array_equal(self._u, resting(self._u, self._setup.inputs))

@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 
 from drivers.host.plain.clock import NAP
-from drivers.host.plain.talk import COUNTER_WRAP, Talk, Unanswered
+from drivers.host.plain.talk import Talk, Unanswered
+from drivers.wire.dialect import COUNTER_WRAP
 from drivers.wire.lines import quoted
 from setilc_core.errors import TrialFailed
 from setilc_core.signals import Array
@@ -24,8 +25,8 @@ UNASKED = (
 
 
 class Dialogue(Talk):
-    def meet(self) -> None:
-        """Wait for a device that may be starting up, and find out whether it echoes."""
+    def _greet(self) -> None:
+        """Find out whether the device echoes."""
         self.synchronise()
         for _ in range(3):
             before = self._counter
@@ -42,7 +43,7 @@ class Dialogue(Talk):
         heard = self._listen(0.0, limit)
         while True:
             if self._lines.connection.problem is None:
-                self.say_sample(self.applied.standing)
+                self.say_standing()
                 fresh = self._listen(interval if repeat else timeout, limit)
                 if self._answers(fresh) and not self._lines.unfinished:
                     self._owed = self._sample = 0
@@ -95,6 +96,9 @@ class Dialogue(Talk):
         # One that is lost must not hold up every line after it.
         self._owed = 0 if seconds else self._owed
         return answered
+
+    def _catch_up(self) -> None:
+        self.heard_back(0.0)
 
     def conclude(self) -> bool:
         """A second answer shows that the replies were a sample behind."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from drivers.host.plain.clock import NAP
 from drivers.wire.address import DEFAULT_BAUD, MqttAddress, SerialAddress
 from drivers.wire.frames import host_connection
-from drivers.wire.serial.port import PortLost
+from drivers.wire.serial.port import PortLost, SerialPort
 from drivers.wire.serial.remote import port_at
 from drivers.wire.transport import RECONNECT_DELAY, Connection
 
@@ -54,6 +54,10 @@ class DirectSerial(Connection):
 
     def discard(self) -> None:
         """Nothing is queued, and a line that was cut short could be read as another number."""
+
+    def avoid_reset(self) -> None:
+        if isinstance(self._port, SerialPort):
+            self._port.avoid_reset()
 
     def close(self) -> None:
         self._port.close()

@@ -8,7 +8,8 @@ import time
 from collections import deque
 
 from drivers.host.plain.clock import NAP, sleep_until
-from drivers.host.plain.talk import COUNTER_WRAP, Talk, Unanswered
+from drivers.host.plain.talk import Talk, Unanswered
+from drivers.wire.dialect import COUNTER_WRAP
 from drivers.wire.lines import quoted
 from setilc_core.signals import Array
 
@@ -24,7 +25,7 @@ class Stream(Talk):
     _misfit: str | None = None
     """The last line that was no measurement."""
 
-    def meet(self) -> None:
+    def _greet(self) -> None:
         # A board that restarted has missed the first line.
         self.synchronise()
         self.synchronise()
@@ -35,7 +36,7 @@ class Stream(Talk):
         while True:
             if self._lines.connection.problem is None:
                 self._lines.skip(PAUSE_BACKLOG)
-                self.say_sample(self.applied.standing)
+                self.say_standing()
                 if self.heard_back(self.patience if repeat else timeout):
                     self._sample = 0
                     return
@@ -46,6 +47,12 @@ class Stream(Talk):
 
     def exchange(self, u: Array) -> tuple[Array, Array]:
         self._lines.skip(SAMPLE_BACKLOG)
+        if not self.undisturbed():
+            why = (
+                self._lines.connection.problem
+                or f"It seems to have restarted: {self.witness.reason}."
+            )
+            raise Unanswered(f"{self._url} was lost before sample {self._sample}. {why}")
         u = self.say_sample(u)
         y = self._fresh(self.patience)
         if y is None:
@@ -60,6 +67,9 @@ class Stream(Talk):
 
     def heard_back(self, seconds: float) -> bool:
         return self._fresh(seconds) is not None
+
+    def _catch_up(self) -> None:
+        self._lines.skip(PAUSE_BACKLOG)
 
     def _fresh(self, seconds: float) -> Array | None:
         rate, reply = self._lines.connection.byte_rate, self._dialect.reply
@@ -82,6 +92,8 @@ class Stream(Talk):
             self._misfit = line
             if time.perf_counter() > limit:
                 break
+        if seconds:
+            self.witness.stream_paused()
         return None
 
     def _why_silent(self, seconds: float) -> str:

@@ -8,13 +8,14 @@ import numpy as np
 
 from drivers.host.plain.applied import Applied
 from drivers.host.plain.clock import NAP
-from drivers.wire.dialect import Dialect
+from drivers.host.plain.witness import Finding, Witness
+from drivers.wire.dialect import COUNTER_WRAP, Dialect
 from drivers.wire.lines import Lines, quiet_time, quoted
+from setilc_core.channels import values
 from setilc_core.errors import TrialFailed
 from setilc_core.setup import Setup
 from setilc_core.signals import Array
-
-COUNTER_WRAP = 10_000
+from setilc_core.stopping import gentle
 
 
 class Unanswered(TrialFailed):
@@ -39,10 +40,27 @@ class Talk(ABC):
         self._echoes = False
         self._unechoed: list[str] = []
         self._said: list[str] = []
+        self.notice: Callable[[str], None] = lambda message: None
+        self.witness, self._sent_at = Witness(setup, dialect), 0.0
+        self._met = False
+        self.gentle = bool(gentle(setup.inputs).any())
+        """Some input must not jump, so it matters where the device has it."""
+        if self.gentle:
+            lines.witness = self.witness.hear
 
-    @abstractmethod
     def meet(self) -> None:
         """Wait for a device that may be starting up."""
+        self.revisit()
+        self._greet()
+        self._met = True
+
+    @abstractmethod
+    def _greet(self) -> None:
+        """Have the first exchanges, in which the host learns the device's habits."""
+
+    @abstractmethod
+    def _catch_up(self) -> None:
+        """Read all that has come, without waiting."""
 
     @abstractmethod
     def synchronise(self, repeat: bool = True) -> object:
@@ -64,6 +82,65 @@ class Talk(ABC):
         """Listen after a whole trial's safe line, and say whether that seems to have arrived."""
         return self.heard_back(self.patience)
 
+    def undisturbed(self) -> bool:
+        """Whether the device has answered the last line, and shown no sign of a restart since."""
+        if not self.applied.away:
+            return True
+        self._catch_up()
+        self._notice_link()
+        return self.witness.finding is Finding.THERE and self._lines.connection.problem is None
+
+    def locate(self, seconds: float = 0.0) -> bool:
+        """Make `applied` say where the inputs are, waiting up to `seconds` for a late answer.
+
+        False means that this is not known. Then no inputs may be sent, since any could be a jump.
+        """
+        witness = self.witness
+        if self.undisturbed():
+            return True
+        self._wait(lambda: witness.finding is not Finding.AWAITED, seconds)
+        if self._lines.connection.problem:
+            return False
+        if self._lines.unfinished and witness.finding is not Finding.THERE:
+            witness.hear_other(self._lines.unfinished)
+        if witness.finding is Finding.THERE:
+            self._owed = 0
+            return True
+        if self._dialect.ask and self._ask():
+            return True
+        overdue = time.perf_counter() - self._sent_at >= self.patience
+        # Opening the port restarts many boards, which then miss the first line.
+        restarted = witness.finding is Finding.RESTARTED or (overdue and not self._met)
+        if restarted and not self._dialect.ask:
+            self.assume_safe(f"{self._url} seems to have restarted, since {witness.reason}.")
+        elif overdue and not self.applied.frozen:
+            self.assume_safe(f"{self.doubt()} The inputs with `stop: jump` cannot wait for that.")
+        return not self.applied.away
+
+    def revisit(self) -> None:
+        """Before a motion: the device may have restarted while nobody was listening."""
+        if self.gentle and self._dialect.ask:
+            timeout = max(self._setup.options.retry, self.patience)
+            limit = time.perf_counter() + timeout
+            while not self._ask():
+                if time.perf_counter() >= limit:
+                    raise Unanswered(
+                        self._lines.connection.problem
+                        or f"{self._url} did not answer {quoted(self._dialect.ask)} within "
+                        f"{timeout:g} s. Check the device, and `ask` and `answer` in `rig.text`."
+                    )
+        elif self.applied.away:
+            self._catch_up()
+            self._wait(lambda: False, self.quiet)
+
+    def doubt(self) -> str:
+        return f"setilc cannot tell whether {self._url} has restarted, since {self.witness.reason}."
+
+    def assume_safe(self, why: str) -> None:
+        self.notice(f"{why} Its inputs are taken to be at `safe`, not {self.applied.describe()}.")
+        self.applied.note(self.applied.safe)
+        self.witness.forget()
+
     def say(self, lines: Sequence[str]) -> None:
         self._said = [line.strip() for line in lines]
         self._unechoed += self._said * self._echoes
@@ -71,9 +148,16 @@ class Talk(ABC):
 
     def say_safe(self) -> None:
         """The `safe` line may cut the power, so it waits until no input is held or ramping."""
+        if not self.locate():
+            return
         if self._dialect.safe and not self.applied.away:
             self.say(self._dialect.safe)
         else:
+            self.say_sample(self.applied.standing)
+
+    def say_standing(self) -> None:
+        """Send the inputs that move nothing but those with `stop: jump`, if they are known."""
+        if self.locate():
             self.say_sample(self.applied.standing)
 
     def say_sample(self, u: Array) -> Array:
@@ -82,14 +166,45 @@ class Talk(ABC):
         self._owed += 1
         if self._lines.connection.problem is None:
             self.applied.note(u)
+            self.witness.sent(self._counter % COUNTER_WRAP)
+            self._sent_at = time.perf_counter()
         u = self._dialect.rounded(u)
         self.say(self._dialect.send.write(u, self._counter % COUNTER_WRAP))
         return u
+
+    def _ask(self) -> bool:
+        """Have the device say which inputs it has. Return whether it did."""
+        witness, applied, inputs = self.witness, self.applied, self._setup.inputs
+        witness.told = None
+        self.say(self._dialect.ask)
+        self._wait(lambda: witness.told is not None, self.patience)
+        if witness.told is None:
+            return False
+        believed, step = applied.standing, values(inputs, "max_rate") * self._setup.sample_time
+        told = np.clip(witness.told, values(inputs, "min"), values(inputs, "max"))
+        # A device rounds. Within half a step of a ramp, the host's own figure is as good.
+        applied.note(np.where(np.abs(told - believed) <= step / 2, believed, told))
+        if not np.array_equal(applied.standing, believed):
+            where = applied.describe() or "its safe inputs"
+            self.notice(f"{self._url} says that it has {where}, so setilc goes on from there.")
+        witness.forget()
+        self._owed = 0
+        return True
+
+    def _wait(self, done: Callable[[], bool], seconds: float) -> None:
+        until = time.perf_counter() + seconds
+        while not done() and (now := time.perf_counter()) < until:
+            self._next(min(until, now + NAP))
+
+    def _notice_link(self) -> None:
+        if self._lines.connection.problem:
+            self.witness.link_broke(serial=self._lines.connection.stream)
 
     def _next(self, until: float) -> str | None:
         """Return the next line that is no echo, or None at that time or with the link down."""
         while True:
             left = until - time.perf_counter()
+            self._notice_link()  # Receiving may mend it.
             line = self._lines.receive(min(left, NAP))
             self._check()
             if line in self._unechoed:

@@ -10,6 +10,7 @@ from drivers.host.plain.dialogue import Dialogue
 from drivers.host.plain.pulse import HEALTH_PERIOD
 from drivers.host.plain.stream import Stream
 from drivers.host.plain.talk import Talk, Unanswered
+from drivers.host.plain.witness import Finding
 from drivers.rig import Health, Motion, Recording, RigInfo, Watcher
 from drivers.wire.dialect import Dialect
 from drivers.wire.lines import Lines
@@ -20,6 +21,11 @@ from setilc_core.setup import Setup
 from setilc_core.signals import Array
 
 UNSAFE = "The device has no watchdog and may still hold its last input: make it safe by hand."
+NOTHING_SENT = (
+    "Any inputs could make it jump, so none are sent. With `rig.text.ask`, setilc would ask it."
+)
+RAMP_ATTEMPTS = 3
+"""How often a ramp goes on after the device has interrupted it and come back."""
 
 
 class TextRig:
@@ -35,10 +41,12 @@ class TextRig:
         self._reported = 0.0
 
     def open(self, watcher: Watcher) -> RigInfo:
-        self._watcher = watcher
+        self._watcher, self._talk.notice = watcher, watcher.notice
         try:
             self._connection.open()
             self._connected = True
+            if self._talk.gentle:
+                self._connection.avoid_reset()
             self._applied.open(watcher)
             if self._applied.away:
                 watcher.notice(f"The rig is taken to have {self._applied.describe()}.")
@@ -60,7 +68,7 @@ class TextRig:
             talk.require_silence()
         with interrupts.after_whole_trial():
             if not ((self._stop() and talk.conclude()) or self._regain()):
-                self._watcher.notice(f"The safe line was not answered. {UNSAFE}")
+                self._watcher.notice(f"The safe line was not answered. {self._warning()}")
         self._report(answering=self._answering)
         return recording
 
@@ -78,8 +86,8 @@ class TextRig:
                 with self._unabortable():
                     # What is still to be read would pass for the answer to the last line.
                     self._talk.heard_back(0.0)
-                    if not (self._answering and self._stop()):
-                        self._stop(blind=True)
+                    if not any(self._stop() for _ in range(RAMP_ATTEMPTS)):
+                        self._abandon()
                     # Some systems drop what has not left when the port closes.
                     self._talk.heard_back(min(self._talk.patience, SLACK))
         finally:
@@ -104,21 +112,24 @@ class TextRig:
             if started and self._regain():
                 raise
             self._report(answering=False)
-            raise Unanswered(f"{error} {UNSAFE}") from None
+            raise Unanswered(f"{error} {self._warning()}") from None
         except BaseException:
             if not self._stop():
                 with contextlib.suppress(Aborted):
-                    self._regain()
+                    if not self._regain():
+                        self._watcher.notice(self._warning())
             elif self._connection.problem:
                 self._watcher.notice(f"{self._connection.problem} {UNSAFE}")
             raise
 
     def _prepare(self) -> None:
         talk, settle = self._talk, self._setup.options.settle
+        if not self._homed:
+            talk.revisit()
         if self._applied.away:
             talk.synchronise()
             if not self._applied.move(self._applied.safe, self._tell, self._check):
-                raise Unanswered(f"{self._setup.options.url} fell silent on its way to `safe`.")
+                raise Unanswered(f"{self._setup.options.url} was lost on its way to `safe`.")
         homes = bool(self._dialect.home) and not self._homed
         if homes:
             talk.synchronise()
@@ -131,37 +142,51 @@ class TextRig:
         self._homed = True
         self._report(answering=True)
 
-    def _stop(self, blind: bool = False) -> bool:
-        """Ramp or hold, and send the safe line. Return False if the ramp went unanswered."""
+    def _stop(self) -> bool:
+        """Ramp or hold, and send the safe line. Return False if the device was lost on the way."""
         self._homed = False
         with self._unabortable():
-            whole = self._applied.stop(lambda row: self._tell(row, blind))
-            self._talk.say_safe()
+            talk = self._talk
+            whole = talk.locate(talk.patience) and self._applied.stop(self._tell)
+            talk.say_safe()
         return whole
 
-    def _tell(self, row: Array, blind: bool = False) -> bool:
-        """Waiting for each answer keeps a slow device's buffer from overflowing."""
+    def _tell(self, row: Array) -> bool:
+        """Send a row of a ramp, and wait for its answer. So no ramp can queue up in the port."""
+        if not self._talk.undisturbed():
+            return False
         self._talk.say_sample(row)
-        answered = self._talk.heard_back(0.0 if blind else self._talk.patience)
-        return answered or (blind and self._connection.problem is None)
+        return self._talk.heard_back(self._talk.patience)
 
     def _regain(self) -> bool:
         """The safe line may have been lost. Try until the device answers, and then stop it."""
-        self._report(answering=False)
-        try:
-            self._talk.synchronise()
-            self._report(answering=True)
-        except RigError:
-            return False
-        except BaseException:
-            self._watcher.notice(UNSAFE)
-            raise
-        finally:
-            # A device that cannot answer may still hear.
-            if not (self._answering and self._stop()):
-                self._stop(blind=True)
-        self._watcher.notice("The device answers again, and has been sent its safe line.")
-        return True
+        for _ in range(RAMP_ATTEMPTS):
+            self._report(answering=False)
+            try:
+                self._talk.synchronise()
+                self._report(answering=True)
+            except RigError:
+                return False
+            except BaseException:
+                self._watcher.notice(UNSAFE)
+                raise
+            finally:
+                stopped = self._stop()  # A device that cannot answer may still hear.
+            if stopped:
+                self._watcher.notice("The device answers again, and has been sent its safe line.")
+                return True
+        return False
+
+    def _lost(self) -> bool:
+        return self._applied.away and self._talk.witness.finding is not Finding.THERE
+
+    def _warning(self) -> str:
+        return f"{self._talk.doubt()} {NOTHING_SENT} {UNSAFE}" if self._lost() else UNSAFE
+
+    def _abandon(self) -> None:
+        """A device that was lost has restarted, or will be made safe by hand before a resume."""
+        if self._lost():
+            self._talk.assume_safe(f"{self._talk.doubt()} Restart it, or make it safe by hand.")
 
     @contextlib.contextmanager
     def _unabortable(self) -> Iterator[None]:

@@ -60,6 +60,7 @@ class SerialPort:
         self._read_timeout = read_timeout
         self._serial = self._unopened()
         self._used, self._sent_by = False, 0.0
+        self._avoids_reset = False
 
     def _unopened(self) -> serial.Serial:
         port = serial.Serial(
@@ -83,9 +84,12 @@ class SerialPort:
         # This saves 16 ms a reply on FTDI adapters. Only some ports, on Linux, have it.
         with contextlib.suppress(AttributeError, *_FAILURES):
             self._serial.set_low_latency_mode(True)
+        if self._avoids_reset:  # A port that was plugged in again has forgotten it.
+            self.avoid_reset()
 
     def avoid_reset(self) -> None:
         """An Uno resets when DTR rises, so leave it high on closing. Windows always lowers it."""
+        self._avoids_reset = True
         if sys.platform != "win32":
             with contextlib.suppress(*_FAILURES):
                 settings = termios.tcgetattr(self._serial.fileno())

@@ -87,8 +87,8 @@ def exception(rig, kind, plant):
 
 
 def dead_link(rig, kind, plant):
-    if kind in TEXT:
-        return "silence"
+    if kind in TEXT:  # More of these are in test_lost_devices.py.
+        return time.sleep(0.7)
     if kind.startswith("step"):
         time.sleep(1)  # For longer than the watchdog and `retry`.
     raise TrialFailed("timed out")
@@ -213,19 +213,6 @@ def test_a_ramp_is_never_faster_than_max_rate_even_after_a_stall(tmp_path):
     with bench(tmp_path, "step", "ramp", Stalling()) as rig:
         rig.play(RAMP)
     assert times[32] - times[25] > 6 * 0.002
-
-
-def test_a_ramp_waits_for_a_device_that_has_gone_deaf(tmp_path):
-    class Deaf(Plant):
-        lost = 0
-
-        def move(self, u):
-            self.lost += EIGHTH in self.received
-            return "silence" if 1 <= self.lost <= 3 else super().move(u)
-
-    with bench(tmp_path, "text", "ramp", plant := Deaf()) as rig, pytest.raises(TrialFailed):
-        rig.play(RAMP)
-    assert (largest_step(plant.received), plant.received[-1]) == (SLEW, SAFE)
 
 
 def test_each_input_stops_in_its_own_way():

@@ -1,0 +1,116 @@
+"""Judges, from all that a text device prints, whether it still has the inputs last sent to it.
+
+Every sample's line sets the inputs, so no such line can test where they are. If the device has
+restarted, sending the old inputs makes them jump. If it has not, sending the safe inputs does.
+"""
+
+import re
+from collections import deque
+from enum import Enum, auto
+
+import numpy as np
+
+from drivers.wire.dialect import COUNTER_WRAP, Dialect
+from drivers.wire.lines import quoted
+from setilc_core.setup import Setup
+from setilc_core.signals import Array
+
+BANNER = re.compile(r"boot|reset|\brst\b|start|ready|\binit|hello|welcome|version|\bv\d", re.I)
+"""Words that boards print on starting. More would catch more restarts, and more other lines."""
+FAILED_READINGS = {"nan", "inf", "ovf"}
+"""What Arduino prints in place of a number."""
+
+
+class Finding(Enum):
+    THERE = auto()
+    """The device has answered the last line, and has shown no sign of a restart since."""
+    AWAITED = auto()
+    """It has not answered the last line yet."""
+    RESTARTED = auto()
+    UNKNOWN = auto()
+    """It may have restarted, and may not."""
+
+
+class Witness:
+    def __init__(self, setup: Setup, dialect: Dialect) -> None:
+        self._dialect, self._streams = dialect, setup.options.text.stream
+        self._holds = any(channel.stop == "hold" for channel in setup.inputs)
+        example = dialect.reply.write(np.zeros(len(setup.outputs)))
+        self._usual_words = _words(" ".join(example)) | FAILED_READINGS | {"e"}
+        self._recent: deque[str] = deque(maxlen=dialect.reply.height)
+        self._counter: int | None = None
+        self.told: Array | None = None
+        """The inputs in the device's latest answer to `ask`."""
+        self.forget()
+
+    def forget(self) -> None:
+        """The host knows again where the inputs are."""
+        self.finding, self.reason = Finding.THERE, ""
+        self._owed = False
+
+    def sent(self, counter: int) -> None:
+        self._find(Finding.AWAITED, "it has not answered the last line")
+        self._counter, self._owed = counter, True
+
+    def link_broke(self, serial: bool) -> None:
+        if not serial:
+            # A broker's outage loses lines, but says nothing of the device behind it.
+            if self.finding is Finding.AWAITED:
+                self.forget()
+        elif self.finding is not Finding.RESTARTED:
+            # A board that is unplugged mostly loses its power, but a held input risks nothing.
+            self._find(Finding.UNKNOWN if self._holds else Finding.RESTARTED, "its link broke")
+            self._owed = False
+
+    def stream_paused(self) -> None:
+        """Without a counter, a stream that comes back may be from a new start."""
+        if not self._dialect.counts and self.finding is not Finding.RESTARTED:
+            self._find(Finding.UNKNOWN, "its stream stopped")
+
+    def hear(self, line: str) -> bool:
+        """Return whether the line is an answer to `ask`, which is for nobody else."""
+        if self._dialect.answer and (answer := self._dialect.answer.read([line])):
+            self.told = answer[0]
+            return True
+        self._recent.append(line)
+        if reply := self._dialect.reply.read(self._recent):
+            self._hear_reply(reply[1])
+        else:
+            self.hear_other(line)
+        return False
+
+    def hear_other(self, line: str) -> None:
+        if _words(line) - self._usual_words and BANNER.search(line):
+            self._find(Finding.RESTARTED, f"it printed {quoted([line])}")
+        elif self._is_damaged_reply(line):
+            if self.finding is Finding.AWAITED:
+                # The reply may have further lines, so it is still owed.
+                self._find(Finding.THERE, "")
+        elif not self._streams and self.finding is not Finding.RESTARTED:
+            self._find(Finding.UNKNOWN, f"it printed {quoted([line])}")
+
+    def _hear_reply(self, counter: float | None) -> None:
+        if self._counter is None:
+            return
+        if counter is None and self._streams:
+            if self.finding is Finding.AWAITED:
+                self.forget()
+        elif counter in (None, self._counter) or not self._streams:
+            # Whatever came before, the device has now applied the last line.
+            if self._owed:
+                self.forget()
+        elif counter != (self._counter - 1) % COUNTER_WRAP or not self._owed:
+            self._find(Finding.RESTARTED, f"its counter went back to {counter:g}")
+
+    def _is_damaged_reply(self, line: str) -> bool:
+        numbers, words = re.findall(r"\d+", line), _words(line)
+        if self._dialect.counts and numbers[:1] == [str(self._counter)]:
+            return True
+        return not self._streams and words <= self._usual_words and bool(numbers or words)
+
+    def _find(self, finding: Finding, reason: str) -> None:
+        self.finding, self.reason = finding, reason
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", text.lower()))
