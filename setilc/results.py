@@ -15,6 +15,8 @@ from setilc_core.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from controller.feedforward.feedforward import Feedforward
+
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
     """Open a run file for reading. The run may still be live."""
@@ -55,6 +57,15 @@ class Run(StoredRun):
         from setilc.report import canvas, figures
 
         return canvas.drawn(figures.Figures(self).summary)
+
+    def feedforward(self, taps: int | None = None) -> "Feedforward":
+        """Return the inverse of what the run learned, which gives the input for any reference.
+
+        Its filter has this many `taps`, or else as few as will do.
+        """
+        from controller.feedforward.feedforward import Feedforward
+
+        return Feedforward(self.reader, self.experiment.problem, taps)
 
     def export(
         self,

@@ -71,11 +71,17 @@ def _gain_error(fitted: Complex, gain: Complex, doubt: Array) -> float:
     return float(min(harmful, 0.3 * np.median(size[:20])))
 
 
+def control_at(feedback: Feedback, z: Complex) -> Complex:
+    """Return the controller's response from the error to the drive, a sample late."""
+    f, points = feedback, z[:, None, None]
+    states = np.linalg.solve(points * np.eye(len(f.A)) - f.A, f.B[None])
+    return np.asarray((f.C @ states + f.D) / points)
+
+
 def _opened(closed: Complex, z: Complex, feedback: Feedback) -> Complex:
     """Take the controller out of the response from the learned signal to the output."""
-    f, points = feedback, z[:, None, None]
-    control = (f.C @ np.linalg.solve(points * np.eye(len(f.A)) - f.A, f.B[None]) + f.D) / points
-    if f.inject == "reference":
+    control = control_at(feedback, z)
+    if feedback.inject == "reference":
         drive = control @ (np.eye(closed.shape[-1]) - closed)
     else:
         drive = np.eye(closed.shape[-1]) - control @ closed

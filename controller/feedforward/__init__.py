@@ -1,0 +1,1 @@
+"""What input does another reference need? Start at `feedforward.py`."""

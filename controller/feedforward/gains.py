@@ -1,0 +1,194 @@
+"""The learned input in the terms that a motion controller has:
+
+    u(t - delay) = offset + position r + velocity r' + acceleration r'' + jerk r''' + friction sign r'
+
+They are fitted to the best trial so as to leave the least error at the output.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.adapting.curves import Curves, speed
+from controller.feedforward.lesson import TINY, Lesson, rms
+from setilc_core.channels import Channel
+from setilc_core.signals import Array
+from setilc_core.units import amount, number
+
+TERMS = ("offset", "position", "velocity", "acceleration", "jerk", "friction")
+JERK = TERMS.index("jerk")
+PIECES = 16
+"""The doubt comes from leaving out each of this many pieces of the trial in turn."""
+CREEP = 1e-4
+"""Friction turns round within this share of the highest speed."""
+MUCH_BETTER = 0.7
+"""A delay beyond the dead time, or jerk, is kept if it leaves less than this share of the error."""
+
+
+@dataclass(frozen=True)
+class Term:
+    value: float
+    doubt: float
+    """Two standard deviations."""
+    unit: str
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return f"{number(self.value)} ± {number(self.doubt, 2)} {self.unit}".rstrip()
+
+
+@dataclass(frozen=True)
+class Axis(Mapping[str, Term]):
+    """The gains from an output's reference to an input. A term that the trial does not show is 0."""
+
+    input: str
+    output: str
+    terms: dict[str, Term]
+
+    def __getitem__(self, name: str) -> Term:
+        return self.terms[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.terms)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+
+@dataclass(frozen=True)
+class Gains(Axis):
+    """`gains["velocity"]` is the first axis's term, and `axes` has one axis for each input."""
+
+    axes: tuple[Axis, ...]
+    explained: float
+    """The share of the learned correction's effect that these terms give, from 0 to 1."""
+    error: tuple[str, ...]
+    """Each output's RMS error that they would leave on the learned motion, in words."""
+
+    def __repr__(self) -> str:
+        lines = []
+        for axis in self.axes:
+            lines.append(f"Gains from the reference of {axis.output} to {axis.input}:")
+            lines += [f"  {name:13} {term}" for name, term in axis.items()]
+        return "\n".join([*lines, self.sentence])
+
+    @property
+    def sentence(self) -> str:
+        share = np.floor(1000 * self.explained) / 10
+        left = ", ".join(self.error[:4]) + ", …" * (len(self.error) > 4)
+        return (
+            f"These gains explain {share:g} % of the learned correction, and would leave an RMS "
+            f"error of {left}."
+        )
+
+
+def fit_gains(lesson: Lesson, dead_time: int, start: Array) -> Gains:
+    """`start` is the input from which the correction is counted."""
+    problem, u = lesson.problem, lesson.best.u
+    # The terms take the place of the curves, so the fit is to the input itself.
+    lesson = replace(lesson, curves=Curves())
+    fitted, axes = u.copy(), []
+    for j in lesson.learning:
+        fit = _Fit(lesson, j)
+        delay, kept = fit.choose(dead_time)
+        values, doubts = fit.solve(delay, kept)
+        fitted[:, j] = fit.terms(delay) @ values
+        input, output = problem.channels[j], problem.setup.outputs[lesson.partners[j]]
+        seconds = problem.setup.sample_time ** np.array([0, 0, 1, 2, 3, 0, 1])
+        figures = (np.append(values, delay) * seconds).tolist(), (doubts * seconds).tolist()
+        terms = map(Term, *figures, _units(input, output))
+        axes.append(Axis(input.name, output.name, dict(zip((*TERMS, "delay"), terms, strict=True))))
+    effect, missed = (rms(lesson.weight * lesson.effect(u - each)) for each in (start, fitted))
+    left = lesson.settled(lesson.left_by(fitted)).reshape(lesson.weight.shape)
+    sizes = np.linalg.norm(left, axis=0) / (np.linalg.norm(lesson.weight, axis=0) + TINY)
+    errors = (amount(x, c.unit, 2) for x, c in zip(sizes, problem.setup.outputs, strict=True))
+    missed = min(missed, rms(left))
+    explained = max(1 - missed / (effect + TINY), 0)
+    return Gains(axes[0].input, axes[0].output, axes[0].terms, tuple(axes), explained, (*errors,))
+
+
+def _units(input: Channel, output: Channel) -> list[str]:
+    top, bottom = input.unit, output.unit
+    if top == bottom:
+        top = bottom = ""
+    bottom = f"({bottom})" if set(bottom) & set("/·* ") else bottom
+    products = ("·".join(filter(None, (top, time))) for time in ("", "s", "s²", "s³"))
+    ratios = [f"{product or 1}/{bottom}" if bottom else product for product in products]
+    return [input.unit, *ratios, input.unit, "s"]
+
+
+class _Fit:
+    """One input's terms, with time counted in samples."""
+
+    def __init__(self, lesson: Lesson, input: int) -> None:
+        self._lesson, self._input, self._periodic = lesson, input, lesson.problem.periodic
+        r = lesson.problem.reference[:, lesson.partners[input]]
+        ends = np.pad(r, 1, "wrap") if self._periodic else np.pad(r, 1, "reflect", reflect_type="odd")
+        velocity, acceleration = speed(ends, False)[1:-1], np.diff(ends, 2)
+        creep = CREEP * np.abs(velocity).max() + TINY
+        jerk = speed(acceleration, self._periodic)
+        self._terms = [np.ones(len(r)), r, velocity, acceleration, jerk, np.tanh(velocity / creep)]
+        # The error that is left with this input at zero.
+        self._target = lesson.settled(lesson.error.ravel() + lesson.column(input, lesson.best.u[:, input]))
+
+    def terms(self, delay: float) -> Array:
+        k = np.arange(len(self._terms[0]))
+        period = len(k) if self._periodic else None
+        return np.column_stack([np.interp(k + delay, k, x, period=period) for x in self._terms])
+
+    def choose(self, dead_time: int) -> tuple[float, list[int]]:
+        """Return the delay, and the terms that stand out from their doubt."""
+        from scipy.optimize import minimize_scalar
+
+        kept = [n for n in range(len(TERMS)) if n != JERK]
+
+        def left(delay: float, kept: list[int] = kept) -> float:
+            columns = self._columns(delay)[:, kept]
+            return rms(self._target - columns @ _solved(columns.T @ columns, self._target @ columns))
+
+        tried = np.unique(np.maximum(dead_time + np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8, 16]), 0))
+        best = int(np.argmin([left(delay) for delay in tried]))
+        bounds = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
+        delay = float(minimize_scalar(left, bounds=bounds, options={"xatol": 0.01}).x)
+        if left(delay, [*kept, JERK]) < MUCH_BETTER * left(delay):
+            kept = [*kept, JERK]
+        while len(kept) > 1:
+            values, doubts = self.solve(delay, kept)
+            clarity = np.abs(values[kept]) / (doubts[kept] + TINY)
+            if clarity.min() > 1:
+                break
+            kept = np.delete(kept, np.argmin(clarity)).tolist()
+        return delay, kept
+
+    def solve(self, delay: float, kept: list[int]) -> tuple[Array, Array]:
+        """Return each term's value, and then the doubts of those and of the delay."""
+        columns = self._columns(delay)
+        values = np.zeros(len(TERMS))
+        values[kept] = _solved(columns[:, kept].T @ columns[:, kept], self._target @ columns[:, kept])
+        sooner = (self._columns(delay + 0.5) - self._columns(delay - 0.5)) @ values
+        columns = np.column_stack([columns, sooner])
+        doubts = np.zeros(len(TERMS) + 1)
+        for n in range(len(doubts)):
+            among = sorted({*kept, n})
+            doubts[n] = _jackknife(columns[:, among], self._target)[among.index(n)]
+        return values, doubts
+
+    def _columns(self, delay: float) -> Array:
+        effects = [self._lesson.column(self._input, term) for term in self.terms(delay).T]
+        return self._lesson.settled(np.transpose(effects))
+
+
+def _solved(gram: Array, pull: Array) -> Array:
+    sizes = np.sqrt(np.abs(np.diag(gram))) + 1e-150
+    return np.asarray(np.linalg.lstsq(gram / np.outer(sizes, sizes), pull / sizes, 1e-12)[0] / sizes)
+
+
+def _jackknife(columns: Array, target: Array) -> Array:
+    """Return two standard deviations of a least-squares fit, even if its errors are not white."""
+    gram, pull = columns.T @ columns, target @ columns
+    pieces = zip(np.array_split(columns, PIECES), np.array_split(target, PIECES), strict=True)
+    fits = [_solved(gram - piece.T @ piece, pull - part @ piece) for piece, part in pieces]
+    return np.asarray(2 * np.sqrt(PIECES - 1) * np.std(fits, axis=0))

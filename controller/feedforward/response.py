@@ -1,0 +1,92 @@
+"""The rig's linear response on an even grid of frequencies, whether learned or stated."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from controller.adapting.learned import LearnedModel
+from controller.problem import Problem
+from plant_sim.frequency import Response, frequency_response
+from setilc_core.signals import Array, Signal
+
+FADING = 5.0
+"""A stated model's impulse response is faded by e to the minus this over a trial."""
+FEWEST_SAMPLES = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """G(z) at z = exp(fading + jω), just off the unit circle, where an integrator is finite too.
+
+    `gain` and its standard deviation `doubt` are (frequencies, outputs, inputs).
+    """
+
+    gain: Response
+    doubt: Array
+    fading: float
+
+    @property
+    def size(self) -> int:
+        """The length of the FFT that has these frequencies."""
+        return 2 * (len(self.gain) - 1)
+
+    @property
+    def angles(self) -> Array:
+        """ω, in radians a sample."""
+        return np.linspace(0, np.pi, len(self.gain))
+
+    @property
+    def points(self) -> Response:
+        return np.asarray(np.exp(self.fading + 1j * self.angles))
+
+    @cached_property
+    def impulse(self) -> Array:
+        """The impulse response over a trial. Its late half, which is least sure, stays faded."""
+        lags = np.arange(self.size // 2)
+        restored = np.exp(self.fading * np.minimum(lags, self.size // 4))
+        return np.asarray(fft.irfft(self.gain, axis=0)[lags] * restored[:, None, None])
+
+
+def known_response(problem: Problem, learned: LearnedModel | None) -> Known:
+    """Return what the trials showed, or else the stated model."""
+    samples = fft.next_fast_len(max(problem.setup.samples, FEWEST_SAMPLES), real=True)
+    angles = np.linspace(0, np.pi, samples + 1)
+    if learned is not None:
+        return _interpolated(learned, angles)
+    fading = FADING / samples
+    gain = frequency_response(problem.plant, angles - 1j * fading)[1]
+    return Known(gain, np.zeros(gain.shape), fading)
+
+
+def _interpolated(learned: LearnedModel, angles: Array) -> Known:
+    from scipy.interpolate import CubicSpline, make_interp_spline
+
+    at = np.abs(np.angle(learned.points))
+    gain, others = learned.members[0], learned.members[1:]
+    doubt = np.sqrt(np.mean(np.abs(others - gain) ** 2, axis=0))
+    # A delay turns the phase faster than the stored frequencies follow, so it is set aside.
+    delays = np.zeros((1, 1)) if learned.delays is None else np.nan_to_num(learned.delays)
+    gain = gain * np.exp(1j * at[:, None, None] * delays)
+    # The response at -ω is the conjugate of that at ω, which carries the spline through zero.
+    mirrored = np.flatnonzero(at > 0)[:8][::-1]
+    spline = CubicSpline(np.append(-at[mirrored], at), np.vstack([gain[mirrored].conj(), gain]))
+    return Known(
+        spline(np.minimum(angles, at[-1])) * np.exp(-1j * angles[:, None, None] * delays),
+        make_interp_spline(at, doubt, k=1)(np.clip(angles, at[0], at[-1])),
+        float(np.log(np.abs(learned.points[0]))),
+    )
+
+
+def convolved(impulse: Array, signal: Signal, periodic: bool) -> Signal:
+    """Return the answer to a signal that is zero before its start, or else is one period.
+
+    `impulse` is (lags, rows, columns), and the signal has a channel for each column.
+    """
+    samples = len(signal)
+    size = samples if periodic else fft.next_fast_len(samples + len(impulse), real=True)
+    whole = np.pad(impulse, ((0, -len(impulse) % size), (0, 0), (0, 0)))
+    gain = fft.rfft(whole.reshape(-1, size, *impulse.shape[1:]).sum(axis=0), axis=0)
+    spectrum = np.einsum("fij,fj->fi", gain, fft.rfft(signal, size, axis=0))
+    return np.asarray(fft.irfft(spectrum, size, axis=0)[:samples])

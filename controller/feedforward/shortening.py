@@ -1,0 +1,180 @@
+"""The best filter of a given length, and the shortest that will do.
+
+Its response T minimises Σ cost(ω) |T(ω) - F(ω)|², the error beside the whole inverse F on motions
+like the learned one. A short filter also minimises its error on the learned motion itself, which
+the best trial shows more sharply than the response is known.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft, linalg
+
+from controller.feedforward.filter import Filter
+from controller.feedforward.inverse import Inverse
+from controller.feedforward.lesson import Lesson, rms
+from plant_sim.frequency import Response
+from setilc_core.signals import Array
+
+LENGTHS = (1, 3, 5, 7, 9, 13, *(base << n for n in range(9) for base in (16, 20, 24, 28)), 8192)
+AHEAD = (0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9)
+"""Shares of a filter's length that may lie before its centre."""
+NEARLY = 1.2
+"""A shorter filter, or a shorter preview, wins if its error is within this factor."""
+STRAY = 5.0
+"""A filter may differ from the whole inverse by this many times the error to expect of that."""
+EXACT = 1e-6
+"""An error below this share of the motion is lost in a float's rounding."""
+MOST_FITTED, MOST_VALUES = 400, 5e6
+"""Bounds on the taps that are fitted to the best trial, and on those times its samples."""
+TRUST = 0.03
+"""The weight of the inverse beside the best trial, if the two agree within the inverse's doubt."""
+DENSE = 1024
+"""Up to this length Cholesky's method is the quicker, and Levinson's beyond."""
+
+
+class Shortening:
+    def __init__(self, lesson: Lesson, inverse: Inverse, whole: Filter) -> None:
+        self._lesson, self._inverse, self._whole = lesson, inverse, whole
+        self._size, outputs = len(whole.taps), lesson.weight.max(axis=0)
+        self._per_output = 1 / np.where(outputs > 0, outputs, outputs.max()) ** 2 / len(outputs)
+        self._gain = self._spectrum(whole)
+        # The normal equations are Toeplitz, and the same for every output.
+        self._correlation = fft.irfft(inverse.cost, axis=0) * self._size / 2
+        self._pull = fft.irfft(inverse.cost[:, :, None] * self._gain, axis=0) * self._size / 2
+        self._left = self.error(whole)
+        # What the doubt cannot account for is a disturbance, which the taps should not chase.
+        self._trust = TRUST * max(self._left / max(3 * inverse.expected, 0.01), 1) ** 4
+        self._trial = _Trial(lesson, whole, inverse.centre)
+
+    def shortest(self) -> Filter:
+        lesson, inverse = self._lesson, self._inverse
+        floor, tried = max(rms(lesson.error) / lesson.size, EXACT), []
+        beyond = lesson.known.angles > 2 * inverse.band[1]
+        for length in (n for n in LENGTHS if n <= self._size):
+            short = self.of_length(length)
+            leak = np.sqrt(self._missed(short)[beyond].max(axis=0, initial=0))
+            faithful = self._misfit(short) < STRAY * max(inverse.expected, self._left, EXACT)
+            if faithful and (leak < inverse.typical).all():
+                tried.append((self.error(short), short))
+                whole = length > self._trial.longest and tried[-1][0] < NEARLY * self._left
+                if whole or tried[-1][0] < NEARLY * floor:
+                    break
+        least = min((error for error, _ in tried), default=0)
+        return next((each for error, each in tried if error <= NEARLY * max(least, floor)), short)
+
+    def of_length(self, length: int) -> Filter:
+        """Taps beyond the length of two trials are zero."""
+        fitted = min(length, self._size)
+        previews = sorted({self._inverse.centre + int(share * fitted) for share in AHEAD})
+        if fitted <= self._trial.longest:
+            tried = [self._with_trial(fitted, preview) for preview in previews]
+            errors = [np.hypot(self._trial.error(f), self._trust**0.5 * self._misfit(f)) for f in tried]
+        else:
+            tried = self._from_inverse(fitted, previews)
+            errors = [self._misfit(each) for each in tried]
+        short = next(f for f, error in zip(tried, errors, strict=True) if error <= NEARLY * min(errors))
+        short = replace(short, offset=self._trial.offset(short))
+        return replace(short, taps=np.pad(short.taps, ((0, length - fitted), (0, 0), (0, 0))))
+
+    def error(self, filter: Filter) -> float:
+        """Return the share of the learned motion that it is expected to leave, noise included."""
+        return rms(_left_by(self._lesson, filter)) / self._lesson.size
+
+    def _from_inverse(self, length: int, previews: list[int]) -> list[Filter]:
+        lags = (np.arange(length)[:, None] - previews) % self._size
+        taps = np.zeros((length, len(previews), *self._whole.taps.shape[1:]))
+        for j in self._lesson.learning:
+            pull, first = self._pull[lags, j].reshape(length, -1), self._correlation[:length, j]
+            if length > DENSE:
+                solved = linalg.solve_toeplitz(first, pull)
+            else:
+                solved = _solve(linalg.toeplitz(first), pull)
+            taps[:, :, j] = solved.reshape(length, len(previews), -1)
+        return [replace(self._whole, taps=taps[:, n], preview=p) for n, p in enumerate(previews)]
+
+    def _with_trial(self, length: int, preview: int) -> Filter:
+        learning, lags = self._lesson.learning, np.arange(length) - preview
+        gram, pull = self._trial.equations(lags)
+        for n, j in enumerate(learning):
+            for i, weight in enumerate(self._trust * self._per_output):
+                path = np.ravel_multi_index((n, i), (len(learning), len(self._per_output)))
+                own = slice(path * length, (path + 1) * length)
+                gram[own, own] += weight * linalg.toeplitz(self._correlation[:length, j])
+                pull[own] += weight * self._pull[lags % self._size, j, i]
+        taps = np.zeros((length, *self._whole.taps.shape[1:]))
+        taps[:, learning] = _solve(gram, pull).reshape(len(learning), -1, length).transpose(2, 0, 1)
+        return replace(self._whole, taps=taps, preview=preview)
+
+    def _spectrum(self, filter: Filter) -> Response:
+        taps = np.pad(filter.taps, ((0, self._size - len(filter.taps)), (0, 0), (0, 0)))
+        return np.asarray(fft.rfft(np.roll(taps, -filter.preview, axis=0), axis=0))
+
+    def _missed(self, short: Filter) -> Array:
+        """Return |T - F|², as (frequencies, inputs)."""
+        return np.asarray(np.abs(self._spectrum(short) - self._gain) ** 2 @ self._per_output)
+
+    def _misfit(self, short: Filter) -> float:
+        """Return the share of a motion by which it moves the rig otherwise than the whole does."""
+        return float(np.sqrt((self._inverse.cost * self._missed(short)).sum()))
+
+
+class _Trial:
+    """The error on the learned motion, as a function of the taps, with the best offset for them."""
+
+    def __init__(self, lesson: Lesson, whole: Filter, centre: int) -> None:
+        self._lesson, r = lesson, lesson.problem.reference
+        paths = len(lesson.learning) * r.shape[1]
+        self.longest = int(min(len(r), min(MOST_FITTED, MOST_VALUES / r.size) / paths))
+        """The most taps on each path that it can fit."""
+        self._first = -centre - self.longest
+        z = whole.curves.sensed(r)
+        self._level = z.mean(axis=0)
+        self._bare = replace(whole, taps=0 * whole.taps[:1], preview=0)
+        self._mean_drive = whole.offset + whole.taps.sum(axis=0) @ self._level
+        steady = np.transpose([lesson.column(j, np.ones(len(r))) for j in lesson.learning])
+        self._steady = lesson.settled(steady)
+        self._to_offset = np.linalg.pinv(self._steady, 1e-6)
+
+        lags = self._first + np.arange(2 * self.longest)
+        mode = "wrap" if lesson.problem.periodic else "clip"
+        late = (z - self._level).take(np.arange(len(r)) - lags[:, None], axis=0, mode=mode)
+        columns = [lesson.column(j, x) for j in lesson.learning for each in late.T for x in each.T]
+        target = _left_by(lesson, replace(self._bare, offset=self._mean_drive))
+        both = lesson.settled(np.transpose([*columns, target]))
+        both -= self._steady @ (self._to_offset @ both)
+        self._both = both / (lesson.size * np.sqrt(r.size))
+        self._gram, self._paths = self._both.T @ self._both, paths
+
+    def equations(self, lags: Array) -> tuple[Array, Array]:
+        """Return the normal equations for taps at these lags, path after path."""
+        chosen = self._columns(lags)
+        return self._gram[np.ix_(chosen, chosen)], self._gram[chosen, -1]
+
+    def error(self, short: Filter) -> float:
+        amounts = np.append(np.zeros(len(self._gram) - 1), -1)
+        chosen = self._columns(np.arange(len(short.taps)) - short.preview)
+        amounts[chosen] = short.taps[:, self._lesson.learning].transpose(1, 2, 0).ravel()
+        return float(np.linalg.norm(self._both @ amounts))
+
+    def offset(self, short: Filter) -> Array:
+        offset: Array = self._mean_drive - short.taps.sum(axis=0) @ self._level
+        left = _left_by(self._lesson, replace(short, offset=offset))
+        offset[self._lesson.learning] += self._to_offset @ left
+        return offset
+
+    def _columns(self, lags: Array) -> Array:
+        return (2 * self.longest * np.arange(self._paths)[:, None] + lags - self._first).ravel()
+
+
+def _left_by(lesson: Lesson, filter: Filter) -> Array:
+    r = lesson.problem.reference
+    # Friction that only the feedforward knows of is not in the lesson's drive.
+    friction = replace(lesson.curves, each=filter.curves.each[len(lesson.curves.each) :])
+    drive = filter.drive(r, lesson.problem.periodic) - friction.load(r, len(filter.offset))
+    return lesson.settled(lesson.left_by(drive))
+
+
+def _solve(gram: Array, sides: Array) -> Array:
+    gram[np.diag_indices_from(gram)] *= 1 + 1e-15 * len(gram) + 1e-13
+    return np.asarray(linalg.cho_solve(linalg.cho_factor(gram), sides))
