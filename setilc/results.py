@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from setilc import exporting, overview, wording
+from setilc import overview, wording
 from setilc.stored import StoredRun
 from setilc.verdicts import Verdict
 from setilc_core.advice import worded
@@ -75,22 +75,43 @@ class Run(StoredRun):
         trial: int | None = None,
         model: bool = False,
         waveform: Literal["values", "scaled"] | None = None,
+        feedforward: bool = False,
+        taps: int | None = None,
+        name: str | None = None,
+        table: Literal["double", "float", "counts"] | None = None,
+        bits: int | None = None,
     ) -> str | None:
-        """Write all signals as .npz, .mat or .csv, or one input as .csv or .h, or the model.
+        """Write all signals, or one input, or the model, or the feedforward.
 
-        With `waveform` the input is for a waveform generator, and its settings are returned.
+        The file's ending chooses the format. `name` prefixes the names in a C header, `table` and
+        `bits` set the type of an input's table there, and `taps` the feedforward's length.
+        Returns what there is to know for using the file, such as a waveform generator's settings.
         """
-        path, chosen = Path(path), {"--best-input": best_input, "--trial": trial is not None}
-        if len(both := [flag for flag, on in (chosen | {"--model": model}).items() if on]) > 1:
+        from setilc.exporting.data import export_data
+        from setilc.exporting.feedforward import export_feedforward
+        from setilc.exporting.inputs import export_input
+        from setilc.exporting.model import export_model
+
+        path = Path(path)
+        header, feedforward = path.suffix.lower() == ".h", feedforward or taps is not None
+        chosen = {"--best-input": best_input, "--trial": trial is not None}
+        chosen |= {"--model": model, "--feedforward": feedforward}
+        if len(both := [flag for flag, on in chosen.items() if on]) > 1:
             raise InputError(f"{both[0]} and {both[1]} do not go together. Export one at a time.")
-        if model and waveform:
-            raise InputError("--waveform is for an input, and not for --model. Leave one out.")
+        for flag, value in {"--waveform": waveform, "--table": table, "--bits": bits}.items():
+            if value is not None and (model or feedforward):
+                raise InputError(f"{flag} is for an input, and not for {both[0]}. Leave one out.")
+        for flag, given in {"--name": name, "--table": table, "--bits": bits}.items():
+            if given is not None and not header:
+                raise InputError(f"{flag} is for a C header. Leave it out, or export to NAME.h.")
+        if feedforward:
+            return export_feedforward(self, path, name, taps)
         if model:
-            exporting.export_model(self, path)
-        elif both or waveform or path.suffix.lower() == ".h":
-            return exporting.export_input(self, path, trial, waveform)
+            export_model(self, path)
+        elif both or waveform or path.suffix.lower() in (".h", ".wav"):
+            return export_input(self, path, trial, waveform, name, table, bits)
         else:
-            exporting.export_data(self, path)
+            export_data(self, path)
         return None
 
     def report(self, path: str | os.PathLike[str]) -> None:

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all: tables, and an input as CSV, waveforms or a C header."""
+"""Writing files whole or not at all: tables, and an input as CSV or as waveforms."""
 
 import contextlib
 import csv
@@ -11,25 +11,6 @@ import numpy as np
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError, StorageError
 from setilc_core.signals import Signal
-
-# C cannot ask where a table is, but the compiler can search the spelling of SETILC_STORAGE.
-_ACCESSOR = """\
-#define SETILC_SPELT_(...) #__VA_ARGS__
-#define SETILC_SPELT(...) SETILC_SPELT_(__VA_ARGS__)
-
-/* One input at one sample, both counted from 0, wherever the table is kept. */
-static inline double setilc_input_at(unsigned long sample, unsigned input)
-{
-#ifdef __AVR__
-    if (__builtin_strstr(SETILC_SPELT(SETILC_STORAGE), "progmem")) {
-        double value;
-        memcpy_P(&value, (const void *)(unsigned)&setilc_input[sample][input], sizeof value);
-        return value;
-    }
-#endif
-    return setilc_input[sample][input];
-}
-"""
 
 
 @contextlib.contextmanager
@@ -50,12 +31,9 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_signal(path: Path, u: Signal, channels: Sequence[Channel], sample_time: float) -> None:
+    table = np.column_stack([np.arange(len(u)) * sample_time, u])
     with replacing(path) as draft:
-        if path.suffix.lower() == ".h":
-            draft.write_text(_c_header(u, channels, sample_time), encoding="ascii")
-        else:
-            table = np.column_stack([np.arange(len(u)) * sample_time, u])
-            write_table(draft, ["t (s)", *(c.label for c in channels)], [table.tolist()])
+        write_table(draft, ["t (s)", *(c.label for c in channels)], [table.tolist()])
 
 
 def write_table(path: Path, header: list[str], parts: Iterable[Iterable[list[float]]]) -> None:
@@ -69,24 +47,6 @@ def write_table(path: Path, header: list[str], parts: Iterable[Iterable[list[flo
         csv.writer(file, quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerow(header)
         for rows in parts:
             csv.writer(file).writerows(rows)
-
-
-def _c_header(u: Signal, channels: Sequence[Channel], sample_time: float) -> str:
-    # Only characters that can neither end a comment nor splice a line.
-    names = ", ".join(re.sub(r"[^A-Za-z0-9 ()%._-]", "_", channel.label) for channel in channels)
-    rows = "".join(f"    {{{', '.join(map(repr, row))}}},\n" for row in u.tolist())
-    return (
-        f"/* The input that setilc learned. Columns: {names} */\n"
-        "#ifndef SETILC_INPUT_H\n#define SETILC_INPUT_H\n\n"
-        f"#define SETILC_SAMPLES {len(u)}\n#define SETILC_INPUTS {len(channels)}\n"
-        f"#define SETILC_SAMPLE_TIME {sample_time!r} /* seconds */\n\n"
-        "/* Define this as PROGMEM to keep the table in an AVR's flash. Read it with\n"
-        "   setilc_input_at then: indexing the table would read RAM. */\n"
-        "#ifndef SETILC_STORAGE\n#define SETILC_STORAGE\n#endif\n\n"
-        "#ifdef __AVR__\n#include <avr/pgmspace.h>\n#endif\n\n"
-        "static const double setilc_input[SETILC_SAMPLES][SETILC_INPUTS] SETILC_STORAGE = {\n"
-        f"{rows}}};\n\n{_ACCESSOR}\n#endif\n"
-    )
 
 
 def waveform_files(path: Path, channels: Sequence[Channel]) -> list[Path]:

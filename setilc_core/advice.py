@@ -19,7 +19,17 @@ _CALLS = {verb: f"setilc.{verb}" for verb in ("check", "run", "resume", "play", 
     "export": "Run.export",
     "report": "Run.report",
 }
-_SWITCHES = ("force", "monitor", "adapt", "resample", "best-input", "model", "undo", "series")
+_SWITCHES = (
+    "force",
+    "monitor",
+    "adapt",
+    "resample",
+    "best-input",
+    "model",
+    "feedforward",
+    "undo",
+    "series",
+)
 _VALUED = (
     *(
         "out",
@@ -34,6 +44,10 @@ _VALUED = (
         "sheet",
         "decimal",
         "header",
+        "taps",
+        "name",
+        "table",
+        "bits",
     ),
     *("order", "amplitude", "inputs", "outputs", "sample-time"),
 )

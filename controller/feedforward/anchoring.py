@@ -7,6 +7,7 @@ time in each trial is mostly left out.
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy import fft
@@ -42,7 +43,7 @@ def anchored(lesson: Lesson, inverse: Inverse) -> Filter:
     terms = [(j, replace(none, offset=np.ones(1))) for j in lesson.learning]
     known = columns(terms)
     amounts, left = _fit(known, error)
-    for choices in ([_linear_terms(lesson, inverse, none)], _frictions(lesson, none)):
+    for choices in ([_linear_terms(lesson, inverse, none)], _frictions(lesson, inverse, none)):
         tried, kept, enough = terms, known, WORTHWHILE * left
         for more in choices:
             wider = np.hstack([kept, columns(more)])
@@ -69,27 +70,30 @@ def _linear_terms(lesson: Lesson, inverse: Inverse, none: Filter) -> list[tuple[
     return terms
 
 
-def _frictions(lesson: Lesson, none: Filter) -> list[list[tuple[int, Filter]]]:
-    """Return, for each slip, a unit of friction at every input that has no curve of speed yet."""
+def _frictions(lesson: Lesson, inverse: Inverse, none: Filter) -> list[list[tuple[int, Filter]]]:
+    """Return, for each slip and lead, a unit of friction at every input that has none yet."""
     r, taken = lesson.problem.reference, {c.input for c in lesson.curves.of_kind("speed")}
     fastest = np.abs(speed(r, lesson.problem.periodic)).max(axis=0)
     x = np.array([-8, -4, -2, -1, -0.5, 0.5, 1, 2, 4, 8])
     y = -np.tanh(np.clip(x, -4, 4))
 
-    def friction(output: int, slip: float) -> Filter:
-        curve = Curve("speed", 0, output, x * slip * fastest[output], y, 0 * y)
+    def friction(output: int, slip: float, lead: float) -> Filter:
+        curve = Curve("speed", 0, output, x * slip * fastest[output], y, 0 * y, lead=lead)
         return replace(none, curves=replace(none.curves, each=(curve,)))
 
     pairs = [(j, lesson.partners[j]) for j in lesson.learning if j not in taken]
-    return [[(j, friction(i, slip)) for j, i in pairs if fastest[i]] for slip in SLIPS]
+    leads = sorted({0, max(inverse.centre - 1, 0), inverse.centre})
+    return [
+        [(j, friction(i, *each)) for j, i in pairs if fastest[i]] for each in product(SLIPS, leads)
+    ]
 
 
 def _fit(columns: Array, error: Array) -> tuple[Array, float]:
     """Return each column's amount, and the RMS left. What the motion cannot tell stays at zero."""
     sizes = np.linalg.norm(columns, axis=0) + TINY
-    scaled, left = columns / sizes, rms(error)
+    scaled, left = columns / sizes, 0.0
     gram, pull = scaled.T @ scaled, error @ scaled
-    for _ in range(3):
+    for _ in range(2):
         ridge = (left / (rms(error) + TINY)) ** 2 / INDEPENDENT + 1e-12
         amounts = np.linalg.solve(gram + ridge * np.eye(len(gram)), pull)
         left = rms(error - scaled @ amounts)

@@ -107,7 +107,9 @@ class Feedforward:
             periodic = self._lesson.problem.periodic and (np.abs(r[0] - r[-1]) <= 2 * steps).all()
         wanted = self.filter.input(r, periodic)
         u = limited(wanted, self.inputs, self.sample_time, periodic)
-        for caution in self._out_of_range(r) + self._out_of_band(r, periodic) + self._cut(wanted, u):
+        for caution in (
+            self._out_of_range(r) + self._out_of_band(r, periodic) + self._cut(wanted, u)
+        ):
             warn(caution)
         return u
 
@@ -135,7 +137,11 @@ class Feedforward:
         return lines
 
     def _of_length(self, length: int) -> Filter:
-        if isinstance(length, bool) or not isinstance(length, Integral) or not 0 < length <= MOST_TAPS:
+        if (
+            isinstance(length, bool)
+            or not isinstance(length, Integral)
+            or not 0 < length <= MOST_TAPS
+        ):
             raise InputError(f"A filter cannot have {length!r} taps. Give from 1 to {MOST_TAPS}.")
         return self._shortening.of_length(int(length))
 
@@ -164,7 +170,9 @@ class Feedforward:
             return np.asarray(np.sqrt(outside / (squares.sum() + TINY)))
 
         allowed = np.maximum(2 * shares(lesson.motion, lesson.problem.periodic), OUT_OF_BAND)
-        sides = zip(("below", "above"), (lowest, highest), shares(r, periodic), allowed, strict=True)
+        sides = zip(
+            ("below", "above"), (lowest, highest), shares(r, periodic), allowed, strict=True
+        )
         return [
             f"{100 * share:.0f} % of the reference lies {side} "
             f"{amount(self._hertz(edge), 'Hz', 2)}, outside the learned bandwidth, and the "

@@ -1,6 +1,7 @@
 """The learned input in the terms that a motion controller has:
 
-    u(t - delay) = offset + position r + velocity r' + acceleration r'' + jerk r''' + friction sign r'
+    u(t - delay) = offset + position r + velocity r' + acceleration r'' + jerk r'''
+                   + friction sign(r')
 
 They are fitted to the best trial so as to leave the least error at the output.
 """
@@ -17,13 +18,15 @@ from setilc_core.signals import Array
 from setilc_core.units import amount, number
 
 TERMS = ("offset", "position", "velocity", "acceleration", "jerk", "friction")
-JERK = TERMS.index("jerk")
+JERK, FRICTION = 4, 5
+DELAYS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16])
+"""The delays that are tried, in samples: from zero, and around the rig's dead time."""
 PIECES = 16
 """The doubt comes from leaving out each of this many pieces of the trial in turn."""
 CREEP = 1e-4
 """Friction turns round within this share of the highest speed."""
 MUCH_BETTER = 0.7
-"""A delay beyond the dead time, or jerk, is kept if it leaves less than this share of the error."""
+"""More delay, jerk or friction is kept if it leaves less than this share of the error."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Axis(Mapping[str, Term]):
-    """The gains from an output's reference to an input. A term that the trial does not show is 0."""
+    """The gains from an output's reference to an input. One that the trial does not show is 0."""
 
     input: str
     output: str
@@ -126,13 +129,17 @@ class _Fit:
     def __init__(self, lesson: Lesson, input: int) -> None:
         self._lesson, self._input, self._periodic = lesson, input, lesson.problem.periodic
         r = lesson.problem.reference[:, lesson.partners[input]]
-        ends = np.pad(r, 1, "wrap") if self._periodic else np.pad(r, 1, "reflect", reflect_type="odd")
+        ends = (
+            np.pad(r, 1, "wrap") if self._periodic else np.pad(r, 1, "reflect", reflect_type="odd")
+        )
         velocity, acceleration = speed(ends, False)[1:-1], np.diff(ends, 2)
         creep = CREEP * np.abs(velocity).max() + TINY
         jerk = speed(acceleration, self._periodic)
         self._terms = [np.ones(len(r)), r, velocity, acceleration, jerk, np.tanh(velocity / creep)]
         # The error that is left with this input at zero.
-        self._target = lesson.settled(lesson.error.ravel() + lesson.column(input, lesson.best.u[:, input]))
+        self._target = lesson.settled(
+            lesson.error.ravel() + lesson.column(input, lesson.best.u[:, input])
+        )
 
     def terms(self, delay: float) -> Array:
         k = np.arange(len(self._terms[0]))
@@ -141,20 +148,22 @@ class _Fit:
 
     def choose(self, dead_time: int) -> tuple[float, list[int]]:
         """Return the delay, and the terms that stand out from their doubt."""
-        from scipy.optimize import minimize_scalar
-
         kept = [n for n in range(len(TERMS)) if n != JERK]
 
-        def left(delay: float, kept: list[int] = kept) -> float:
+        def left(delay: float, kept: list[int]) -> float:
             columns = self._columns(delay)[:, kept]
-            return rms(self._target - columns @ _solved(columns.T @ columns, self._target @ columns))
+            return rms(
+                self._target - columns @ _solved(columns.T @ columns, self._target @ columns)
+            )
 
-        tried = np.unique(np.maximum(dead_time + np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8, 16]), 0))
-        best = int(np.argmin([left(delay) for delay in tried]))
-        bounds = tried[max(best - 1, 0)], tried[min(best + 1, len(tried) - 1)]
-        delay = float(minimize_scalar(left, bounds=bounds, options={"xatol": 0.01}).x)
-        if left(delay, [*kept, JERK]) < MUCH_BETTER * left(delay):
-            kept = [*kept, JERK]
+        # Delay and velocity can stand in for each other, so the least delay that fits is taken.
+        tried = np.unique(np.maximum([*DELAYS, *(dead_time + DELAYS), *(dead_time - DELAYS)], 0))
+        errors = np.array([left(delay, kept) for delay in tried])
+        delay = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
+        kept.remove(FRICTION)
+        for more in (FRICTION, JERK):
+            if left(delay, [*kept, more]) < MUCH_BETTER * left(delay, kept):
+                kept.append(more)
         while len(kept) > 1:
             values, doubts = self.solve(delay, kept)
             clarity = np.abs(values[kept]) / (doubts[kept] + TINY)
@@ -167,7 +176,9 @@ class _Fit:
         """Return each term's value, and then the doubts of those and of the delay."""
         columns = self._columns(delay)
         values = np.zeros(len(TERMS))
-        values[kept] = _solved(columns[:, kept].T @ columns[:, kept], self._target @ columns[:, kept])
+        values[kept] = _solved(
+            columns[:, kept].T @ columns[:, kept], self._target @ columns[:, kept]
+        )
         sooner = (self._columns(delay + 0.5) - self._columns(delay - 0.5)) @ values
         columns = np.column_stack([columns, sooner])
         doubts = np.zeros(len(TERMS) + 1)
@@ -183,7 +194,9 @@ class _Fit:
 
 def _solved(gram: Array, pull: Array) -> Array:
     sizes = np.sqrt(np.abs(np.diag(gram))) + 1e-150
-    return np.asarray(np.linalg.lstsq(gram / np.outer(sizes, sizes), pull / sizes, 1e-12)[0] / sizes)
+    return np.asarray(
+        np.linalg.lstsq(gram / np.outer(sizes, sizes), pull / sizes, 1e-12)[0] / sizes
+    )
 
 
 def _jackknife(columns: Array, target: Array) -> Array:

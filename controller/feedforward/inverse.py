@@ -15,6 +15,7 @@ from scipy.ndimage import uniform_filter1d
 from controller.adapting.realising import control_at
 from controller.feedforward.filter import Filter
 from controller.feedforward.lesson import TINY, Lesson, power, rms
+from controller.problem import Optimal
 from plant_sim.frequency import Response, adjoint
 from setilc_core.signals import Array
 
@@ -56,6 +57,10 @@ def invert(lesson: Lesson) -> Inverse:
     spectrum, fastest = _motions(lesson)
     own_gain = lesson.size / (rms((lesson.drive[:, learning] / inputs).std(axis=0)) + TINY)
     floor = WEAKEST**2 * min(own_gain**2, (spectrum @ strength).max()) + TINY
+
+    rule = problem.law.rule
+    if isinstance(rule, Optimal) and rule.input is not None:
+        floor = floor + rule.input.mean(axis=0)[learning] * inputs**2
 
     damping = (doubt + floor)[:, :, None] * np.eye(len(learning))
     wiener = np.linalg.solve(adjoint(G) @ G + damping, adjoint(G))
@@ -111,8 +116,10 @@ def _motions(lesson: Lesson) -> tuple[Array, float]:
 def _cost(cost: Array, angles: Array, highest: float) -> Array:
     """Above the band, F must be small even though no motion goes there."""
     edge = cost[(angles >= highest / 1.5) & (angles <= highest)].mean(axis=0)
-    beyond = np.clip(angles / highest, 0, 3)[:, None] ** 2 * (1 - low_pass(angles, highest))[:, None]
-    return np.asarray(np.maximum(cost + edge * beyond, 1e-11 * cost.max(axis=0)))
+    beyond = (
+        np.clip(angles / highest, 0, 3)[:, None] ** 2 * (1 - low_pass(angles, highest))[:, None]
+    )
+    return np.asarray(cost + edge * beyond)
 
 
 def _taps(F: Response, centre: int, fading: float) -> tuple[Array, int]:

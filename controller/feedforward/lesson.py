@@ -16,7 +16,7 @@ from setilc_core.signals import Array, Signal
 TRACKED = 0.02
 """Below this share of error, the reference shows the rig's speed better than the sensor does."""
 START_UP = 4
-"""So many first samples of each input may serve only to catch up with a reference that is moving."""
+"""So many first samples of each input may serve only to catch up with the reference."""
 TINY = 1e-300
 
 

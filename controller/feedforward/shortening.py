@@ -5,6 +5,7 @@ like the learned one. A short filter also minimises its error on the learned mot
 the best trial shows more sharply than the response is known.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,12 +24,17 @@ NEARLY = 1.2
 """A shorter filter, or a shorter preview, wins if its error is within this factor."""
 STRAY = 5.0
 """A filter may differ from the whole inverse by this many times the error to expect of that."""
+ENOUGH = 5e-5
+"""Unless asked, no taps are spent on an error below this share of the motion."""
 EXACT = 1e-6
 """An error below this share of the motion is lost in a float's rounding."""
 MOST_FITTED, MOST_VALUES = 400, 5e6
 """Bounds on the taps that are fitted to the best trial, and on those times its samples."""
-TRUST = 0.03
-"""The weight of the inverse beside the best trial, if the two agree within the inverse's doubt."""
+TRUST, SUREST = 0.05, 3e-3
+"""The inverse's weight beside the best trial's is TRUST if it misses that trial by just its own
+doubt, which is at least SUREST. A larger miss is likelier a disturbance, and is chased less."""
+QUIET = 4.0
+"""Above the band, a gain as large as the motion's own counts as this many times the error left."""
 DENSE = 1024
 """Up to this length Cholesky's method is the quicker, and Levinson's beyond."""
 
@@ -39,21 +45,27 @@ class Shortening:
         self._size, outputs = len(whole.taps), lesson.weight.max(axis=0)
         self._per_output = 1 / np.where(outputs > 0, outputs, outputs.max()) ** 2 / len(outputs)
         self._gain = self._spectrum(whole)
+        self._left = max(self.error(whole), EXACT)
+        self._trust = TRUST * (self._left / max(inverse.expected, SUREST)) ** 2
+        self._beyond = lesson.known.angles > 2 * inverse.band[1]
+        leaks = self._beyond[:, None] / max(self._beyond.sum(), 1) / inverse.typical**2
+        cost = inverse.cost + (QUIET * self._left) ** 2 / self._trust * leaks
+        self._cost = np.maximum(cost, 1e-11 * cost.max(axis=0))
         # The normal equations are Toeplitz, and the same for every output.
-        self._correlation = fft.irfft(inverse.cost, axis=0) * self._size / 2
-        self._pull = fft.irfft(inverse.cost[:, :, None] * self._gain, axis=0) * self._size / 2
-        self._left = self.error(whole)
-        # What the doubt cannot account for is a disturbance, which the taps should not chase.
-        self._trust = TRUST * max(self._left / max(3 * inverse.expected, 0.01), 1) ** 4
-        self._trial = _Trial(lesson, whole, inverse.centre)
+        self._correlation = fft.irfft(self._cost, axis=0) * self._size / 2
+        self._pull = fft.irfft(self._cost[:, :, None] * self._gain, axis=0) * self._size / 2
+        loads = (*whole.curves.of_kind("position"), *whole.curves.of_kind("speed"))
+        self._soonest = max((math.ceil(c.lead) + (c.kind == "speed") for c in loads), default=0)
+        """The preview that the curves need."""
+        self._centre = max(inverse.centre, self._soonest - 1)
+        self._trial = _Trial(lesson, whole, self._centre)
 
     def shortest(self) -> Filter:
         lesson, inverse = self._lesson, self._inverse
-        floor, tried = max(rms(lesson.error) / lesson.size, EXACT), []
-        beyond = lesson.known.angles > 2 * inverse.band[1]
+        floor, tried = max(rms(lesson.error) / lesson.size, ENOUGH), []
         for length in (n for n in LENGTHS if n <= self._size):
             short = self.of_length(length)
-            leak = np.sqrt(self._missed(short)[beyond].max(axis=0, initial=0))
+            leak = np.sqrt(self._missed(short)[self._beyond].max(axis=0, initial=0))
             faithful = self._misfit(short) < STRAY * max(inverse.expected, self._left, EXACT)
             if faithful and (leak < inverse.typical).all():
                 tried.append((self.error(short), short))
@@ -66,14 +78,20 @@ class Shortening:
     def of_length(self, length: int) -> Filter:
         """Taps beyond the length of two trials are zero."""
         fitted = min(length, self._size)
-        previews = sorted({self._inverse.centre + int(share * fitted) for share in AHEAD})
+        # A centre that lies within the filter may be no dead time, but only a lag.
+        starts = (0, self._centre) if self._centre < fitted else (self._centre,)
+        previews = sorted({max(s + int(x * fitted), self._soonest) for s in starts for x in AHEAD})
         if fitted <= self._trial.longest:
             tried = [self._with_trial(fitted, preview) for preview in previews]
-            errors = [np.hypot(self._trial.error(f), self._trust**0.5 * self._misfit(f)) for f in tried]
+            errors = [
+                np.hypot(self._trial.error(f), self._trust**0.5 * self._misfit(f)) for f in tried
+            ]
         else:
             tried = self._from_inverse(fitted, previews)
             errors = [self._misfit(each) for each in tried]
-        short = next(f for f, error in zip(tried, errors, strict=True) if error <= NEARLY * min(errors))
+        short = next(
+            f for f, error in zip(tried, errors, strict=True) if error <= NEARLY * min(errors)
+        )
         short = replace(short, offset=self._trial.offset(short))
         return replace(short, taps=np.pad(short.taps, ((0, length - fitted), (0, 0), (0, 0))))
 
@@ -116,7 +134,7 @@ class Shortening:
 
     def _misfit(self, short: Filter) -> float:
         """Return the share of a motion by which it moves the rig otherwise than the whole does."""
-        return float(np.sqrt((self._inverse.cost * self._missed(short)).sum()))
+        return float(np.sqrt((self._cost * self._missed(short)).sum()))
 
 
 class _Trial:
@@ -128,6 +146,7 @@ class _Trial:
         self.longest = int(min(len(r), min(MOST_FITTED, MOST_VALUES / r.size) / paths))
         """The most taps on each path that it can fit."""
         self._first = -centre - self.longest
+        self._span = 2 * self.longest + min(centre, self.longest)
         z = whole.curves.sensed(r)
         self._level = z.mean(axis=0)
         self._bare = replace(whole, taps=0 * whole.taps[:1], preview=0)
@@ -136,7 +155,7 @@ class _Trial:
         self._steady = lesson.settled(steady)
         self._to_offset = np.linalg.pinv(self._steady, 1e-6)
 
-        lags = self._first + np.arange(2 * self.longest)
+        lags = self._first + np.arange(self._span)
         mode = "wrap" if lesson.problem.periodic else "clip"
         late = (z - self._level).take(np.arange(len(r)) - lags[:, None], axis=0, mode=mode)
         columns = [lesson.column(j, x) for j in lesson.learning for each in late.T for x in each.T]
@@ -164,7 +183,7 @@ class _Trial:
         return offset
 
     def _columns(self, lags: Array) -> Array:
-        return (2 * self.longest * np.arange(self._paths)[:, None] + lags - self._first).ravel()
+        return (self._span * np.arange(self._paths)[:, None] + lags - self._first).ravel()
 
 
 def _left_by(lesson: Lesson, filter: Filter) -> Array:

@@ -50,7 +50,11 @@ calls:
     keywords: []
   Run.export:
     positions: [self, path]
-    keywords: [best_input=False, trial=None, model=False, waveform=None]
+    keywords: [best_input=False, trial=None, model=False, waveform=None, feedforward=False,
+      taps=None, name=None, table=None, bits=None]
+  Run.feedforward:
+    positions: [self, taps=None]
+    keywords: []
   Run.report:
     positions: [self, path]
     keywords: []
@@ -80,7 +84,8 @@ commands:
   play: [run!, --trial, --times, --rig, --out, --monitor, --publish, --json]
   step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json, --time, --undo]
   show: [run!, --json]
-  export: [run!, out!, --best-input, --trial, --model, --waveform, --simulated]
+  export: [run!, out!, --best-input, --trial, --model, --waveform, --simulated, --feedforward,
+    --taps, --name, --table, --bits]
   report: [run!, out!]
   monitor: [run!, run]
   control: [run!, action!]

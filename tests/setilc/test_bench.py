@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import cont2discrete, lfilter
 
 import setilc
-from setilc.writing import write_signal
+from setilc.exporting.headers import table_header
 from tests.support.cli import setilc as command
 from tests.support.plants import small
 
@@ -230,7 +230,8 @@ int main(void)
 def test_the_c_header_reads_right_on_an_avr(here, compiler, storage, samples):
     letters = np.repeat([*b"SETILCWORK"], samples // 10)
     u = np.column_stack([-letters, letters + 0.25])
-    write_signal(Path("input.h"), u, [setilc.Channel("a"), setilc.Channel("b")], 0.1)
+    channels = [setilc.Channel("a"), setilc.Channel("b")]
+    Path("input.h").write_text(table_header(u, channels, 0.1, [], None))
     Path("main.c").write_text(FIRMWARE)
     flags = ["-mmcu=atmega328p", "-Wall", "-Wextra", "-Werror", f"-DSETILC_STORAGE={storage}"]
     subprocess.run([*compiler, *flags, "main.c", "-o", "main.elf"], check=True)
