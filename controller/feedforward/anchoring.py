@@ -15,13 +15,11 @@ from scipy import fft
 from controller.adapting.curves import Curve, Curves, speed
 from controller.feedforward.filter import Filter
 from controller.feedforward.inverse import Inverse, low_pass
-from controller.feedforward.lesson import TINY, Lesson, rms
+from controller.feedforward.lesson import SLIPS, TINY, Lesson, rms
 from setilc_core.signals import Array
 
 WORTHWHILE = 0.7
 """More terms are kept only if they leave less than this share of the error."""
-SLIPS = (1e-3, 1e-2, 0.1, 0.3)
-"""Speeds, as shares of the highest, at which friction may have turned round."""
 INDEPENDENT = 30
 """What no term explains counts as this many independent errors. Fewer would fit more timidly."""
 MOST_PATHS = 16
@@ -74,7 +72,7 @@ def _frictions(lesson: Lesson, inverse: Inverse, none: Filter) -> list[list[tupl
     """Return, for each slip and lead, a unit of friction at every input that has none yet."""
     r, taken = lesson.problem.reference, {c.input for c in lesson.curves.of_kind("speed")}
     fastest = np.abs(speed(r, lesson.problem.periodic)).max(axis=0)
-    x = np.array([-8, -4, -2, -1, -0.5, 0.5, 1, 2, 4, 8])
+    x = np.array([-8, -4, -2, -1.3, -0.8, -0.4, 0.4, 0.8, 1.3, 2, 4, 8])
     y = -np.tanh(np.clip(x, -4, 4))
 
     def friction(output: int, slip: float, lead: float) -> Filter:

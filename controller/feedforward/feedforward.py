@@ -157,7 +157,7 @@ class Feedforward:
         return [
             f"The reference reaches {self.outputs[i].amount(r[past[:, i].argmax(), i])}, outside "
             f"the learned range: {self._range(i)}. The rig may answer otherwise there."
-            for i in np.flatnonzero(past.max(axis=0) > MARGIN * np.ptp(self.range, axis=1))
+            for i in np.flatnonzero(past.max(axis=0) > MARGIN * np.ptp(self.range, axis=1)).tolist()
         ]
 
     def _out_of_band(self, r: Signal, periodic: bool) -> list[str]:

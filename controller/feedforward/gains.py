@@ -8,11 +8,12 @@ They are fitted to the best trial so as to leave the least error at the output.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from controller.adapting.curves import Curves, speed
-from controller.feedforward.lesson import TINY, Lesson, rms
+from controller.feedforward.lesson import SLIPS, TINY, Lesson, rms
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
 from setilc_core.units import amount, number
@@ -23,8 +24,6 @@ DELAYS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16])
 """The delays that are tried, in samples: from zero, and around the rig's dead time."""
 PIECES = 16
 """The doubt comes from leaving out each of this many pieces of the trial in turn."""
-CREEP = 1e-4
-"""Friction turns round within this share of the highest speed."""
 MUCH_BETTER = 0.7
 """More delay, jerk or friction is kept if it leaves less than this share of the error."""
 
@@ -133,9 +132,8 @@ class _Fit:
             np.pad(r, 1, "wrap") if self._periodic else np.pad(r, 1, "reflect", reflect_type="odd")
         )
         velocity, acceleration = speed(ends, False)[1:-1], np.diff(ends, 2)
-        creep = CREEP * np.abs(velocity).max() + TINY
         jerk = speed(acceleration, self._periodic)
-        self._terms = [np.ones(len(r)), r, velocity, acceleration, jerk, np.tanh(velocity / creep)]
+        self._terms = [np.ones(len(r)), r, velocity, acceleration, jerk, np.sign(velocity)]
         # The error that is left with this input at zero.
         self._target = lesson.settled(
             lesson.error.ravel() + lesson.column(input, lesson.best.u[:, input])
@@ -156,10 +154,19 @@ class _Fit:
                 self._target - columns @ _solved(columns.T @ columns, self._target @ columns)
             )
 
-        # Delay and velocity can stand in for each other, so the least delay that fits is taken.
+        def with_slip(share: float, delay: float) -> float:
+            velocity = self._terms[2]
+            self._terms[FRICTION] = np.tanh(velocity / (share * np.abs(velocity).max() + TINY))
+            return left(delay, kept)
+
         tried = np.unique(np.maximum([*DELAYS, *(dead_time + DELAYS), *(dead_time - DELAYS)], 0))
-        errors = np.array([left(delay, kept) for delay in tried])
-        delay = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
+        slip = SLIPS[0]
+        for _ in range(2):
+            errors = np.array([with_slip(slip, delay) for delay in tried])
+            # Delay and velocity can stand in for each other, so the least delay that fits is taken.
+            delay = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
+            slip = min(SLIPS, key=partial(with_slip, delay=delay))
+        with_slip(slip, delay)
         kept.remove(FRICTION)
         for more in (FRICTION, JERK):
             if left(delay, [*kept, more]) < MUCH_BETTER * left(delay, kept):

@@ -81,15 +81,15 @@ def invert(lesson: Lesson) -> Inverse:
     centre = int(np.argmax((fft.irfft(wiener, axis=0) ** 2).sum(axis=(1, 2))))
     centre = -centre % known.size if centre > known.size // 4 else 0
 
-    cost = np.ones(F.shape[:2])
+    cost: Array = np.ones((len(F), len(problem.channels)))
     cost[:, learning] = _cost(spectrum[:, None] * (strength + doubt + floor), known.angles, highest)
     cost[:, learning] /= inputs**2
-    typical = np.ones(F.shape[1])
+    typical = np.ones(len(problem.channels))
     typical[learning] = inputs * np.sqrt(spectrum @ (np.abs(wiener) ** 2).sum(axis=2))
     missed = (passed * inverted / inverted.max() - 1) ** 2
     missed += np.einsum("fj,fji->f", doubt, np.abs(wiener) ** 2) / len(outputs)
     return Inverse(
-        Filter(*_taps(F, centre, known.fading), np.zeros(F.shape[1]), lesson.curves),
+        Filter(*_taps(F, centre, known.fading), np.zeros(len(problem.channels)), lesson.curves),
         centre,
         (float(lowest), float(highest)),
         cost,

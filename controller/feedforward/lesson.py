@@ -17,6 +17,8 @@ TRACKED = 0.02
 """Below this share of error, the reference shows the rig's speed better than the sensor does."""
 START_UP = 4
 """So many first samples of each input may serve only to catch up with the reference."""
+SLIPS = np.geomspace(1e-4, 0.3, 12)
+"""Speeds, as shares of the highest, within which friction may turn round."""
 TINY = 1e-300
 
 

@@ -9,6 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, linalg
 
 from controller.feedforward.filter import Filter
@@ -16,6 +17,8 @@ from controller.feedforward.inverse import Inverse
 from controller.feedforward.lesson import Lesson, rms
 from plant_sim.frequency import Response
 from setilc_core.signals import Array
+
+Lags = NDArray[np.intp]
 
 LENGTHS = (1, 3, 5, 7, 9, 13, *(base << n for n in range(9) for base in (16, 20, 24, 28)), 8192)
 AHEAD = (0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9)
@@ -165,7 +168,7 @@ class _Trial:
         self._both = both / (lesson.size * np.sqrt(r.size))
         self._gram, self._paths = self._both.T @ self._both, paths
 
-    def equations(self, lags: Array) -> tuple[Array, Array]:
+    def equations(self, lags: Lags) -> tuple[Array, Array]:
         """Return the normal equations for taps at these lags, path after path."""
         chosen = self._columns(lags)
         return self._gram[np.ix_(chosen, chosen)], self._gram[chosen, -1]
@@ -182,7 +185,7 @@ class _Trial:
         offset[self._lesson.learning] += self._to_offset @ left
         return offset
 
-    def _columns(self, lags: Array) -> Array:
+    def _columns(self, lags: Lags) -> Lags:
         return (self._span * np.arange(self._paths)[:, None] + lags - self._first).ravel()
 
 

@@ -57,7 +57,7 @@ def _limits(feedforward: Feedforward) -> dict[str, Any]:
 
 def _as_json(feedforward: Feedforward, origin: Origin) -> str:
     """JSON has no infinity, so a limit that is not set is null."""
-    limits = {n: np.where(np.isfinite(x), x, None) for n, x in _limits(feedforward).items()}  # type: ignore[call-overload]
+    limits = {n: np.where(np.isfinite(x), x, None) for n, x in _limits(feedforward).items()}
     gains = [
         {"input": axis.input, "output": axis.output} | {n: vars(term) for n, term in axis.items()}
         for axis in feedforward.gains.axes
