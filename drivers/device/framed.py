@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,12 +130,17 @@ class DeviceServer:
     def __post_init__(self) -> None:
         self._stopping = False
         self._last_error = ""
+        self._logger = ThreadPoolExecutor(1, "setilc-log")
+
+    def log_later(self, line: str) -> None:
+        """A terminal or a pipe that nobody reads must not hold up the watchdog."""
+        self._logger.submit(self.log, line)
 
     def run(self, ready: Callable[[str], None]) -> None:
         """Serve until `stop`, SIGTERM or an exception, and end safe. `ready` is given the URL."""
         link = Link(self.end.connection, self.faults)
-        device = Device(self.hardware, secrets.randbits(32), self.log)
-        with terminating(self.stop), contextlib.closing(link.connection):
+        device = Device(self.hardware, secrets.randbits(32), self.log_later)
+        with self._logger, terminating(self.stop), contextlib.closing(link.connection):
             try:
                 link.connection.open()
                 ready(self.end.url)
@@ -164,7 +170,7 @@ class DeviceServer:
             device.trip(Trip(m.Fault.HARDWARE))
             if (line := f"error: {error}") != self._last_error or was_moving:
                 self._last_error = line
-                self.log(line)
+                self.log_later(line)
             link.send(device.poll(time.perf_counter()))
 
 

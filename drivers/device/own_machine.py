@@ -119,7 +119,7 @@ def serve(
                 "with a max_rate."
             )
     end, offer = DeviceEnd(link), Offer(name, sample_time, inputs, outputs)
-    machine = SteppedMachine(code, offer, log)
+    machine = SteppedMachine(code, offer, lambda line: server.log_later(line))
     hardware = Hardware(
         end.greeting(offer),
         descriptions(offer),
@@ -128,7 +128,9 @@ def serve(
         tolerance or sample_time,
         ramps(inputs, np.ones(len(inputs))),
     )
-    server = DeviceServer(end, hardware, log, None, lambda: bool(code.optional("emergency_stop")))
+    server: DeviceServer = DeviceServer(
+        end, hardware, log, None, lambda: bool(code.optional("emergency_stop"))
+    )
     try:
         server.run(ready)
     finally:

@@ -333,3 +333,15 @@ def test_stop_overtakes_a_window_that_no_flush_can_reach():
     device.close()
     assert heard.endswith(b"\0\x05stop\0")
     assert len(heard) < 2000
+
+
+def test_a_log_that_nobody_reads_does_not_hold_up_a_served_device():
+    read = threading.Event()
+    with tripler() as device:
+        device.server.log = lambda line: read.wait()
+        try:
+            with opened(device.url) as rig:
+                rig.play(Motion(0, 0, random_input(1000)))
+            assert device.drive == 0.5
+        finally:
+            read.set()
