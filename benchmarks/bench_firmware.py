@@ -8,9 +8,12 @@ plays 20,000 random samples at 115200 baud with no fault: once with no delay on 
 with a USB adapter's 16 ms each way. Jitter is the spread of the ADC's starting times about a
 perfect clock at 1 kHz while samples stream. Simulated time does not depend on this computer, so
 there is no baseline.
+
+The motor's figures are the last of the 12 trials of `uno-motor`, on the worst of three motors.
 """
 
 import contextlib
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,12 +23,18 @@ from benchmarks.harness import Figure
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError, TrialFailed
 from tests.support.link_sim import Bench, make_setup
+from tests.support.motor import learn_move
 from tests.support.uno import PORTABLE, RAM_SIZE, SKETCH, Uno, build_sketch, run_tool
 
 FLASH_SIZE = 32_256
 """What the bootloader leaves."""
 SAMPLES = 20_000
 DRIVE = (Channel("drive", "V", 0, 5),)
+MOTORS = (
+    {},
+    {"top_speed": 9000, "lag": 0.02, "friction": 0.15, "stiction": 0.22, "cogging": 0.02},
+    {"top_speed": 6000, "lag": 0.08, "friction": 0.05, "stiction": 0.06, "load": 0.05},
+)
 
 
 def _connect(uno: Uno, period_us: int, latency: float) -> Bench:
@@ -68,6 +77,18 @@ def _jitter(sketch: Path) -> tuple[Figure, float]:
     return Figure(name, np.ptp(phases) * 1e6, "µs", detail=detail), blocked
 
 
+def _motor(learned: str) -> Figure:
+    runs = []
+    for motor in MOTORS:
+        with tempfile.TemporaryDirectory() as folder:
+            runs.append(learn_move(Path(folder), learned, **motor))
+    worst = max(runs, key=lambda errors: errors[-1])
+    trials = ", ".join(str(np.argmax(errors < 2) + 1) for errors in runs)
+    name = f"UnoMotor RMS error, learning the {learned}, simulated"
+    detail = f"from {worst[0]:.0f}; the motors are first below 2 after {trials} trials"
+    return Figure(name, worst[-1], "counts", at_most=2, detail=detail)
+
+
 def measure() -> Iterator[Figure]:
     text, data, bss = map(int, run_tool("avr-size", build_sketch()).splitlines()[1].split()[:3])
     detail = f"{text + data:,} bytes, with the Arduino core"
@@ -85,3 +106,4 @@ def measure() -> Iterator[Figure]:
     name, detail = "Uno longest time with interrupts off, simulated", "its UART holds two bytes"
     yield Figure(name, blocked * 1e6, "µs", at_most=170, detail=detail)
     yield _jitter(PORTABLE)[0]
+    yield from map(_motor, ("setpoint", "drive"))

@@ -12,7 +12,13 @@ from setilc_core.errors import LimitTripped, RigError, TrialFailed
 
 MISTIMED = (Fault.WATCHDOG, Fault.UNDERRUN, Fault.OVERRUN, Fault.LATE)
 """Faults after which playing the motion again may succeed."""
-TRIPS = (Fault.INPUT_LIMIT, Fault.OUTPUT_LIMIT, Fault.EMERGENCY_STOP)
+TRIPS = (
+    Fault.INPUT_LIMIT,
+    Fault.OUTPUT_LIMIT,
+    Fault.EMERGENCY_STOP,
+    Fault.FOLLOWING_ERROR,
+    Fault.STALL,
+)
 
 _WORDS: dict[int, str] = {
     Fault.WATCHDOG: "the watchdog saw the host fall silent at sample {}",
@@ -23,6 +29,11 @@ _WORDS: dict[int, str] = {
     Fault.OUTPUT_LIMIT: "an output crossed its limit at sample {}",
     Fault.EMERGENCY_STOP: "the emergency stop was hit",
     Fault.HARDWARE: "the device's hardware failed",
+    Fault.FOLLOWING_ERROR: (
+        "a following error at sample {}. The move is too fast for the axis, or it is held back, "
+        "or its motor or its sensor is wired backwards"
+    ),
+    Fault.STALL: "a stall at sample {}. The axis is jammed, or has lost its power or its sensor",
 }
 
 

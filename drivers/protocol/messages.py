@@ -37,6 +37,8 @@ class Fault(IntEnum):
     OUTPUT_LIMIT = 6
     EMERGENCY_STOP = 7
     HARDWARE = 8
+    FOLLOWING_ERROR = 9
+    STALL = 10
 
 
 @dataclass(frozen=True)

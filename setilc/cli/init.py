@@ -56,7 +56,7 @@ def _copy_firmware() -> None:
         fix = "Check the free space, or use another folder."
         raise StorageError(f"Cannot write {target}: {error.strerror}. {fix}") from None
     say(f"Wrote {target}. Copy {target / 'setilc'} into your Arduino sketchbook's `libraries`.")
-    say("Then open File > Examples > setilc: UnoRC for an Uno R3, PortableRC for other boards.")
+    say("Then open File > Examples > setilc: UnoRC or UnoMotor for an Uno R3, or else PortableRC.")
 
 
 def _copy(source: Path) -> None:

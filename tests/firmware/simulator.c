@@ -1,4 +1,5 @@
-/* An Uno in simavr, with a resistor and a capacitor between D11 and A0. Loaded by support/uno.py. */
+/* An Uno in simavr, with a resistor and a capacitor between D11 and A0, or with a motor on D11 and
+ * D3 whose encoder is on D4 and D5. Loaded by support/uno.py. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,9 +11,11 @@
 #include <sim_avr.h>
 #include <sim_hex.h>
 
+#include "motor.h"
+
 enum { HZ = 16000000, QUEUE = 65536, CYCLES_PER_BYTE = HZ / 11520, SPARE_FLASH = 0x7000 };
 enum { DDRB = 0x24, PORTB = 0x25, TCCR2A = 0xB0, TCCR2B = 0xB1, OCR2A = 0xB3, UBRR0L = 0xC4 };
-enum { D11 = 1 << 3 };
+enum { DDRD = 0x2A, OCR2B = 0xB4, D11 = 1 << 3, D3 = 1 << 3 };
 
 /* Mirrored by Gauges in support/uno.py. Times are simulated seconds. */
 typedef struct {
@@ -23,6 +26,7 @@ typedef struct {
     double sampled_at; /* When the last conversion began. */
     double blocked;    /* The longest time with interrupts off. */
     int samples, pwm_register;
+    motor motor;
 } gauges;
 
 typedef struct {
@@ -31,7 +35,7 @@ typedef struct {
     avr_uart_t *uart;
     avr_irq_t *adc;
     avr_cycle_count_t end, plant_at, unblocked_at;
-    int were_on;
+    int were_on, port_d;
     uint64_t registers;
     uint8_t in[QUEUE], out[QUEUE];
     uint16_t in_read, in_written;
@@ -117,11 +121,35 @@ static void skip_sleep(avr_t *avr, avr_cycle_count_t cycles) {}
 
 static void stay_quiet(avr_t *avr, const int level, const char *format, va_list values) {}
 
-void uno_set_stop_pin(uno *u, int high)
+static void set_pin(uno *u, int pin, int high)
 {
-    avr_ioport_external_t wire = {.name = 'D', .mask = 1 << 2, .value = high << 2};
-    avr_ioctl(u->avr, AVR_IOCTL_IOPORT_SET_EXTERNAL('D'), &wire);
-    avr_raise_irq(avr_io_getirq(u->avr, AVR_IOCTL_IOPORT_GETIRQ('D'), 2), high);
+    u->port_d = (u->port_d & ~(1 << pin)) | high << pin;
+    avr_ioport_external_t wires = {.name = 'D', .mask = 1 << 2 | 3 << 4, .value = u->port_d};
+    avr_ioctl(u->avr, AVR_IOCTL_IOPORT_SET_EXTERNAL('D'), &wires);
+    avr_raise_irq(avr_io_getirq(u->avr, AVR_IOCTL_IOPORT_GETIRQ('D'), pin), high);
+}
+
+void uno_set_stop_pin(uno *u, int high) { set_pin(u, 2, high); }
+
+/* Resistors pull both of the bridge's inputs low, which switches it off. */
+static double bridge_output(const uint8_t *r)
+{
+    double in1 = r[DDRB] & D11 ? pin_voltage(r) / 5 : 0;
+    double in2 = r[DDRD] & D3 && r[TCCR2A] & 0x20 ? r[OCR2B] / 255.0 : 0;
+    return in1 || in2 ? in1 - in2 : NAN;
+}
+
+static avr_cycle_count_t step_motor(avr_t *avr, avr_cycle_count_t when, void *self)
+{
+    uno *u = self;
+    u->g.motor.drive = bridge_output(avr->data);
+    /* Short enough for the winding, and to give each edge a step of its own. */
+    avr_cycle_count_t step = HZ / (10000 + 3 * fabs(u->g.motor.speed));
+    turn(&u->g.motor, seconds(step));
+    int lines = encoder_lines(&u->g.motor);
+    for (int line = 0; line < 2; line++)
+        if ((lines ^ u->port_d >> 4) >> line & 1) set_pin(u, 4 + line, lines >> line & 1);
+    return when + step;
 }
 
 uno *uno_open(const char *hex_file)
@@ -178,6 +206,8 @@ int uno_advance(uno *u, double duration)
     u->uart->cycles_per_byte = 10 * 8 * (avr->data[UBRR0L] + 1);
     if (!avr_cycle_timer_status(avr, deliver_byte, u))
         avr_cycle_timer_register(avr, CYCLES_PER_BYTE, deliver_byte, u);
+    if (u->g.motor.top_speed && !avr_cycle_timer_status(avr, step_motor, u))
+        avr_cycle_timer_register(avr, 1, step_motor, u);
     if (avr->cycle < end) avr_cycle_timer_register(avr, end - avr->cycle, cut_sleep_short, u);
     while (avr->cycle < end) {
         if (avr_run(avr) >= cpu_Done) return 0;

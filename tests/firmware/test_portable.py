@@ -11,6 +11,7 @@ from setilc.cli.init import init
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError, LimitTripped, TrialFailed
 from tests.support.c_device import SOURCES
+from tests.support.cores import CORES
 from tests.support.link_sim import Bench, make_setup
 from tests.support.uno import PORTABLE, ROOT, SKETCH, Uno, build_sketch, run_tool
 
@@ -73,7 +74,7 @@ def test_it_compiles_for_an_arm_with_the_portable_calls_alone(tmp_path, cpu, cor
     library, sketch = tmp_path / "library.o", tmp_path / "sketch.o"
     strict = "-std=c99", "-pedantic", "-Wconversion", "-Wcast-align"
     run_tool("arm-none-eabi-gcc", *common, *strict, "-r", *SOURCES.glob("*.c"), "-o", library)
-    arduino = f"-DARDUINO_ARCH_{core}", "-include", ROOT / "tests/firmware/portable/Arduino.h"
+    arduino = f"-DARDUINO_ARCH_{core}", f"-I{CORES}"
     run_tool("arm-none-eabi-g++", *common, *arduino, "-c", "-x", "c++", PORTABLE, "-o", sketch)
     wanted = run_tool("arm-none-eabi-nm", "-u", "-j", sketch).split()
     offered = run_tool("arm-none-eabi-nm", "--defined-only", "-j", library).split()
@@ -81,9 +82,9 @@ def test_it_compiles_for_an_arm_with_the_portable_calls_alone(tmp_path, cpu, cor
 
 
 def test_the_uno_sketch_tells_other_boards_what_to_use_before_anything_else_fails():
-    command = ["arm-none-eabi-g++", "-E", "-x", "c++", SKETCH]
+    command = ["arm-none-eabi-g++", "-E", f"-I{SOURCES}", "-x", "c++", SKETCH]
     errors = subprocess.run(command, capture_output=True, text=True).stderr
-    assert "use PortableRC" in errors.splitlines()[0]
+    assert "use PortableRC" in next(line for line in errors.splitlines() if "error" in line)
 
 
 def test_init_copies_the_library_and_never_over_a_users_edits(here):

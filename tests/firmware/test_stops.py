@@ -14,6 +14,7 @@ from drivers.rig import Motion
 from setilc_core.channels import Channel
 from setilc_core.errors import LimitTripped
 from tests.support.c_device import c_device
+from tests.support.cores import BOARDS, modelled
 from tests.support.link_sim import SCALE, STOPS, Bench, PythonDevice, make_setup
 from tests.support.uno import PORTABLE, SKETCH, Uno, build_sketch
 
@@ -24,13 +25,14 @@ PERIOD, TOP, STEP = 0.002, 100, 7.5
 class Rig:
     """A device on a bench. `counts` holds what its input had at the end of each millisecond."""
 
-    def __init__(self, device, scale, read, press):
+    def __init__(self, device, scale, read, press, volts=5):
+        self.volts = volts
         self.device, self.scale, self.press, self.counts = device, scale, press, []
         self.bench = Bench(device)
         self.bench.each_step = lambda: self.counts.append(read())
 
     def connect(self, stop, step=STEP, period=PERIOD):
-        drive = Channel("drive", "V", 0, 5, step * self.scale / period, stop=stop)
+        drive = Channel("drive", "V", 0, self.volts, step * self.scale / period, stop=stop)
         setup = make_setup(50, period, (drive,), (Channel("y", max=3),), True, watchdog=0.06)
         self.bench.kill(self.bench.talk)
         self.bench.host, self.bench.talk = self.bench.add_host(setup)
@@ -59,6 +61,12 @@ def rig_of(kind):
     elif kind == "c":
         with c_device() as c:
             yield Rig(c, SCALE, lambda: c.drive, lambda: c.tell("trip", 7))
+    elif kind in BOARDS:
+        core = BOARDS[kind]
+        volts = core.supply_mv / 1000
+        scale = volts / (255 if volts == 5 else core.full_duty)
+        with modelled(kind) as board:
+            yield Rig(board, scale, lambda: round(board.millivolts / 1000 / scale), None, volts)
     else:
         sketch = SKETCH if kind == "uno" else PORTABLE
         with contextlib.closing(Uno(1e-9, build_sketch(sketch))) as uno:
@@ -102,6 +110,22 @@ def a_dead_host(rig):
     rig.bench.idle(0.07)
 
 
+def a_host_that_stops_reading(rig):
+    """It is frozen, or was killed with DTR high: the port stays open, and nothing is taken."""
+    rig.under_way()
+    rig.device.tell("deaf", 1)
+    rig.bench.kill(rig.bench.talk)
+    rig.bench.idle(0.07)
+
+
+def a_send_that_blocks(rig):
+    """The same, with the buffers on the way full already."""
+    rig.under_way()
+    rig.device.tell("clog", 1)
+    rig.bench.kill(rig.bench.talk)
+    rig.bench.idle(0.07)
+
+
 def assert_ramp(values, durations, first, step=STEP, period=PERIOD):
     assert (values[0], values[-1]) == (first, 0)
     np.testing.assert_allclose(values[:-1], first - step * np.arange(len(values) - 1), atol=1)
@@ -119,8 +143,23 @@ def test_what_the_rig_receives(way_out, stop, kind):
         rig.connect(stop)
         way_out(rig)
         rig.bench.idle(0.08)
-        values, durations = rig.changes()
-    last = 250 if way_out is a_limit else TOP
+    assert_stopped(rig, stop, 250 if way_out is a_limit else TOP)
+
+
+@pytest.mark.parametrize("board", BOARDS)
+@pytest.mark.parametrize("stop", STOPS)
+@pytest.mark.parametrize("way_out", [a_host_that_stops_reading, a_send_that_blocks])
+def test_what_the_rig_receives_when_no_byte_leaves_the_board(way_out, stop, board):
+    with rig_of(board) as rig:
+        rig.connect(stop)
+        way_out(rig)
+        rig.bench.idle(0.08)
+        assert rig.device.longest_gap < 2000
+    assert_stopped(rig, stop, TOP)
+
+
+def assert_stopped(rig, stop, last):
+    values, durations = rig.changes()
     if stop == "ramp":
         assert_ramp(values, durations, last)
     elif stop == "hold":

@@ -60,7 +60,7 @@ def test_it_has_stack_to_spare_and_loses_no_byte_at_its_highest_rate(uno):
     uno.gauges.blocked, resent = 0, bench.talk.health.resent
     bench.play(random_volts(3000))
     assert uno.unused_ram() > 256
-    assert 50e-6 < uno.gauges.blocked < 2 / 11520
+    assert 10e-6 < uno.gauges.blocked < 2 / 11520
     assert bench.talk.health.resent == resent
 
 

@@ -52,9 +52,12 @@ class CDevice:
         self._process.stdin.flush()
         *numbers, sent = self._process.stdout.readline().split(" ")
         assert numbers, "the device died; see its standard error"
-        self.starts, self.period, self.emergencies, *self.drives = map(int, numbers)
-        self.drive = self.drives[0]
+        self.take(list(map(int, numbers)))
         self._sent += bytes.fromhex(sent)
+
+    def take(self, numbers):
+        self.starts, self.period, self.emergencies, *self.drives = numbers
+        self.drive = self.drives[0]
 
     def drain(self):
         sent, self._sent = self._sent, b""

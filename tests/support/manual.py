@@ -54,7 +54,7 @@ def follow(page, folder, board=None):
 
 def messages():
     """Return all the text that the product and its sketches can say, without the docstrings."""
-    said = [sketch.read_text(encoding="utf-8") for sketch in ROOT.glob("firmware/setilc/**/*.ino")]
+    said = [header.read_text(encoding="utf-8") for header in ROOT.glob("firmware/setilc/src/*.h")]
     for package in ("setilc", "controller", "drivers", "setilc_core"):
         for file in (ROOT / package).rglob("*.py"):
             nodes = list(ast.walk(ast.parse(file.read_text(encoding="utf-8"))))

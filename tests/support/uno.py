@@ -1,10 +1,10 @@
-"""The unmodified Uno build in simavr, with a resistor and a capacitor on its pins.
+"""The unmodified Uno build in simavr, with a resistor and a capacitor, or a motor, on its pins.
 
     with simulated_uno() as uno:      # in real time, on a pseudo-terminal
         setilc("run", "uno-rc", "--rig", uno.url)
 
 A bare `Uno` runs in simulated time, and fits `link_sim.Bench`. To try the rig by hand, run
-`python -m tests.support.uno`, which prints its URL.
+`python -m tests.support.uno`, which prints its URL. Add `motor` for the motor's sketch.
 """
 
 import atexit
@@ -14,6 +14,7 @@ import functools
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -23,10 +24,19 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 SKETCH = ROOT / "firmware/setilc/examples/UnoRC/UnoRC.ino"
 PORTABLE = ROOT / "firmware/setilc/examples/PortableRC/PortableRC.ino"
+MOTOR_SKETCH = ROOT / "firmware/setilc/examples/UnoMotor/UnoMotor.ino"
 RAM_START, RAM_SIZE = 0x100, 2048
 PAINT = b"\xa5"
 TIME_CONSTANT = 0.113
 """The capacitor is 13 % over its marking, as an electrolytic one may be."""
+GEARMOTOR = {
+    "top_speed": 7000,
+    "lag": 0.035,
+    "winding_lag": 0.001,
+    "friction": 0.08,
+    "stiction": 0.12,
+}
+"""A small gearmotor with an encoder on its fast shaft, a little slower than the sketch expects."""
 
 
 def run_tool(*command):
@@ -62,6 +72,17 @@ def _simulator():
     return simulator
 
 
+class Motor(ctypes.Structure):
+    """tests/firmware/motor.h describes the fields."""
+
+    _fields_ = (
+        *[(name, ctypes.c_double) for name in ("top_speed", "lag", "winding_lag", "friction")],
+        *[(name, ctypes.c_double) for name in ("stiction", "load", "cogging", "position")],
+        *[(name, ctypes.c_double) for name in ("speed", "current", "drive")],
+        *[(name, ctypes.c_int) for name in ("jammed", "cut")],
+    )
+
+
 class Gauges(ctypes.Structure):
     """What the simulator sees; tests/firmware/simulator.c describes the fields."""
 
@@ -69,6 +90,7 @@ class Gauges(ctypes.Structure):
         *[(name, ctypes.c_double) for name in ("time_constant", "volts", "now", "drive")],
         *[(name, ctypes.c_double) for name in ("changed_at", "heard_at", "sampled_at", "blocked")],
         *[(name, ctypes.c_int) for name in ("samples", "pwm_register")],
+        ("motor", Motor),
     )
 
 
@@ -112,6 +134,12 @@ class Uno:
         self._c.uno_close(self._uno)
 
 
+def uno_with_motor(sketch=MOTOR_SKETCH, **motor):
+    uno = Uno(elf=build_sketch(sketch))
+    uno.gauges.motor = Motor(**GEARMOTOR | motor)
+    return uno
+
+
 def _serve(uno, port, done):
     """Keep the Uno to real time, but let a loaded machine slow both it and the host.
 
@@ -134,9 +162,9 @@ def _serve(uno, port, done):
 
 
 @contextlib.contextmanager
-def simulated_uno(time_constant=TIME_CONSTANT):
+def simulated_uno(make=Uno):
     """Give a running Uno, which gains the attribute `url`."""
-    uno, done = Uno(time_constant), threading.Event()
+    uno, done = make(), threading.Event()
     port, host_end = os.openpty()
     tty.setraw(host_end)
     os.set_blocking(port, False)
@@ -154,6 +182,7 @@ def simulated_uno(time_constant=TIME_CONSTANT):
 
 
 if __name__ == "__main__":
-    with simulated_uno() as running, contextlib.suppress(KeyboardInterrupt):
+    board = uno_with_motor if sys.argv[1:] == ["motor"] else Uno
+    with simulated_uno(board) as running, contextlib.suppress(KeyboardInterrupt):
         print(running.url, flush=True)
         threading.Event().wait()

@@ -30,7 +30,9 @@ typedef enum {
     SETILC_INPUT_LIMIT,
     SETILC_OUTPUT_LIMIT,
     SETILC_EMERGENCY_STOP,
-    SETILC_HARDWARE
+    SETILC_HARDWARE,
+    SETILC_FOLLOWING_ERROR,
+    SETILC_STALL
 } setilc_fault;
 
 /* A raw sample means offset + scale * sample. The limits are raw and inclusive. */
