@@ -12,7 +12,7 @@ reference:
   waypoints: [[0, 0], [0.05, 0], [0.45, 800], [0.55, 800], [0.95, 0], [1, 0]]
 initial_input:
   waypoints: [[0, 0, 0], [0.05, 0, 0], [0.45, 800, 0], [0.55, 800, 0], [0.95, 0, 0], [1, 0, 0]]
-law: {learn: [setpoint]}    # or [drive]
+law: {type: optimal, learn: [setpoint]}    # or [drive]
 rig: {settle: 0.1}
 # This stands in for the motor in its loop, without friction. The law never looks inside it.
 emulator:
