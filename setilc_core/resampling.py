@@ -19,6 +19,15 @@ def is_faster(step: float, sample_time: float) -> bool:
     return sample_time >= _FASTER * step
 
 
+def onto(t: Array, y: Array, grid: Array, sample_time: float, step: float) -> Array:
+    """Average a capture whose usual `step` is shorter than the grid's, or else interpolate it."""
+    return (
+        average(t, y, grid, sample_time)
+        if is_faster(step, sample_time)
+        else interpolate(t, y, grid)
+    )
+
+
 def interpolate(t: Array, y: Array, grid: Array) -> Array:
     """Use monotone cubics, which are smooth and never overshoot the samples."""
     from scipy.interpolate import PchipInterpolator

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from drivers.host.instruments.address import is_instrument, parse_instrument
+from drivers.host.schemes import added_rig
 from drivers.wire.address import parse_address, parse_python
 from setilc_core.errors import InputError
 
@@ -14,17 +16,24 @@ def check_url(url: str) -> None:
     """Raise InputError if a rig's URL is malformed. Nothing is imported or opened."""
     if url.startswith("python:"):
         parse_python(url)
-    elif url not in ("emulator", "manual"):
+    elif is_instrument(url):
+        parse_instrument(url)
+    elif url not in ("emulator", "manual") and not added_rig(url):
         parse_address(url)
 
 
 def connect(setup: "Setup") -> "Rig":
     """Return the unopened rig at `setup.options.url`."""
     url = setup.options.url
-    if url.startswith("python:"):
+    if is_instrument(url):
+        from drivers.host.instruments.rig import InstrumentRig
+
+        instrument = parse_instrument(url)
+        return InstrumentRig(setup, instrument.driver()(instrument.options))
+    if source := parse_python(url) if url.startswith("python:") else added_rig(url):
         from drivers.host.plain.python import PythonRig
 
-        return PythonRig(setup, parse_python(url))
+        return PythonRig(setup, source)
     address = parse_address(url)
     if address.protocol == "text":
         from drivers.host.plain.direct import text_connection

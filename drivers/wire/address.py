@@ -86,7 +86,8 @@ def parse_address(url: str) -> SerialAddress | MqttAddress:
         raise InputError(f"{url!r} is a port, not a URL. Write serial:{url}.")
     raise InputError(
         f"{url!r} is not the URL of a link. Write serial:PORT?baud=115200, "
-        "socket://HOST:PORT, rfc2217://HOST:PORT, mqtt://HOST:PORT/NAME or mqtts://HOST:PORT/NAME."
+        "socket://HOST:PORT, rfc2217://HOST:PORT, mqtt://HOST:PORT/NAME or mqtts://HOST:PORT/NAME. "
+        "An instrument's URL starts with audio:, daqmx: or scpi:."
     )
 
 

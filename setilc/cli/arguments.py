@@ -15,7 +15,8 @@ RigUrl: TypeAlias = Annotated[
     typer.Option(
         "--rig",
         metavar="URL",
-        help="emulator, serial:PORT, socket://…, mqtt://HOST/NAME, python:FILE:NAME or manual.",
+        help="emulator, serial:PORT, socket://…, mqtt://HOST/NAME, audio:, daqmx:…, scpi:…, "
+        "python:FILE:NAME or manual.",
     ),
 ]
 Trials: TypeAlias = Annotated[

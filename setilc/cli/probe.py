@@ -16,23 +16,29 @@ if TYPE_CHECKING:
 
 def probe(
     url: Annotated[
-        str | None, typer.Argument(help="The device. Without it, list the serial ports.")
+        str | None, typer.Argument(help="The device. Without it, list the ports and cards.")
     ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Clear a latched fault.")] = False,
     move: Annotated[
         bool,
         typer.Option(
-            "--move", help="Also home the rig, and try its limits and watchdog at the safe input."
+            "--move",
+            help="Also home a device, and try its limits and watchdog at the safe input. An "
+            "instrument plays tones: unplug the rig, and wire its output to its input.",
         ),
     ] = False,
     sample_time: Annotated[
-        float | None, typer.Option(help="Seconds, for --move. Default: the nearest to 1 ms.")
+        float | None, typer.Option(help="Seconds, for --move. Default: one that the device has.")
     ] = None,
 ) -> None:
-    """List serial ports, or test a device against the protocol. Only --move moves the rig."""
+    """List ports and cards, or test a device or an instrument. Only --move moves the rig."""
+    from drivers.host.instruments.address import is_instrument
+
     if sample_time is not None and not (move and 0 < sample_time < math.inf):
         raise InputError("--sample-time must be a positive number of seconds, and needs --move.")
-    if url is not None:
+    if url is not None and is_instrument(url):
+        _test_instrument(url, clear, move, sample_time)
+    elif url is not None:
         _test(url, clear, move, sample_time)
     elif clear or move:
         raise InputError("--clear and --move need a URL, as in `setilc probe serial:COM3 --clear`.")
@@ -41,6 +47,7 @@ def probe(
 
 
 def _list_ports() -> None:
+    from drivers.host.instruments.found import known_instruments
     from drivers.wire.serial.port import known_ports
 
     ports = known_ports()
@@ -48,15 +55,35 @@ def _list_ports() -> None:
         print(f"serial:{name}  {description}")
     if not ports:
         typer.echo("No serial ports were found. Check the cable and the driver.", err=True)
+    for url, description in known_instruments():
+        print(f"{url}  {description}")
+
+
+def _test_instrument(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
+    from controller.operating.control import Signals
+    from drivers.host.instruments.address import parse_instrument
+    from drivers.host.instruments.probe import probe_instrument
+
+    if clear:
+        raise InputError("An instrument latches no fault. Leave --clear out.")
+    address = parse_instrument(url)
+    results = probe_instrument(url, address.driver()(address.options), move, sample_time)
+    with Signals().handled():
+        failed = [name for result in results for name in _show(result)]
+    if failed:
+        raise RigError(f"{url} failed these tests: {', '.join(failed)}.")
+    rest = "To test it, unplug the rig, wire its output to its input, and add --move."
+    print("The instrument passes." if move else f"Nothing was played. {rest}")
 
 
 def _test(url: str, clear: bool, move: bool, sample_time: float | None) -> None:
     from drivers.host.plain.probe import listen
     from drivers.host.probe_moving import MovingProbe
+    from drivers.host.schemes import added_rig
     from drivers.wire.address import parse_address
     from drivers.wire.frames import Link, host_connection
 
-    if url.startswith("python:"):
+    if url.startswith("python:") or added_rig(url):
         raise InputError(
             f"{url} has no protocol to test, and importing it may move the rig. "
             "Try it with `setilc run EXPERIMENT --trials 1`."

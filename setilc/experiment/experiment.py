@@ -9,6 +9,7 @@ import numpy as np
 from controller.adapting.habits import best_input, with_habits
 from controller.problem import Optimal, Problem, learned_channels
 from drivers.host.connect import check_url
+from drivers.host.instruments.address import anchor_profiles, is_instrument
 from drivers.rig import Machine
 from drivers.wire.address import parse_python
 from drivers.wire.dialect import check_text
@@ -212,10 +213,10 @@ def _rig(keys: RigKeys, folder: Path) -> RigOptions:
 
 
 def anchor_url(url: str, folder: Path) -> str:
-    """Check a rig's URL, and make the file of a `python:` rig independent of the current folder."""
+    """Check a rig's URL, and make any file that it names independent of the current folder."""
     check_url(url)
     if not url.startswith("python:"):
-        return url
+        return anchor_profiles(url, folder) if is_instrument(url) else url
     address = parse_python(url)
     return f"python:{(folder / address.file).resolve()}:{address.name}"
 

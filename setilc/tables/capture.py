@@ -61,10 +61,7 @@ def _cut(each: Trace, wrap: float | None, window: Window, resample: bool) -> Arr
         t, y = t[known], y[known]
     if wrap:
         y = np.unwrap(y, period=wrap)
-    if resampling.is_faster(clock.usual or clock.step, step):
-        values = resampling.average(t, y, grid, step)
-    else:
-        values = resampling.interpolate(t, y, grid)
+    values = resampling.onto(t, y, grid, step, clock.usual or clock.step)
     if not known.all():
         # A mean needs only some of its samples.
         reach = max(step, clock.step) / 2

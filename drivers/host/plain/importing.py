@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
+from drivers.host.schemes import AddedRig
 from drivers.user_code import call, takes
 from drivers.wire.address import PythonAddress
 from setilc_core.errors import InputError, RigError
@@ -16,12 +17,14 @@ OWN_PACKAGES = ("setilc", "controller", "plant_sim", "drivers")
 
 
 @contextlib.contextmanager
-def loaded(source: object) -> Iterator[tuple[object, str]]:
-    """Give the rig and its name, from a PythonAddress or the function, object or class itself."""
+def loaded(source: object, sample_time: float) -> Iterator[tuple[object, str]]:
+    """Give the rig and its name, from an address or the function, object or class itself."""
     with contextlib.ExitStack() as stack:
         target, name = source, getattr(source, "__name__", type(source).__name__)
         if isinstance(source, PythonAddress):
             target, name = stack.enter_context(_imported(source)), source.name
+        elif isinstance(source, AddedRig):
+            target, name = source.make(sample_time), source.entry.name
         if inspect.isclass(target):
             if not takes(target, 0):
                 raise InputError(

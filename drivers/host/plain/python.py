@@ -23,7 +23,7 @@ GRACE = 0.1
 
 
 class PythonRig:
-    """`source` is a PythonAddress, or else the function, object or class itself."""
+    """`source` is a PythonAddress or an AddedRig, or else the function, object or class itself."""
 
     _code: TimedCode
     _brake: Brake
@@ -41,7 +41,9 @@ class PythonRig:
     def open(self, watcher: Watcher) -> RigInfo:
         self._watcher = watcher
         try:
-            target, name = self._closing.enter_context(loaded(self._source))
+            target, name = self._closing.enter_context(
+                loaded(self._source, self._setup.sample_time)
+            )
             code = self._code = TimedCode(target, name, self._setup)
             self._brake, self._open = Brake(code, self._setup, watcher), True
             self._method = code.choose_method(self._setup)

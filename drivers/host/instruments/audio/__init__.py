@@ -1,0 +1,1 @@
+"""A sound card, through sounddevice and PortAudio."""

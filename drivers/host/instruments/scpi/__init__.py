@@ -1,0 +1,1 @@
+"""A waveform generator and an oscilloscope, through PyVISA."""

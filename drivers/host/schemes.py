@@ -1,0 +1,33 @@
+"""Rig schemes that other packages add, through the entry point group `setilc.rigs`."""
+
+from dataclasses import dataclass
+from importlib.metadata import EntryPoint, entry_points
+
+from drivers.user_code import call, takes
+from drivers.wire.address import refuse_secrets
+
+GROUP = "setilc.rigs"
+OWN = ("emulator", "manual", "python", "serial", "socket", "rfc2217", "mqtt", "mqtts")
+
+
+@dataclass(frozen=True)
+class AddedRig:
+    """The entry point makes what `python:FILE:NAME` would name, from the URL."""
+
+    entry: EntryPoint
+    url: str
+
+    def make(self, sample_time: float) -> object:
+        maker = call(f"importing {self.entry.value}", self.entry.load)
+        arguments = (self.url, sample_time) if takes(maker, 2) else (self.url,)
+        return call(self.entry.value, maker, *arguments)
+
+
+def added_rig(url: str) -> AddedRig | None:
+    """Find the package that claims a URL's scheme. Nothing of it is imported."""
+    scheme, colon, _ = url.lower().partition(":")
+    for entry in entry_points(group=GROUP) if colon and scheme not in OWN else ():
+        if entry.name.lower() == scheme:
+            refuse_secrets(url)
+            return AddedRig(entry, url)
+    return None
