@@ -12,7 +12,7 @@ from drivers.host.instruments.rig import InstrumentRig
 from drivers.host.probe import Result
 from drivers.rig import Motion, Watcher
 from setilc_core.channels import Channel
-from setilc_core.errors import Aborted, TrialFailed
+from setilc_core.errors import Aborted, LimitTripped, TrialFailed
 from setilc_core.setup import RigOptions, Setup
 from setilc_core.signals import Array
 
@@ -24,6 +24,7 @@ GAIN_TOLERANCE = 0.05
 """A scope is good to about 3 %."""
 STOP_AFTER, STOP_MOTION, STOP_WITHIN = 0.3, 4.0, 0.3
 """Seconds: into a motion of that length, and for the output to be at rest."""
+MOST_SAMPLES = 800_000
 
 
 class _Heard(Watcher):
@@ -52,7 +53,12 @@ def probe_instrument(
     with contextlib.closing(InstrumentRig(setup, instrument)) as rig:
         rig.open(heard)
         tones = _tones(samples)
-        soft, loud = (_play(rig, size * tones, heard) / size for size in (SOFT, LOUD))
+        try:
+            soft, loud = (_play(rig, size * tones, heard) / size for size in (SOFT, LOUD))
+        except LimitTripped:
+            fix = "Check the load and the probe's ratio, or turn the gain down"
+            yield Result("gain", f"is below {LIMIT / LOUD:g}. {fix}", False)
+            return
         yield from (Result("note", notice) for notice in heard.notices[-2:])
         yield (gain := _test_gain(instrument, tones, soft, loud))
         if gain.passed:
@@ -127,7 +133,11 @@ def _test_rate(u: Array, y: Array, step: float, arrivals: list[tuple[float, int]
 
 def _test_stop(rig: InstrumentRig, instrument: Instrument, step: float, gain: float) -> Result:
     """Abort a signal that is never zero, and listen while it would still be playing."""
-    u = LOUD * (0.6 + 0.4 * np.sin(2 * np.pi * np.arange(round(STOP_MOTION / step)) / CYCLE))
+    if (samples := round(STOP_MOTION / step)) > MOST_SAMPLES:
+        return Result(
+            "safe stop", f"not tested: it needs --sample-time {STOP_MOTION / MOST_SAMPLES:g}"
+        )
+    u = LOUD * (0.6 + 0.4 * np.sin(2 * np.pi * np.arange(samples) / CYCLE))
 
     def abort() -> None:
         if rig.started.wait(60):

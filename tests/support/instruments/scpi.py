@@ -241,15 +241,16 @@ class InfiniiVision(Scope):
         return self.now.get("TRIG:EDGE:SOUR") == "EXT"
 
     def depth(self):
-        return min(int(self.now["WAV:POIN"]) * 24 // 25, 62500)
+        return 62500
 
     def own(self, header, value, armed):
         if header.startswith("WAV:") and header.endswith("?"):
             span, centre = self.vertical()
-            step, t = span / 2**16, self.t
+            every = -(-62500 // int(self.now["WAV:POIN"]))
+            step, t, y = span / 2**16, self.t[::every], self.y[::every]
             if header == "WAV:PRE?":
                 return f"+1,+3,{len(t):+},+1,{t[1] - t[0]:E},{t[0]:E},+0,{step:E},{centre:E},+32768"
-            codes = np.clip(np.round((self.y - centre) / step / 256) * 256 + 32768, 256, 0xFF00)
+            codes = np.clip(np.round((y - centre) / step / 256) * 256 + 32768, 256, 0xFF00)
             return codes.astype("<u2" if self.now.get("WAV:BYT") == "LSBF" else ">u2").tobytes()
         return {"AER?": f"{armed:+d}", "OPER:COND?": f"+{4096 + 8 * self.running}"}.get(header)
 

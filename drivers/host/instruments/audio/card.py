@@ -68,18 +68,9 @@ class SoundCard(Instrument):
         self._depth = max(self._depth, min(2, self._record["max_input_channels"]))
         self.sendable = -np.ones(len(self._outs)), np.ones(len(self._outs))
         if self._loopback is None:
-            raw = [channel.raw for channel in setup.inputs]
-            low, high, slew = values(raw, "min"), values(raw, "max"), values(raw, "max_rate")
-            if low.max() >= high.min():
-                raise InputError(
-                    "The inputs have no range in common for a test sound. Add loopback=."
-                )
-            drive, paths = (
-                Channel("", "", low.max(), high.min(), slew.min()),
-                (self._ins, self._outs),
-            )
+            drive, paths = _common_limits(setup), (self._ins, self._outs)
         else:
-            drive, paths = Channel(""), ([self._loopback], [self._loopback])
+            drive, paths = None, ([self._loopback], [self._loopback])
         self._latency = Latency(drive, paths, self._width, watcher)
         if setup.run is not None:
             self._latency.recall(setup.run)
@@ -143,9 +134,8 @@ class SoundCard(Instrument):
             yield (y := heard[:, self._ins])
             require_unclipped(np.abs(y) >= CLIPPED, start, self._setup, CLIPPING)
         if self._loopback is not None:
-            assert self._latency.known is not None
             pilot = self._rows[:samples, self._loopback]
-            if not _came_back(pilot, np.concatenate(returned), self._latency.known[:, 0]):
+            if not _came_back(pilot, np.concatenate(returned), self._latency.latest[:, 0]):
                 raise TrialFailed(DROPOUT)
 
     def glide(self, rows: Signal, check: Check) -> None:
@@ -182,6 +172,15 @@ class SoundCard(Instrument):
         return spread
 
 
+def _common_limits(setup: Setup) -> Channel:
+    """Return the raw limits within which one sound may be played on every input."""
+    raw = [channel.raw for channel in setup.inputs]
+    low, high = values(raw, "min").max(), values(raw, "max").min()
+    if low >= high:
+        raise InputError("The inputs have no range in common for a test sound. Add loopback=N.")
+    return Channel("inputs", "", low, high, values(raw, "max_rate").min())
+
+
 def _pilot(samples: int) -> Array:
     """Return noise with little near half the rate, which a card's filters would spoil."""
     white = np.random.default_rng(0).choice([-PILOT, PILOT], samples + 1)
@@ -190,7 +189,7 @@ def _pilot(samples: int) -> Array:
 
 def _came_back(pilot: Array, heard: Array, h: Array) -> bool:
     """Say whether the loopback returned its noise with no gap and no slip."""
-    expected = fftconvolve(pilot, h[: 4 * BLOCK])[: len(pilot)]
+    expected = fftconvolve(pilot, h[: 16 * BLOCK])[: len(pilot)]
     miss = heard - heard.mean() - (expected - expected.mean())
     worst = np.add.reduceat(miss**2, np.arange(0, len(miss), BLOCK)).max() / BLOCK
     return bool(worst <= 0.1 * expected.var())

@@ -29,12 +29,21 @@ class Latency:
     """
 
     def __init__(
-        self, drive: Channel, paths: tuple[list[int], list[int]], width: int, watcher: Watcher
+        self,
+        drive: Channel | None,
+        paths: tuple[list[int], list[int]],
+        width: int,
+        watcher: Watcher,
     ) -> None:
-        """`paths` are the columns that hear the marker, and those of `width` that play it."""
+        """`paths` are the columns that hear the marker, and those of `width` that play it.
+
+        `drive` has the limits that the marker must keep. A loopback has none, and is played loud.
+        """
         self._drive, (self._hearing, self._playing), self._width = drive, paths, width
-        self._watcher, self._level = watcher, 0
-        self.known: Signal | None = None
+        self._watcher, self._level = watcher, 0 if drive else len(LEVELS) - 1
+        self._known: Signal | None = None
+        self.latest = np.zeros((1, 1))
+        """The last impulse response, with the round trip taken out."""
         self._note: Path | None = None
 
     def recall(self, run: Path) -> None:
@@ -42,7 +51,7 @@ class Latency:
         with contextlib.suppress(OSError, ValueError):
             known = np.frombuffer(self._note.read_bytes(), "<f8").reshape(-1, len(self._hearing))
             if run.exists() and np.isfinite(known).all() and known.any():
-                self.known = known
+                self._known = known
 
     def measure(self, duplex: Duplex, check: Check) -> int:
         """Return the round trip in samples. A new echo counts once the next one agrees."""
@@ -50,12 +59,14 @@ class Latency:
         for _ in range(TRIES):
             if (h := self._echo(duplex, check)) is None:
                 continue
-            if self.known is not None and (lag := echo.locate(h, self.known)) is not None:
+            if self._known is not None and (lag := echo.locate(h, self._known)) is not None:
+                self.latest = h[lag:]
                 return lag
             onset = echo.onset(h, duplex.rate)
             lag = None if new is None else echo.locate(h, new)
             if new is not None and lag is not None and abs(lag - onset) <= spread:
                 self._keep(new)
+                self.latest = h[lag:]
                 return lag
             new = h[onset:][: echo.KEPT]
         raise TrialFailed(
@@ -64,9 +75,9 @@ class Latency:
         )
 
     def _keep(self, known: Signal) -> None:
-        if self.known is not None:
+        if self._known is not None:
             self._watcher.notice("The rig's echo has changed, so its delay is counted afresh.")
-        self.known = known
+        self._known = known
         with contextlib.suppress(OSError):
             if self._note is not None:
                 self._note.write_bytes(known.astype("<f8").tobytes())
@@ -105,7 +116,7 @@ class Latency:
         return None
 
     def _marker(self, share: float, rate: float) -> Array:
-        drive = self._drive
+        drive = self._drive or Channel("loopback")
         low, high = share * max(drive.min, -1), share * min(drive.max, 1)
         slower = min(1, drive.max_rate / rate / (high - low))
         return slower * ((high + low) / 2 + (high - low) / 2 * echo.chirp(rate))

@@ -75,7 +75,7 @@ class Bench(Instrument):
         self._burst_ends = time.perf_counter() + (LEAD + self._rows) * self._step + 0.1
         self._generator.fire()
         sleep_until(time.perf_counter() + samples * self._step, check)
-        y, clipped = self._capture((LEAD + np.arange(samples)) * self._step, check)
+        y, clipped = self._capture((LEAD + np.arange(samples, dtype=float)) * self._step, check)
         yield y
         require_unclipped(clipped, 0, self._setup, CLIPPING)
 
@@ -92,7 +92,7 @@ class Bench(Instrument):
         samples = max(round(SHOW_PERIOD / self._step), 2)
         self._scope.arm(samples * self._step, samples, check)
         self._scope.force()
-        return self._capture(np.arange(min(samples, 10_000)) * self._step, check)[0]
+        return self._capture(np.arange(min(samples, 10_000), dtype=float) * self._step, check)[0]
 
     def close(self) -> None:
         for session in self._sessions:

@@ -30,7 +30,8 @@ def _template(*names: str) -> AfterValidator:
 Plain: TypeAlias = Annotated[str, _template()]
 OfWaveform: TypeAlias = Annotated[str, _template("load", "amplitude", "offset", "rate")]
 OfChannel: TypeAlias = Annotated[str, _template("channel", "span", "centre", "minus_centre")]
-OfTime: TypeAlias = Annotated[str, _template("division", "middle", "points")]
+OfTime: TypeAlias = Annotated[str, _template("division", "middle")]
+OfSource: TypeAlias = Annotated[str, _template("channel", "points")]
 OfPiece: TypeAlias = Annotated[str, _template("first", "last")]
 Format: TypeAlias = Literal["u1", "i1", "<u2", ">u2", "<i2", ">i2", "<f4", ">f4"]
 
@@ -93,7 +94,7 @@ class Scope(Part):
     armed: State
     force: list[Plain]
     done: State
-    source: list[OfChannel]
+    source: list[OfSource]
     download: Download
 
 
@@ -122,7 +123,7 @@ def fill(commands: list[str], **fields: Any) -> list[str]:
 
 
 def _paths(own: str | None) -> Iterator[Path]:
-    for place in map(Path, filter(None, (own, SHIPPED))):
+    for place in [Path(own), SHIPPED] if own else [SHIPPED]:
         yield from sorted(place.glob("*.y*ml")) if place.is_dir() else [place]
 
 

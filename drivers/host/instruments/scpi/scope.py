@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.host.instruments.instrument import Check
 from drivers.host.instruments.scpi import profile
@@ -50,14 +51,10 @@ class Scope:
         commands = self._profile
         # The trigger lies a fifth of a division from the screen's left edge.
         division = _one_two_five(seconds / (commands.divisions - 0.4))
-        middle, self._screen = (
-            (commands.divisions / 2 - 0.2) * division,
-            commands.divisions * division,
-        )
-        points = round(_one_two_five(min(max(OVERSAMPLING * samples, 1e4), 1e6)))
-        self._session.send(
-            profile.fill(commands.timebase, division=division, middle=middle, points=points)
-        )
+        middle = (commands.divisions / 2 - 0.2) * division
+        self._screen = commands.divisions * division
+        self._points = round(_one_two_five(min(max(OVERSAMPLING * samples, 1e4), 1e6)))
+        self._session.send(profile.fill(commands.timebase, division=division, middle=middle))
         self._session.require_no_error("its timebase")
         self._session.send(commands.arm)
         # *OPC? would not tell: it answers before the scope is armed.
@@ -78,10 +75,10 @@ class Scope:
                 "Sync to the scope's trigger input."
             )
 
-    def fetch(self, number: int, check: Check) -> tuple[Array, Array, Array]:
+    def fetch(self, number: int, check: Check) -> tuple[Array, Array, NDArray[np.bool_]]:
         """Return a channel's times from the trigger, its volts, and which of them are clipped."""
         session, download = self._session, self._profile.download
-        session.send(profile.fill(self._profile.source, channel=number))
+        session.send(profile.fill(self._profile.source, channel=number, points=self._points))
         answer = session.ask(download.preamble)
         try:
             count, _, step, start, first, gain, origin, zero = map(float, answer.split(",")[2:])
@@ -101,7 +98,7 @@ class Scope:
         shift = origin if download.origin_in == "volts" else -origin * gain
         clipped = (codes < download.unclipped[0]) | (codes > download.unclipped[1])
         return (
-            start + (np.arange(len(codes)) - first) * step,
+            start + (np.arange(len(codes), dtype=float) - first) * step,
             (codes - zero) * gain + shift,
             clipped,
         )

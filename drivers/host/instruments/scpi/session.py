@@ -43,7 +43,9 @@ class Session:
 
     def download(self, query: str, dtype: str) -> NDArray[Any]:
         with self._talking(query) as resource:
-            return np.frombuffer(resource.query_binary_values(query, "B", container=bytes), dtype)
+            data = np.frombuffer(resource.query_binary_values(query, "B", container=bytes), dtype)
+        self.ask("*OPC?")  # It takes up a second line feed, which would spoil the next block.
+        return data
 
     def require_no_error(self, doing: str) -> None:
         errors = []

@@ -19,17 +19,12 @@ setup:
   - :WAV:UNS 1
 show: [":CHAN{channel}:DISP 1", ":CHAN{channel}:COUP DC"]
 range: [":CHAN{channel}:RANG {span}", ":CHAN{channel}:OFFS {centre}"]
-timebase:
-  - :STOP
-  - :TIM:SCAL {division}
-  - :TIM:POS {middle}
-  - :WAV:POIN:MODE MAX
-  - :WAV:POIN {points}
+timebase: [":STOP", ":TIM:SCAL {division}", ":TIM:POS {middle}"]
 arm: ["*OPC?", ":AER?", ":SING"]    # reading :AER? clears an earlier arming
 armed: {ask: ":AER?", answer: "1"}
 force: [":TRIG:FORC"]
 done: {ask: ":OPER:COND?", mask: 8, answer: "0"}
-source: [":WAV:SOUR CHAN{channel}"]
+source: [":WAV:SOUR CHAN{channel}", ":WAV:POIN:MODE MAX", ":WAV:POIN {points}"]
 download:
   preamble: ":WAV:PRE?"
   data: ":WAV:DATA?"
