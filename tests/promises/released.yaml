@@ -328,7 +328,7 @@ functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, ata
   arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
   sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where]
 examples: [double-mass, heater, levitation, paper-example-1, paper-example-2, servo, stage,
-  unknown-stage, uno-rc, piezo, tanks, uno-motor]
+  sound-card, unknown-stage, uno-rc, piezo, tanks, uno-motor]
 json:
   check: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
     robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast,
