@@ -18,6 +18,7 @@ _HOMES = {
     "resume": "setilc.verbs",
     "play": "setilc.verbs",
     "step": "setilc.verbs",
+    "show": "setilc.showing",
     "control": "setilc.live.client",
     "identify": "setilc.identification.from_rig",
     "identify_data": "setilc.identification.from_data",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from setilc.live.client import control as control
     from setilc.results import Run as Run
     from setilc.results import open_run as open_run
+    from setilc.showing import show as show
     from setilc.verbs import check as check
     from setilc.verbs import play as play
     from setilc.verbs import resume as resume

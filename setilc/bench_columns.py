@@ -21,7 +21,7 @@ from setilc_core.signals import Signal
 Options: TypeAlias = Mapping[str, Any]
 """The reading options of `step` that were set, by name."""
 
-REMEMBERED = ("columns", "time", "resample", "decimal", "header")
+REMEMBERED = ("columns", "time", "resample", "decimal", "header", "series")
 """These describe the instrument. A `sheet` may well change with every trial."""
 LIKENESS = 0.99
 """A column that correlates this well with the played input is probably the generator's signal."""
@@ -116,6 +116,8 @@ def _read(
 def _spelled(options: Options) -> str:
     def flag(name: str, value: object) -> str:
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        if name == "series" and not value:
+            return "`--no-series`"
         return f"`--{name}`" if value is True else f"`--{name} {text}`"
 
     return " and ".join(flag(*pair) for pair in options.items())

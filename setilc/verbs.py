@@ -106,18 +106,20 @@ def step(
     resample: bool = False,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    header: int | str | None = None,
+    series: bool | None = None,
     undo: bool = False,
 ) -> Run:
     """Hand a manual run the recording of its latest input: one for each of its `repeats`.
 
-    The run remembers `columns`, `time`, `resample` and `decimal` for its later recordings.
+    The run remembers `columns` and the other options, but for `sheet`, for later recordings.
     With `undo`, it sets the last recording aside instead, and writes that input again.
     """
     path = Path(run)
     if undo == bool(recordings):
         raise InputError("Either hand in a recording, or take the last one back with --undo.")
     options: dict[str, object] = {"columns": columns, "time": time, "resample": resample or None}
-    options |= {"sheet": sheet, "decimal": decimal}
+    options |= {"sheet": sheet, "decimal": decimal, "header": header, "series": series}
     given = {name: value for name, value in options.items() if value is not None}
     with RunWriter(path) as store, remarks() as told:
         require_manual(store)

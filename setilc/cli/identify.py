@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from setilc.cli.arguments import AsJson, DecimalMark, Resample, RigUrl, Sheet, split_columns
-from setilc.cli.step import TimeColumn
+from setilc.cli.step import HeaderRow, Series, TimeColumn
 from setilc_core.errors import InputError
 
 _COLUMNS = "With --data: the {} columns, by name or number from 1, separated by commas."
@@ -37,6 +37,8 @@ def identify(
     resample: Resample = False,
     sheet: Sheet = None,
     decimal: DecimalMark = None,
+    header: HeaderRow = None,
+    series: Series = None,
     order: Annotated[
         int | None, typer.Option(metavar="N", help="The number of states. Default: chosen.")
     ] = None,
@@ -76,6 +78,8 @@ def identify(
                 resample=resample,
                 sheet=sheet,
                 decimal=decimal,
+                header=header,
+                series=series,
                 on_progress=say,
             )
         elif len(names) == 1:
@@ -84,6 +88,8 @@ def identify(
                 "outputs": outputs,
                 "sample-time": sample_time,
                 "time": time,
+                "header": header,
+                "series": series,
             }
             _refuse("EXPERIMENT", **columns, resample=resample, sheet=sheet, decimal=decimal)
             sizes = None if amplitude is None else _numbers(amplitude)

@@ -11,6 +11,13 @@ TimeColumn: TypeAlias = Annotated[
     str | None,
     typer.Option(metavar="COLUMN", help="The time column, or false to ignore the file's time."),
 ]
+HeaderRow: TypeAlias = Annotated[
+    str | None, typer.Option(metavar="ROW", help="The row of titles, from 1, or false for none.")
+]
+Series: TypeAlias = Annotated[
+    bool | None,
+    typer.Option("--series/--no-series", help="The numbers are one signal, wrapped across lines."),
+]
 
 
 def step(
@@ -32,6 +39,8 @@ def step(
     resample: Resample = False,
     sheet: Sheet = None,
     decimal: DecimalMark = None,
+    header: HeaderRow = None,
+    series: Series = None,
     undo: Annotated[
         bool,
         typer.Option("--undo", help="Set the last recording aside, and offer its input again."),
@@ -51,5 +60,7 @@ def step(
             resample=resample,
             sheet=sheet,
             decimal=decimal,
+            header=header,
+            series=series,
             undo=undo,
         ).close()

@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -56,10 +57,13 @@ def read_table(
 ) -> Signal:
     assert keys.file is not None
     path, key = _path(folder, keys.file), (*key, "file")
+    scale = 1.0 if keys.scale is None else keys.scale
     if path.suffix.lower() == ".ilc" and key[0] == "initial_input":
-        return _earlier_input(key, path, keys.trial, sample_time)
+        return scale * _earlier_input(key, path, keys.trial, sample_time)
+    if keys.scale is not None:
+        channels = [replace(channel, unit="") for channel in channels]
     with _reading(key):
-        return read_signal(
+        return scale * read_signal(
             path,
             channels=channels,
             columns=keys.columns,
@@ -68,6 +72,8 @@ def read_table(
             resample=keys.resample,
             sheet=keys.sheet,
             decimal=keys.decimal,
+            header=keys.header,
+            series=keys.series,
         )
 
 

@@ -61,6 +61,13 @@ def _column_or_off(value: Any) -> Any:
     return value
 
 
+def _row_or_off(value: Any) -> Any:
+    value = _switch(value)
+    if value is not False and (value is True or not isinstance(value, int) or value < 1):
+        raise ValueError(f"is {brief(value)}. Give the titles' row, counted from 1, or false.")
+    return value
+
+
 _NUMERIC = WithJsonSchema({"type": ["number", "string"]})
 Number: TypeAlias = Annotated[float, BeforeValidator(_number), _NUMERIC]
 Positive: TypeAlias = Annotated[float, Field(gt=0), BeforeValidator(_number), _NUMERIC]
@@ -88,7 +95,9 @@ class Section(BaseModel):
         for name, value in data.items():
             if name not in cls.model_fields:
                 context = {"key": str(name), "known": list(cls.model_fields)}
-                raise PydanticCustomError("unknown", "is not a known key", context)
+                raise PydanticCustomError(
+                    "unknown", "is not a known key", context | {"value": value}
+                )
             if isinstance(value, str) and not value and name not in ("unit", "newline"):
                 raise _about(name, "has no value. Give it one, or remove the key.")
         return {name: value for name, value in data.items() if value is not None}
@@ -189,6 +198,11 @@ class SignalKeys(Section):
     resample: bool = key("Interpolate a file that has another sample time.", False)
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    header: Annotated[int | Literal[False], BeforeValidator(_row_or_off)] | None = key(
+        "The row that holds the titles, from 1. `false` if there is none."
+    )
+    series: bool | None = key("The numbers are one signal, wrapped across lines.")
+    scale: Number | None = key("Multiplies the file's values, whose own unit is then not checked.")
     trial: Whole | None = key("Which trial of an earlier run. Default: the best.")
     waypoints: Entries = key("Rows of [time, one value per channel].")
     profile: Literal["minimum_jerk", "trapezoid"] = "minimum_jerk"

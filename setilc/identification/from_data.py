@@ -36,6 +36,8 @@ def identify_data(
     resample: bool = False,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
+    header: int | str | None = None,
+    series: bool | None = None,
     on_progress: Callable[[str], object] = lambda _: None,
 ) -> Identified:
     """Fit a stable model to records, each a file, a data frame or a pair of arrays (u, y).
@@ -56,7 +58,7 @@ def identify_data(
         name: [keys] if isinstance(keys, str | int) else keys
         for name, keys in (("inputs", inputs), ("outputs", outputs))
     }
-    options = ReadOptions(time, resample, sheet, decimal)
+    options = ReadOptions(time, resample, sheet, decimal, header, series)
     read: list[tuple[Samples, Samples]] = []
     named = [(f"Record {number}", record) for number, record in enumerate(records, 1)]
     for tabular, batch in itertools.groupby(named, lambda pair: _is_table(pair[1])):

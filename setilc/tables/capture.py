@@ -46,7 +46,7 @@ def _cut(each: Trace, wrap: float | None, window: Window, resample: bool) -> Arr
     if resample:
         require_clock(each)
     clock = each.clock or Clock(str(each.table.path), each.count, step, None)
-    if not resample and (clock.gap or clock.step > step):
+    if (not resample or clock.doubtful) and (clock.gap or clock.step > step):
         clock.require(step)
     zero = _zero(clock)
     samples = _covered(clock, zero, window)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from setilc.tables.table import Column, Table, fold
-from setilc.tables.timing import bare_time, is_index, is_time, steady_step
-from setilc.tables.units import conflict, parse_unit, split_suffix
+from setilc.tables.timing import bare_time, is_index, is_time, likely_time, steady_step
+from setilc.tables.units import conflict, hinted_units, parse_unit, ratio, split_suffix
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 
@@ -122,7 +122,7 @@ def _default(
 
 def _signals(table: Table, wanted: int) -> list[Column]:
     signals = [c for c in table.columns if c.kind == "numbers" and not is_time(c)]
-    clock = bare_time(table) if len(signals) > wanted else None
+    clock = likely_time(table, None) if len(signals) > wanted else None
     if len(signals) == wanted + 1 and clock in signals:
         return [column for column in signals if column is not clock]
     if len(signals) > wanted or any(column.title for column in table.columns):
@@ -134,14 +134,16 @@ def _signals(table: Table, wanted: int) -> list[Column]:
 
 def _check_unit(table: Table, column: Column, channel: Channel) -> None:
     stated = column.unit
-    if not stated:
-        suffix = split_suffix(column.name)[1] or column.shared_unit
-        hinted, wanted = parse_unit(suffix), parse_unit(channel.unit)
-        stated = suffix if hinted and wanted and hinted.kind == wanted.kind else ""
+    if not stated and (wanted := parse_unit(channel.unit)):
+        # These are weaker evidence, and count only for the channel's own quantity.
+        hints = hinted_units(column.name) or [column.shared_unit]
+        stated = next((h for h in hints if (u := parse_unit(h)) and u.kind == wanted.kind), "")
     if conflict(stated, channel.unit):
+        factor = ratio(stated, channel.unit)
+        how = f". In an experiment, `scale: {factor:.6g}` beside `file` does that" if factor else ""
         raise InputError(
             f"{table.path}, {table.describe(column)} is in {stated}, but {channel.name} is in "
-            f"{channel.unit}. Convert the values and their header, or change the channel's unit."
+            f"{channel.unit}. Change the channel's unit, or convert the values{how}."
         )
 
 
@@ -151,7 +153,7 @@ def _ticks(table: Table, column: Column, sample_time: float | None) -> bool:
 
 
 def _matches(table: Table, name: str) -> list[Column]:
-    for level, spelling in enumerate((name, name, fold(name), fold(name), fold(name))):
+    for level, spelling in enumerate((name, name, *[fold(name)] * 4)):
         found = [c for c in table.columns if spelling and c.spellings[level] == spelling]
         if found:
             return _one_variable(table, name, found, whole=False)

@@ -1,12 +1,13 @@
 """When a signal's samples were taken, and whether that keeps the sample time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from setilc.tables.table import Column, Table
+from setilc.tables.time_units import Inferred, infer_unit, naming
 from setilc.tables.timing import time_unit
-from setilc.tables.units import parse_unit
+from setilc.tables.units import is_time_unit, ratio
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
@@ -31,6 +32,10 @@ class Clock:
     """The median step, where there are gaps."""
     gap: str = ""
     hint: str = ""
+    guess: str = ""
+    """What to tell the user, if the unit of time was guessed."""
+    doubtful: bool = False
+    """It was taken as seconds, but would keep the sample time in another unit."""
 
     @property
     def span(self) -> float:
@@ -78,34 +83,47 @@ def stated_clock(table: Table, signal: Column) -> Clock | None:
 
 def read_clock(table: Table, time: Column, signal: Column, expected: float | None) -> Clock | None:
     """Read a time column. `expected` is a step that rounded times are tried against."""
-    unit = parse_unit(time_unit(time) or "s")
-    if unit is None or unit.kind != "s":
+    if (stated := time_unit(time)) and not is_time_unit(stated):
         raise InputError(
-            f"{table.path}, {table.describe(time)}: {time_unit(time)!r} is not a known unit of "
+            f"{table.path}, {table.describe(time)}: {stated!r} is not a known unit of "
             "time. Use s, ms, us, ns, min or h, or set the `time` option to false."
         )
     values = table.numbers(time, slice(0, max(_filled(time), _filled(signal))))
     if len(values) < 2:
         return None
+    unit = Inferred(stated) if stated else infer_unit(table, time, values, signal, expected)
+    clock = _clock(table, time, values, ratio(unit.unit, "s") or 1.0, (signal.step, expected))
+    hint, fix = "", naming(table, time, unit.other or "ms")
+    if unit.other:
+        hint = f" It would fit as time ({unit.other}). If that is its unit, say so with {fix}."
+    elif not stated and unit.unit == "s":
+        hint = f" If its time is not in seconds, give the unit with {fix}."
+    return replace(clock, hint=hint, guess=unit.remark, doubtful=bool(unit.other))
+
+
+def _clock(
+    table: Table,
+    time: Column,
+    values: Array,
+    scale: float,
+    likely: tuple[float | None, float | None],
+) -> Clock:
     t = values - values[0]
-    t *= unit.scale
+    t *= scale
     steps = np.diff(t)
-    start = None if time.kind == "clock" else float(values[0]) * unit.scale
-    hint = ' If its time is not in seconds, name the column like "time (ms)".' * (
-        not time_unit(time)
-    )
+    start = None if time.kind == "clock" else float(values[0]) * scale
     step, least, most = float(np.mean(steps)), float(steps.min()), float(steps.max())
     usual = step if most < 1.25 * least else float(np.median(steps[:: len(steps) // _MANY | 1]))
     if least > 0 and max(most - usual, usual - least) <= 0.75 * usual:
         steps -= step
         jitter = float(np.sqrt(np.dot(steps, steps) / len(steps)))
-        return Clock(str(table.path), len(t), step, start, t, jitter, hint=hint)
-    if least >= 0 < most and (true := _unrounded(t, steps, (signal.step, expected))):
-        return Clock(str(table.path), len(t), true, start, hint=hint)
+        return Clock(str(table.path), len(t), step, start, t, jitter)
+    if least >= 0 < most and (true := _unrounded(t, steps, likely)):
+        return Clock(str(table.path), len(t), true, start)
     if least <= 0:
         sample = int(np.argmax(steps <= 0)) + 1
         rate = f" It is sampled about every {step:.2g} s." * (least == 0 < most)
-        if rate and expected:
+        if rate and (expected := likely[1]):
             rate = f"{rate[:-1]}, and the sample time is {expected:.6g} s."
         raise InputError(
             f"{table.place(time, sample)}: time goes from {values[sample - 1]:.10g} to "
@@ -121,9 +139,9 @@ def read_clock(table: Table, time: Column, signal: Column, expected: float | Non
 
 
 def _filled(column: Column) -> int:
-    if np.isfinite(column.values[-1]):
+    if not np.isnan(column.values[-1]):
         return len(column.values)
-    return len(column.values) - int(np.argmax(np.isfinite(column.values[::-1])))
+    return len(column.values) - int(np.argmin(np.isnan(column.values[::-1])))
 
 
 def _unrounded(t: Array, steps: Array, likely: tuple[float | None, ...]) -> float | None:

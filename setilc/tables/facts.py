@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -21,7 +21,8 @@ _KEYS: dict[Role, str] = {
     "rate": f"{_SAMPLE}(rate|freq(uency|uenz)?)|fs|srate|samplespersecond",
     "start": "[tx]?start|start(time|value)|t0|x(org|origin|zero)|hoffset|wfstartoffset",
     "trigger": "trigger(point|index|sample)|zeroindex|pretrigger(samples|points)",
-    "unit": "(vertical|[vy]|eng(ineering)?|channel|trace|signal)?units?(label|string)?|einheit",
+    "unit": "(vertical|[vy]|eng(ineering)?|channel|trace|signal)?units?(label|string|name)?"
+    "|einheit",
     "time unit": "(horizontal|[hx]|time|wfx)units?(label|string)?",
     "name": "(trace|channel|signal)((name|label|title)s?)?|name|label|source",
 }
@@ -29,6 +30,10 @@ _PATTERNS = {role: re.compile(pattern) for role, pattern in _KEYS.items()}
 _AMOUNT = re.compile(r"\(?(?:\w+:\s*)?([+-]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\s,;)]*)")
 _PER_SECOND = re.compile(r"([kKMG]?)(?:Hz|HZ|hz|(?:S|Sa|[sS]amples?)/s(?:ec)?|sps|SPS)")
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_PAIR = re.compile(r"([^\W\d][\w ()\[\]/µ.-]{0,39}?)\s*[:=]\s*(?=([^\s,;]+(?:,\d+)?) ?([^\s,;]*))")
+_WORDS_AND_NUMBER = re.compile(r"([^\W\d][^\d]{0,39}?)(?: is| was| of)?\s+([+-]?\.?\d\S*) ?(\S*)")
+_PLAIN_RATE = re.compile(r"((update|data|output|frame) ?)?rate\W*(Hz\W*)?", re.IGNORECASE)
+TEXTS = ("name", "unit", "time unit")
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,23 @@ def read_fact(key: str, value: str | float) -> Fact | None:
     number *= _scale(role, unit or _key_and_unit(key)[1])
     valid = math.isfinite(number) and (number > 0 or role not in ("step", "rate"))
     return Fact(role, number) if valid else None
+
+
+def facts_in_text(text: str) -> Iterator[Fact]:
+    """Read "key: value" and "key = value", or words that end in a number."""
+    text = text[:1000]
+    for phrase, value, word in _PAIR.findall(text) + _WORDS_AND_NUMBER.findall(text[:100])[:1]:
+        words = phrase.split()
+        # The key is the last few words. One alone could mean anything, unless it is a symbol.
+        keys = [phrase, " ".join(words[-3:]), " ".join(words[-2:])]
+        keys += words[-1:] * (len(words[-1]) < 5)
+        for key in filter(role_of, keys):
+            amount = read_fact(key, f"{value} {word}") if role_of(key) not in TEXTS else None
+            if (fact := amount or read_fact(key, value)) and fact.role != "name":
+                yield fact
+        # Any rate might be called so, but one in hertz is the samples'.
+        if _PLAIN_RATE.fullmatch(phrase) and "hz" in f"{phrase}{value}{word}".lower():
+            yield from filter(None, [read_fact("sample rate", f"{value} {word}")])
 
 
 def apply_facts(column: Column, facts: Iterable[Fact]) -> Column:

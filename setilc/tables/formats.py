@@ -1,12 +1,14 @@
 """Opens a file as a table, by its content: "data.xls" from an instrument is often text."""
 
+import itertools
 import re
 from pathlib import Path
 
+from setilc.tables import series, sound
 from setilc.tables.arrays import saved
 from setilc.tables.grids import labview, logs
-from setilc.tables.grids.cells import Mark
 from setilc.tables.grids.delimited import first_lines, read_delimited
+from setilc.tables.layout import Layout
 from setilc.tables.limits import MAX_BYTES, require_within
 from setilc.tables.table import Table
 from setilc.tables.text import SNIFFED, LongText, is_text, read_bytes
@@ -36,40 +38,65 @@ _FOREIGN = (
     (b"", ".svd .svdx .svb", "a TwinCAT Scope recording", "In Scope View, export it to CSV."),
     (b"TDSh", "", "the index of a TDMS file", "Name the .tdms file beside it."),
     (b"", ".dxd .d7d", "a Dewesoft recording", "In DewesoftX, export it to CSV or MATLAB."),
-    (rb"RIFF....WAVE", "", "a WAV sound", "Load it with scipy.io.wavfile, and save it as .npy."),
     (rb"PAR1\x15|ARROW1\0", "", "a Parquet or Arrow table", "Save it with pandas' to_csv."),
     (b"SQLite format 3", "", "a run or another SQLite database", "Export the samples to CSV."),
     (rb"\x80[\x02-\x05]", "", "a Python pickle, which could run code", "Save it as .npz."),
     (rb"\x1f\x8b|7z\xbc\xaf|BZh\d1AY|\xfd7zXZ|Rar!\x1a", ".zip", "an archive", _UNPACK),
     (rb"\x89PNG|\xff\xd8\xff|GIF8.a|%PDF-", ".bmp", "a picture", "Save the samples as CSV."),
 )
+_DOCUMENTS = (
+    (r"<[?!]\w|<[A-Za-z][^<>]*>[\s\S]*</", "an XML or HTML"),
+    (r'\[?\s*\{\s*"[^\n]*[\[,{]\s*(\n|.{200})', "a JSON"),
+)
 
 
-def read_table(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
+def read_table(path: Path, layout: Layout) -> Table:
     start, suffix = read_bytes(path, SNIFFED), path.suffix.lower()
     require_within(path, path.stat().st_size, MAX_BYTES, "bytes")
     _refuse_foreign(path, start, suffix)
     if start.startswith(b"PK\x03\x04") and b".npy" not in start[:128] and suffix != ".npz":
         from setilc.tables.grids.workbook import read_workbook
 
-        return read_workbook(path, sheet, decimal)
-    if sheet is not None:
+        _refuse_option(path, "series", layout.series)
+        return read_workbook(path, layout)
+    if layout.sheet is not None:
         raise InputError(f"{path} is not an Excel workbook. Leave out the `sheet` option.")
-    if suffix == ".mat" or start.startswith(saved.SIGNATURES):
-        return saved.read_array_table(path)
+    if sound.is_wav(start) or suffix == ".mat" or start.startswith(saved.SIGNATURES):
+        _refuse_option(path, "series", layout.series)
+        _refuse_option(path, "header", layout.title_row)
+        return sound.read_wav(path) if sound.is_wav(start) else saved.read_array_table(path)
     if not is_text(start):
         raise InputError(
             f"{path} holds binary data in a format that setilc does not read. Export it as CSV, "
-            ".mat, HDF5 or TDMS, with the instrument or the program that made it."
+            ".mat, HDF5, TDMS or WAV, with the instrument or the program that made it."
         )
+    return _read_text(path, layout)
+
+
+def _read_text(path: Path, layout: Layout) -> Table:
     text = LongText(path)
     rest = text.pieces()
-    head = first_lines(path, rest)
-    if next(filter(str.strip, head), "").lstrip().startswith(labview.SIGNATURE):
-        return labview.read_labview(text, head, rest, decimal)
-    if logs.is_log(head):
-        return logs.read_log(path, head, rest, decimal)
-    return read_delimited(text, head, rest, decimal)
+    head = first_lines(path, rest, layout.title_row)
+    if layout.series or (layout.series is None and series.is_record(head)):
+        lines = itertools.chain(head, (line for piece in rest for line in piece.split("\n")))
+        return series.read_series(path, lines, layout)
+    opening = "\n".join(head[:50]).lstrip()[:1000]
+    if layout.title_row is None:
+        if opening.startswith(labview.SIGNATURE):
+            return labview.read_labview(text, head, rest, layout)
+        if logs.is_log(head):
+            return logs.read_log(path, head, rest, layout.decimal)
+        if document := next((name for form, name in _DOCUMENTS if re.match(form, opening)), ""):
+            raise InputError(
+                f"{path} is {document} document, such as a program's own project, and not a "
+                "table. Export the samples as CSV, with the program that made it."
+            )
+    return read_delimited(text, head, rest, layout)
+
+
+def _refuse_option(path: Path, name: str, value: object) -> None:
+    if value:
+        raise InputError(f"{path} is not a text file. Leave out the `{name}` option.")
 
 
 def _refuse_foreign(path: Path, start: bytes, suffix: str) -> None:

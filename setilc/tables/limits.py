@@ -10,6 +10,8 @@ MAX_VALUES = 100_000_000
 MAX_COLUMNS = 1000
 MAX_ACROSS = 4_000_000
 """Cells in the first rows of a text file, which hold every sample if time runs along them."""
+LONGEST_PREAMBLE = 20_000
+"""Rows above the samples of a text file, unless the `header` option says where they end."""
 MAX_SHEET_BYTES = 100_000_000
 """Of one part of a workbook, unpacked."""
 

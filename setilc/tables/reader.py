@@ -10,7 +10,7 @@ import numpy as np
 from setilc.tables.capture import Window, cut
 from setilc.tables.choice import Pick, choose, named_among, named_columns
 from setilc.tables.formats import read_table
-from setilc.tables.grids.cells import Mark
+from setilc.tables.layout import HeaderChoice, Layout, Mark, title_row
 from setilc.tables.table import Table
 from setilc.tables.telling import reading
 from setilc.tables.traces import TimeChoice, as_they_are, resampled, trace, with_named_time
@@ -30,11 +30,14 @@ class ReadOptions:
     resample: bool = False
     sheet: str | None = None
     decimal: Mark | None = None
+    header: HeaderChoice = None
+    series: bool | None = None
 
     def open(self, source: Source) -> Table:
         if isinstance(source, Path):
+            layout = Layout(self.sheet, self.decimal, title_row(self.header), self.series)
             with reading(source):
-                source = read_table(source, self.sheet, self.decimal)
+                source = read_table(source, layout)
         return with_named_time(source, self.time)
 
 
@@ -57,10 +60,12 @@ def read_signal(
     resample: bool = False,
     sheet: str | None = None,
     decimal: Mark | None = None,
+    header: HeaderChoice = None,
+    series: bool | None = None,
 ) -> Signal:
     """Return one column for each channel, as (samples, channels). The first row is sample 0."""
     with reading(path):
-        table = ReadOptions(time, resample, sheet, decimal).open(path)
+        table = ReadOptions(time, resample, sheet, decimal, header, series).open(path)
         traces = trace(choose([table], channels, columns, sample_time), time, sample_time)
         return (resampled if resample else as_they_are)(traces, sample_time)[0]
 

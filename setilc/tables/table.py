@@ -9,7 +9,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from setilc.tables.units import parse_unit, split_suffix, split_unit
+from setilc.tables.layout import HEADER_HINT
+from setilc.tables.units import split_suffix, split_unit, stated_unit
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
@@ -24,6 +25,8 @@ class Fault:
     sample: int | None
     """None where the column as a whole cannot be used."""
     message: str
+    only_gaps: bool = False
+    """Every cell of the column that is not a number is empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +56,14 @@ class Column:
     @property
     def unit(self) -> str:
         """The stated unit. LabVIEW's "Response (Trigger)" shows that not every bracket is one."""
-        bracketed = split_unit(self.title)[1]
-        return self.unit_row or (bracketed if parse_unit(bracketed) else "")
+        return self.unit_row or stated_unit(self.title)
 
     @property
     def spellings(self) -> tuple[str, ...]:
         """What the column answers to, the most exact first."""
         stem = split_suffix(self.name)[0]
-        return self.title, self.name, fold(self.title), fold(self.name), fold(stem)
+        before_unit = re.split(r"[(\[]", self.title)[0] * bool(stated_unit(self.title))
+        return self.title, self.name, *map(fold, (self.title, self.name, stem, before_unit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,9 @@ class Table:
     sideways: bool = False
     time: Column | None = None
     """The time column, where the user has named it."""
+    title_row: int | None = None
+    spans: tuple[float, ...] = ()
+    """The seconds between the times of day that stand above the samples."""
 
     def describe(self, column: Column) -> str:
         if column.variable:
@@ -111,6 +117,8 @@ class Table:
             message = column.fault.message
         if missing:
             message += f" {share:.1%} are missing, and `rig.max_missing` allows {missing:.1%}."
+        if sample == 0 and column.fault and column.lines is not None and not self.sideways:
+            message += f" Is this row no sample? {HEADER_HINT}"
         raise InputError(f"{self.place(column, sample)}: {message}")
 
 

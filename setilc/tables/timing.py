@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from setilc.tables.table import Column, Table, fold
-from setilc.tables.units import parse_unit, split_suffix, split_unit
+from setilc.tables.units import is_time_unit, parse_unit, split_suffix, split_unit
 from setilc_core.errors import InputError
 
 _TIME_WORDS = "time|times|timestamp|elapsed|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas"
@@ -24,10 +24,8 @@ _GLANCE = 100_000
 
 def is_time_name(title: str) -> bool:
     name = split_suffix(split_unit(title)[0])[0]
-    unit = parse_unit(name) if len(name) > 1 else None
-    return bool(
-        _TIME_NAME.fullmatch(fold(name)) or fold(name) == "xaxis" or (unit and unit.kind == "s")
-    )
+    named = _TIME_NAME.fullmatch(fold(name)) or fold(name) == "xaxis"
+    return bool(named) or (len(name) > 1 and is_time_unit(name))
 
 
 def is_time(column: Column) -> bool:
@@ -45,7 +43,7 @@ def is_index(column: Column) -> bool:
 def steady_step(column: Column) -> float | None:
     """Return the step of a column that rises as evenly as a clock does."""
     # A stray row above must be reported as a bad time, and not make a sample of its other cell.
-    steps = np.diff(column.values[int(np.isnan(column.values[0])) :])
+    steps = np.diff(column.values[int(not np.isfinite(column.values[0])) :])
     if len(steps) < 2 or not np.all(np.isfinite(steps)):
         return None
     step = float(np.mean(steps))
@@ -62,17 +60,38 @@ def bare_time(table: Table) -> Column | None:
     return filled[0] if unnamed and steady_step(filled[0]) else None
 
 
+def even_column(table: Table) -> Column | None:
+    """Return the first column of several, if it has no unit and rises as evenly as a clock."""
+    filled = [column for column in table.columns if column.kind != "notes" and not is_index(column)]
+    if len(filled) < 2 or filled[0].unit or filled[0].step or filled[0].variable:
+        return None
+    return filled[0] if steady_step(filled[0]) else None
+
+
+def likely_time(table: Table, sample_time: float | None) -> Column | None:
+    """Return the column that is time by its numbers, although it is not named so."""
+    if (bare := bare_time(table)) or not (first := even_column(table)):
+        return bare
+    if sample_time and abs((steady_step(first) or 0) / sample_time - 1) < 0.002:
+        return first
+    # An x beside a y is a position. Beside channels, or values with units, it is a scope's axis.
+    others = [c for c in table.columns if c is not first and c.kind == "numbers"]
+    channels = all(c.unit or re.match(r"c(h\w*)? ?\d", c.name.lower()) for c in others)
+    return first if first.title in ("", "X", "x") and channels else None
+
+
 def time_unit(column: Column) -> str:
     leaf = _leaf(column)
     # As in "Seconds", "TimeUS" and "millis".
     word = _words(column).rpartition(" ")[2]
-    unit = parse_unit(word) if len(leaf) > 1 else None
-    own = word if unit and unit.kind == "s" else _OWN_UNITS.get(word, "")
+    own = word if len(leaf) > 1 and is_time_unit(word) else _OWN_UNITS.get(word, "")
     own = leaf if len(leaf) > 1 and parse_unit(leaf) else own
     return column.unit or split_unit(column.title)[1] or split_suffix(leaf)[1] or own
 
 
-def find_time(table: Table, signal: Column, used: Sequence[Column]) -> Column | None:
+def find_time(
+    table: Table, signal: Column, used: Sequence[Column], sample_time: float | None
+) -> Column | None:
     """Return the time column that goes with a signal: the one of its struct, or to its left."""
     found = [
         column
@@ -84,8 +103,9 @@ def find_time(table: Table, signal: Column, used: Sequence[Column]) -> Column | 
         and is_time(column)
     ]
     if not found:
-        first = bare_time(table)
-        return first if first and first not in used and not is_index(first) else None
+        first = likely_time(table, sample_time)
+        fits = first and first not in used and first.lines is signal.lines
+        return first if first and fits and not is_index(first) else None
     if signal.variable:
         return _of_variable(table, signal, found)
     # Numbers are finer than a clock.
@@ -134,8 +154,7 @@ def _certainty(column: Column) -> int:
         return 0 if unit.kind != "s" else 2 if rising or named or numbered else int(grows)
     if named:
         return 2 * (rising or stem != "T")
-    unit = parse_unit(stem) if len(stem) > 1 else None
-    return 2 if numbered or (grows and unit and unit.kind == "s") else int(like)
+    return 2 if numbered or (grows and len(stem) > 1 and is_time_unit(stem)) else int(like)
 
 
 def _leaf(column: Column) -> str:

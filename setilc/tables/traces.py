@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setilc.tables.choice import Pick, named_columns
 from setilc.tables.clocks import Clock, read_clock, stated_clock
 from setilc.tables.limits import MAX_ROWS
 from setilc.tables.table import Column, Kind, Table
 from setilc.tables.telling import tell
-from setilc.tables.timing import find_time, time_unit
+from setilc.tables.timing import even_column, find_time, is_time, steady_step, time_unit
 from setilc.tables.units import parse_unit, split_unit
 from setilc_core import resampling
 from setilc_core.errors import InputError
@@ -21,12 +22,21 @@ from setilc_core.signals import Array, Signal
 TimeChoice: TypeAlias = str | int | None
 """A column's name or number, None to find it, or False to ignore the file's time."""
 
+_ON_TIME = 1e-3
+"""A sample this share of a step from its place is in it: large time stamps lack the digits."""
+_LOST = 0.2
+"""The share of a signal's RMS that resampling may lose before the user is told."""
+_SPARSE = 0.8
+"""A signal that fills less than this share of the rows may have a slower clock of its own."""
+
 
 @dataclass(frozen=True, eq=False)
 class Trace:
     table: Table
     column: Column
     clock: Clock | None
+    time: Column | None = None
+    """The column that the clock was read from."""
 
     @property
     def count(self) -> int:
@@ -65,21 +75,68 @@ def trace(picks: Sequence[Pick], time: TimeChoice, expected: float | None) -> li
         if column.kind == "notes":
             table.numbers(column)
         clock = None if is_ignored(time) else stated_clock(table, column)
-        if not is_ignored(time) and (own := table.time or find_time(table, column, used)):
+        own = None
+        if not is_ignored(time) and (own := table.time or find_time(table, column, used, expected)):
             _require_as_long(Trace(table, column, None), Trace(table, own, None))
+            table, column, own = _own_rows(table, column, own)
             if (key := (own, column.step)) not in read:
                 read[key] = read_clock(table, own, column, expected)
-            clock = clock if clock and _is_anothers(read[key], column, table) else read[key]
-        traces.append(Trace(table, column, clock))
+            if clock and _is_anothers(read[key], column, table):
+                own = None
+            else:
+                clock = read[key]
+        traces.append(Trace(table, column, clock, own))
     return traces
 
 
-def tell_assumed(traces: Sequence[Trace], sample_time: float) -> None:
-    for path in {each.table.path: None for each in traces if not each.clock}:
-        tell(
-            f"{path} is read without time, so its rate is assumed: one row every "
-            f"{sample_time:g} s, the sample time."
+def _own_rows(table: Table, signal: Column, time: Column) -> tuple[Table, Column, Column]:
+    """Where signals take turns in the rows, an empty cell is no sample. Keep this one's rows."""
+    if signal.lines is None or (signal.fault and not signal.fault.only_gaps):
+        return table, signal, time
+    held = np.isfinite(signal.values)
+    rows = np.flatnonzero(held)
+    if len(rows) < 3 or len(rows) > _SPARSE * (rows[-1] - rows[0] + 1):
+        return table, signal, time
+    # Samples that were lost leave gaps at random, in rows that no other signal has to itself.
+    others = (c for c in table.columns if c.kind == "numbers" and c.lines is signal.lines)
+    turns = any(_takes_turns(np.isfinite(other.values), held) for other in others)
+    if not turns and steady_step(replace(time, values=time.values[rows])) is None:
+        return table, signal, time
+    lines = signal.lines[rows]
+    own = {c: replace(c, values=c.values[rows], lines=lines, fault=None) for c in (signal, time)}
+    columns = tuple(own.get(column, column) for column in table.columns)
+    tell(
+        f"{table.path}, {table.describe(signal)} has a value in {len(rows):,} of {len(held):,} "
+        "rows. The others were taken to belong to other signals."
+    )
+    return replace(table, columns=columns), own[signal], own[time]
+
+
+def _takes_turns(one: NDArray[np.bool_], other: NDArray[np.bool_]) -> bool:
+    return bool(np.count_nonzero(one & other) < np.count_nonzero(one) / 10)
+
+
+def tell_assumed(traces: Sequence[Trace], sample_time: float | None) -> None:
+    """Say what was guessed of the time, once for each file."""
+    remarks = (_assumed(each, traces, sample_time) for each in traces)
+    for remark in filter(None, dict.fromkeys(remarks)):
+        tell(remark)
+
+
+def _assumed(each: Trace, traces: Sequence[Trace], sample_time: float | None) -> str:
+    if each.clock or not sample_time:
+        return each.clock.guess if each.clock else ""
+    table, even = each.table, even_column(each.table)
+    remark = (
+        f"{table.path} is read without time, so its rate is assumed: one row every "
+        f"{sample_time:g} s, the sample time."
+    )
+    if even and not is_time(even) and all(even is not other.column for other in traces):
+        remark += (
+            f" Its {table.describe(even)} rises evenly, by {steady_step(even):.6g}. If that is "
+            "time, name it with the `time` option."
         )
+    return remark
 
 
 def require_clock(each: Trace) -> Clock:
@@ -109,8 +166,7 @@ def as_they_are(traces: Sequence[Trace], sample_time: float | None) -> tuple[Sig
     for each in traces:
         _require_as_long(traces[0], each)
     signal = np.column_stack([each.numbers() for each in traces])
-    if sample_time:
-        tell_assumed(traces, sample_time)
+    tell_assumed(traces, sample_time)
     return signal, sample_time
 
 
@@ -133,7 +189,7 @@ def resampled(
     if held is not None and begin < 0:  # A generator's steps fall on the trigger.
         begin = math.ceil(begin / step - 1e-6) * step
     span = min(start - begin + clock.span for start, clock in zip(starts, clocks, strict=True))
-    count = math.floor(span / step + 1e-6) + 1
+    count = math.floor(span / step + _ON_TIME) + 1
     if not 0 < count <= MAX_ROWS:
         raise InputError(
             f"{traces[0].table.path} lasts {max(span, 0):.4g} s, which is {max(count, 0):,} "
@@ -141,17 +197,31 @@ def resampled(
         )
     columns = []
     for n, (each, clock, start) in enumerate(zip(traces, clocks, starts, strict=True)):
-        given = (
-            clock.times(),
-            each.numbers(),
-            np.arange(count, dtype=float) * step + (begin - start),
-        )
-        if held is None or not resampling.is_faster(clock.usual or clock.step, step):
-            columns.append(resampling.interpolate(*given))
+        t, y = clock.times(), each.numbers()
+        grid = np.arange(count, dtype=float) * step + (begin - start)
+        if len(t) >= count and np.abs(t[:count] - grid).max() < _ON_TIME * step:
+            columns.append(y[:count])
+        elif held is None or not resampling.is_faster(clock.usual or clock.step, step):
+            columns.append(resampling.interpolate(t, y, grid))
+            if _aliases(t, y, grid, columns[-1], clock.usual or clock.step, step):
+                tell(
+                    f"{_name(each)} holds frequencies that a sample time of {step:g} s cannot "
+                    "carry, and they now show as lower ones. Low-pass it, or sample faster."
+                )
         else:
             mean = resampling.average_held if n < held else resampling.average_before
-            columns.append(mean(*given, step))
+            columns.append(mean(t, y, grid, step))
+    tell_assumed(traces, step)
     return np.column_stack(columns), step
+
+
+def _aliases(t: Array, y: Array, grid: Array, taken: Array, step: float, width: float) -> bool:
+    """Say whether much of a faster signal lies between the samples that were `taken` of it."""
+    if not resampling.is_faster(step, width) or len(grid) < 4:
+        return False
+    some = np.flatnonzero((grid[0] <= t) & (t <= grid[-1]))[:: len(t) // 200_000 | 1]
+    missed = resampling.interpolate(grid, taken, t[some]) - y[some]
+    return bool(np.std(missed) > _LOST * np.std(y))
 
 
 def _is_anothers(clock: Clock | None, column: Column, table: Table) -> bool:

@@ -21,7 +21,11 @@ calls:
     keywords: [trial=None, times=1, rig=None, out=None, monitor=False, publish=None, on_trial=None]
   step:
     positions: [run, '*recordings']
-    keywords: [columns=None, resample=False, sheet=None, decimal=None, time=None, undo=False]
+    keywords: [columns=None, resample=False, sheet=None, decimal=None, time=None, undo=False,
+      header=None, series=None]
+  show:
+    positions: ['*paths']
+    keywords: [time=None, sheet=None, decimal=None, header=None, series=None]
   control:
     positions: [run, action]
     keywords: []
@@ -82,8 +86,9 @@ commands:
   run: [experiment!, --out, --rig, --trials, --monitor, --publish, --force, --json]
   resume: [run!, --rig, --trials, --monitor, --publish, --force, --json, --adapt]
   play: [run!, --trial, --times, --rig, --out, --monitor, --publish, --json]
-  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json, --time, --undo]
-  show: [run!, --json]
+  step: [run!, measurement!, --columns, --resample, --sheet, --decimal, --json, --time, --undo,
+    --header, --series]
+  show: [run!, --json, --time, --sheet, --decimal, --header, --series]
   export: [run!, out!, --best-input, --trial, --model, --waveform, --simulated, --feedforward,
     --taps, --name, --table, --bits]
   report: [run!, out!]
@@ -165,6 +170,9 @@ keys:
 - reference.resample = False
 - reference.sheet
 - reference.decimal
+- reference.header
+- reference.series
+- reference.scale
 - reference.decimal is .
 - reference.decimal is ,
 - reference.trial

@@ -18,9 +18,15 @@ _PLAIN = {"", "struct", "cell", "char", "logical", "double", "single"} | {
 
 
 def open_hdf5(path: Path) -> Node:
-    # Locks fail on many network drives, and nothing is written.
-    with h5py.File(path, "r", locking=False) as file:
+    with _opened(path) as file:
         return _node(path, file, 0)
+
+
+def _opened(path: Path) -> Any:
+    try:
+        return h5py.File(path, "r", locking=False)  # Locks fail on many network drives.
+    except OSError:
+        return h5py.File(path, "r")  # If this program has it open, the locking must be the same.
 
 
 def _node(path: Path, item: Any, depth: int) -> Node:
@@ -48,7 +54,7 @@ def _node(path: Path, item: Any, depth: int) -> Node:
 
 def _dataset(path: Path, item: Any, attributes: dict[str, str | float], depth: int) -> Node:
     kind = attributes.get("MATLAB_class")
-    if not item.size or item.external or item.is_virtual:
+    if item.shape is None or not item.size or item.external or item.is_virtual:
         return {}
     if h5py.check_ref_dtype(item.dtype):
         links = item[()].ravel() if item.size <= MAX_COLUMNS else ()
@@ -78,16 +84,27 @@ def _attributes(item: Any) -> dict[str, str | float]:
 
 
 def _load(path: Path, name: str, *, transposed: bool, field: str | None = None) -> Any:
-    with h5py.File(path, "r", locking=False) as file:
-        array = np.asarray(file[name][field or ()])
+    with _opened(path) as file:
+        array, attributes = np.asarray(file[name][field or ()]), _attributes(file[name])
+    array = array if array.dtype.names else _unpacked(array, attributes)
     array = array["real"] + 1j * array["imag"] if array.dtype.names else array
     return array.T if transposed else array
+
+
+def _unpacked(array: Any, attributes: dict[str, str | float]) -> Any:
+    """Follow netCDF's conventions for missing samples and for values stored as whole numbers."""
+    numbers = {key: value for key, value in attributes.items() if not isinstance(value, str)}
+    if missing := [numbers[key] for key in ("_FillValue", "missing_value") if key in numbers]:
+        array = np.where(np.isin(array, np.array(missing).astype(array.dtype)), np.nan, array)
+    if numbers.keys() & {"scale_factor", "add_offset"}:
+        array = array.astype(float) * numbers.get("scale_factor", 1) + numbers.get("add_offset", 0)
+    return array
 
 
 def _dense(path: Path, name: str, shape: tuple[int, int]) -> Any:
     from scipy.sparse import csc_array
 
-    with h5py.File(path, "r", locking=False) as file:
+    with _opened(path) as file:
         if "data" not in file[name]:
             return np.zeros(shape)
         return csc_array(

@@ -129,7 +129,9 @@ def _columns(
 
 def _facts_in(struct: "dict[str, Node]", *, labels: bool) -> Iterator[Fact]:
     """Read the texts and scalars that stand beside a struct's arrays."""
-    arrays = [child for child in struct.values() if isinstance(child, Stored) and child.size > 1]
+    arrays = [key for key, child in struct.items() if isinstance(child, Stored) and child.size > 1]
+    # With more arrays than a signal and its time, a name is the whole record's.
+    alone = sum(not is_time(Column(key, np.arange(2.0))) for key in arrays) == 1
     for key, child in struct.items():
         value: object = child
         if isinstance(child, dict) and _SETTINGS.fullmatch(key):
@@ -138,14 +140,8 @@ def _facts_in(struct: "dict[str, Node]", *, labels: bool) -> Iterator[Fact]:
             scalar = child.array()
             value = None if isinstance(scalar, str) else float(scalar.real.flat[0])
         fact = read_fact(key, value) if isinstance(value, str | float) else None
-        # With more arrays than a signal and its time, a name is the whole record's.
-        alone = fact and _one_signal(struct, len(arrays))
         if fact and (fact.role != "name" or (labels and alone)):
             yield fact if alone else fact.shared()
-
-
-def _one_signal(struct: "dict[str, Node]", arrays: int) -> bool:
-    return arrays == 1 + sum(is_time(Column(key, np.arange(2.0))) for key in struct)
 
 
 def _with_own_time(struct: "dict[str, Node]") -> "dict[str, Node]":

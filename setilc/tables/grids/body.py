@@ -3,7 +3,7 @@
 import itertools
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from setilc.tables.grids.cells import (
-    Mark,
     find_mark,
     is_spoilt_value,
     is_value,
@@ -19,14 +18,20 @@ from setilc.tables.grids.cells import (
     parse_cells,
     since_first,
 )
-from setilc.tables.grids.header import Row, filled_width
+from setilc.tables.grids.labels import Labels
+from setilc.tables.grids.settings import Row, is_word
+from setilc.tables.grids.shape import filled_width
+from setilc.tables.layout import HEADER_HINT, Mark
 from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, require_within
 from setilc.tables.table import Column, Fault, Kind
+from setilc.tables.telling import tell
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
 Numbered: TypeAlias = tuple[int, Row]
 """A row with its number in the file."""
+
+_DIGITS = frozenset("0123456789+-.")
 
 
 @dataclass
@@ -43,13 +48,20 @@ class Body:
     """The first batch settles what each column is. `named` columns have a title."""
 
     def __init__(
-        self, path: Path, named: int, decimal: Mark | None, dot_is_doubtful: bool = False
+        self, path: Path, named: int, decimal: Mark | None, separator: str, labels: Labels
     ) -> None:
         self.mark = decimal
         self.count = 0
         self.blanks: list[int] = []
         self._path, self._named, self._stated = path, named, bool(decimal)
-        self.dot_is_doubtful = dot_is_doubtful
+        self.dot_is_doubtful = separator == ";"
+        """In such a file "1.234" may well mean 1234."""
+        self._spaced, self._labels = separator == " ", labels
+        self._unfit: dict[int, str] = {}
+        """By sample: why none of its row's cells can be trusted."""
+        self._closing: dict[int, str] = {}
+        """The same of the latest rows, if they turn out to be the last."""
+        self._after_blank = self._begins_with_number = False
         self._columns: list[_Growing] = []
         self._lines = array("i")
         self._remarks: list[Numbered] = []
@@ -63,12 +75,13 @@ class Body:
 
     def add_numbers(self, first_line: int, numbers: Array) -> None:
         """Add consecutive lines that a quicker parser has read."""
+        self._closing, self._after_blank = {}, False
         for n, values in zip(self.plain_columns(), numbers.T, strict=True):
             self._columns[n].values.frombytes(values.tobytes())
         self._grow(np.arange(first_line, first_line + len(numbers), dtype=np.int32))
 
     def add_rows(self, rows: Iterable[Numbered]) -> None:
-        if not (batch := list(self._without_footer(rows))):
+        if not (batch := [(n, self._labels.bare(row)) for n, row in self._without_footer(rows)]):
             return
         lines, cells = zip(*batch, strict=True)
         width = max(self._named, len(self._columns), self._width(batch))
@@ -85,18 +98,27 @@ class Body:
         self.mark = self.mark or find_mark(t for c, t in pairs if c.kind == "numbers")[0]
         for column, texts in pairs:
             self._parse(column, texts)
+        self._note_unfit(cells)
         self._grow(np.array(lines, dtype=np.int32))
 
     def columns(self) -> list[Column]:
         """Return the columns, without titles."""
         lines, made = np.frombuffer(self._lines, np.int32), []
+        if summary := [line for line, row in self._remarks if _values(row)]:
+            tell(f"{self._path}, row {summary[0]} on was taken for a summary, and left out.")
         for column in self._columns:
             if column.kind == "notes":
                 values = np.broadcast_to(np.nan, self.count)
             else:
                 values = np.frombuffer(column.values)
             values = since_first(values) if column.kind == "clock" else values
-            fault = self._doubt(column.doubtful) or column.fault
+            fault = column.fault
+            if column.kind == "numbers" and (unfit := self._unfit | self._closing):
+                # NaN could pass for the end of a column that is shorter than the others.
+                values[list(unfit)], first = np.inf, min(unfit)
+                if fault is None or (fault.sample or 0) > first:
+                    fault = Fault(first, unfit[first])
+            fault = self._doubt(column.doubtful) or fault
             made.append(Column("", values, column.kind, fault=fault, lines=lines))
         return made
 
@@ -107,7 +129,31 @@ class Body:
         values, fault = parse_cells(texts, column.kind, mark, stated=self._stated)
         column.values.frombytes(values.tobytes())
         if fault and not column.fault:
-            column.fault = Fault(self.count + (fault.sample or 0), fault.message)
+            column.fault = replace(fault, sample=self.count + (fault.sample or 0))
+        elif fault and column.fault and not fault.only_gaps:
+            column.fault = replace(column.fault, only_gaps=False)
+
+    def _note_unfit(self, rows: Sequence[Row]) -> None:
+        """Find rows whose numbers may be no sample, or stand in the wrong columns."""
+        numeric = [n for n, column in enumerate(self._columns) if column.kind != "notes"]
+        if len(numeric) < 2:
+            return
+
+        def keyed(row: Row) -> str:
+            key = row[0].strip() * (numeric[0] == 0)
+            return f"the row begins with {key[:40]!r}. Delete it if it is no sample." * is_word(key)
+
+        if not self.count and not self._named and (message := keyed(rows[0])):
+            self._unfit[0] = message
+        ending = list(itertools.takewhile(bool, map(keyed, reversed(rows))))
+        last = self.count + len(rows) - 1
+        self._closing = {last - n: message for n, message in enumerate(ending)}
+        # Between spaces, nothing shows which cell of a row is missing or spare.
+        for n in range(len(rows) - 2 if self._spaced else 0):
+            before, row, after = rows[n : n + 3]
+            if len(before) == len(after) != len(row) and _values(row) != _values(after):
+                message = f"the row has {len(row)} cells, and the others {len(after)}. Correct it."
+                self._unfit[self.count + n + 1] = message
 
     def _doubt(self, cell: str) -> Fault | None:
         if not cell or (self.mark or ("" if self.dot_is_doubtful else ".")) in set(cell):
@@ -133,24 +179,40 @@ class Body:
                     raise InputError(
                         f"{self._path}, row {line}: there are {filled_width(row)} cells under a "
                         f"header of {known}. Name every column. If the numbers contain commas, "
-                        "separate the columns with semicolons or tabs."
+                        "separate the columns with semicolons or tabs. Are the titles wrong? "
+                        f"{HEADER_HINT}"
                     )
         return widest
 
     def _without_footer(self, rows: Iterable[Numbered]) -> Iterator[Numbered]:
-        """Leave out blank rows, and closing remarks such as "End of data" under several columns."""
+        """Leave out blank rows, and what follows the samples: remarks, or a summary set apart."""
         for numbered in rows:
             row = numbered[1]
-            if len(row) > 1 and row[1].strip():
-                self._several = True
-            elif not (width := filled_width(row)):
+            several = len(row) > 1 and bool(row[1].strip())
+            if not several and not filled_width(row):
+                self._after_blank = True
                 if not self._several:
                     self.blanks.append(numbered[0])
                 continue
-            elif self._several and width == 1 and not is_spoilt_value(row[0].strip()):
+            if self._several and self._is_remark(row):
                 self._remarks.append(numbered)
                 continue
+            self._several |= several
+            self._after_blank, self._begins_with_number = False, row[0].strip()[:1] in _DIGITS
             if self._remarks:
                 yield from self._remarks
                 self._remarks = []
             yield numbered
+
+    def _is_remark(self, row: Row) -> bool:
+        first = row[0].strip()
+        if not first or first[0].isdigit() or is_spoilt_value(first):
+            return False
+        if filled_width(row) == 1:
+            return True
+        apart = self._after_blank or bool(self._remarks)
+        return self._begins_with_number and (apart or not _values(row))
+
+
+def _values(row: Row) -> int:
+    return sum(is_value(cell.strip()) for cell in row)

@@ -3,15 +3,14 @@
 import contextlib
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import Literal, TypeAlias
 
 import numpy as np
 
+from setilc.tables.layout import Mark
 from setilc.tables.table import Fault, Kind
 from setilc_core.signals import Array
-
-Mark: TypeAlias = Literal[".", ","]
 
 JOINT = "\0"
 """Joins cells into one string, which is quick to search."""
@@ -21,7 +20,7 @@ UNCALCULATED = "=0 (no result)"
 NUMBER = re.compile(r"[+\-−–]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+\-−]?\d+)?")
 GROUPED = re.compile(r"[+\-−–]?[1-9]\d{0,2}(?:[.,'’ \xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 CLOCK = re.compile(
-    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[T /_-]+)?(\d{1,3}):(\d\d)(?::(\d\d))?([.,:]\d+)?"
+    r"(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4},?[T /_-]+|0 days )?(\d{1,3}):(\d\d)(?::(\d\d))?([.,:]\d+)?"
     r"\s*([AP]M)?\s*(?:Z|UTC|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
@@ -35,6 +34,10 @@ _RESPELL = str.maketrans("−–dD", "--ee")
 
 def is_value(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or GROUPED.fullmatch(cell) or CLOCK.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
 
 
 def is_spoilt_value(cell: str) -> bool:
@@ -83,7 +86,9 @@ def parse_cells(
         if isinstance(value, float):
             values[sample] = value
         elif fault is None:
-            fault = Fault(sample, _explain(cell, mark))
+            fault = Fault(sample, _explain(cell, mark), only_gaps=not cell)
+        elif cell and fault.only_gaps:
+            fault = replace(fault, only_gaps=False)
     return values, fault
 
 

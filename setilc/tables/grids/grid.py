@@ -1,53 +1,66 @@
 """From rows of cells, out of a text file or a spreadsheet, to a table."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from setilc.tables.grids import checks
 from setilc.tables.grids.body import Body, Numbered
-from setilc.tables.grids.cells import Mark, is_spoilt_value, is_value
-from setilc.tables.grids.header import Header, Row, filled_width, find_header
-from setilc.tables.grids.preamble import describe_columns
+from setilc.tables.grids.cells import is_spoilt_value, is_value
+from setilc.tables.grids.header import Header, find_header
+from setilc.tables.grids.labels import Labels
+from setilc.tables.grids.preamble import describe_columns, stated_spans
+from setilc.tables.grids.settings import Row
+from setilc.tables.grids.shape import filled_width
+from setilc.tables.grids.titles import fit_titles
+from setilc.tables.layout import Layout
 from setilc.tables.table import Column, Fault, Table
 from setilc_core.errors import InputError
 
 HEAD_ROWS = 500
-"""The header is looked for in this many rows."""
+"""The samples' shape is taken from this many rows, and from more below a long preamble."""
 
 
 class Grid:
     """Starts from a file's first rows. Add the others to `body`, and then take the `table`.
 
-    `dot_is_doubtful` is for files in which "1.234" may well mean 1234. `remarks` are rows that are
-    known to be no data, such as comments.
+    `remarks` are rows that are known to be no samples, such as comments. Of a text file, `lines`
+    holds the first lines by their numbers, as they were before `separator` divided them.
     """
 
     def __init__(
         self,
         path: Path,
         top: Sequence[Numbered],
-        decimal: Mark | None,
+        layout: Layout,
         *,
-        dot_is_doubtful: bool = False,
+        depth: int = HEAD_ROWS,
+        separator: str = "",
         remarks: Sequence[Row] = (),
+        lines: Mapping[int, str] | None = None,
     ) -> None:
         head: list[Numbered] = [(n, [cell.strip() for cell in row]) for n, row in top]
-        header = find_header([row for _, row in head[:HEAD_ROWS]])
+        self._labels = Labels.of([row for _, row in head[:depth]])
+        head = [(n, self._labels.bare(row)) for n, row in head]
+        header = _header(path, head[:depth], layout.title_row)
+        if layout.series is None:
+            checks.refuse_wrapped(path, [row for _, row in head[header.start : depth]], header)
         self._sideways = False
-        if header and len(head) < HEAD_ROWS and (turned := _turned(head, header)):
+        if len(head) < depth and not layout.title_row and (turned := _turned(head, header)):
             remarks = [*remarks, *header.preamble]
-            head, self._sideways = turned, True
-            header = find_header([row for _, row in head[:HEAD_ROWS]])
-        if header is None:
-            cell = next((c for _, row in head for c in row if is_spoilt_value(c)), None)
-            example = f" A cell such as {cell[:40]!r} must hold the number alone." if cell else ""
-            raise InputError(f"{path} holds no table of numbers.{example}")
+            head, self._sideways, self._labels = turned, True, Labels()
+            header = _header(path, head[:depth], layout.title_row)
+        elif lines and layout.title_row != 0:
+            header = fit_titles(path, header, head, lines, separator)
+        checks.tell_passed(path, [head[n][0] for n in header.passed])
 
         self._path, self._header = path, replace(header, preamble=[*remarks, *header.preamble])
-        self.body = Body(path, filled_width(header.titles), decimal, dot_is_doubtful)
+        self._nameless = layout.title_row == 0
+        self._title_row = None if header.title_row is None else head[header.title_row][0]
+        self.body = Body(path, filled_width(header.titles), layout.decimal, separator, self._labels)
         above = head[: header.start]
         top_line = max((n for n, row in above if any(row)), default=head[header.start][0])
         self.body.blanks += [n for n, _ in above if n > top_line and header.titles]
@@ -57,7 +70,28 @@ class Grid:
         columns = self.body.columns()
         if len(columns) == 1:
             columns = [_with_gaps(columns[0], self.body.blanks)]
-        return Table(self._path, tuple(describe_columns(columns, self._header)), self._sideways)
+        if not self._sideways:
+            columns = checks.checked_start(self._path, columns)
+        columns = describe_columns(self._labels.given_to(columns), self._header)
+        if self._nameless:
+            columns = [
+                replace(c, title="", unit_row="", shared_unit="") if c.kind == "numbers" else c
+                for c in columns
+            ]
+        spans = stated_spans(self._header.preamble)
+        return Table(self._path, tuple(columns), self._sideways, None, self._title_row, spans)
+
+
+def _header(path: Path, head: Sequence[Numbered], title_row: int | None) -> Header:
+    index = None if title_row is None else sum(n <= title_row for n, _ in head) - 1
+    if index is not None and title_row and (index < 0 or not any(head[index][1])):
+        raise InputError(f"{path}, row {title_row} is empty. Give `header` the row of titles.")
+    if header := find_header([row for _, row in head], index):
+        return header
+    cell = next((c for _, row in head for c in row if is_spoilt_value(c)), None)
+    example = f" A cell such as {cell[:40]!r} must hold the number alone." if cell else ""
+    below = f" below row {title_row}" if title_row else ""
+    raise InputError(f"{path} holds no table of numbers{below}.{example}")
 
 
 def _with_gaps(column: Column, blanks: list[int]) -> Column:

@@ -1,11 +1,12 @@
 """LabVIEW measurement files (.lvm), whose header states the separator and the decimal mark."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from setilc.tables.grids.cells import Mark
 from setilc.tables.grids.delimited import add_pieces
 from setilc.tables.grids.grid import Grid
 from setilc.tables.grids.splitting import split_lines
+from setilc.tables.layout import Layout, Mark
 from setilc.tables.table import Table
 from setilc.tables.text import LongText
 from setilc_core.errors import InputError
@@ -13,9 +14,7 @@ from setilc_core.errors import InputError
 SIGNATURE = "LabVIEW Measurement"
 
 
-def read_labview(
-    text: LongText, head: list[str], rest: Iterator[str], decimal: Mark | None
-) -> Table:
+def read_labview(text: LongText, head: list[str], rest: Iterator[str], layout: Layout) -> Table:
     def one_segment(piece: str) -> str:
         if "X_Value" in piece:
             raise InputError(
@@ -32,6 +31,8 @@ def read_labview(
     one_segment("".join(row[0] for _, row in rows[start + 1 :] if row))
     remarks = [row for _, row in rows[:start]]
     stated: Mark = "," if ["Decimal_Separator", ","] in (row[:2] for row in remarks) else "."
-    grid = Grid(text.path, rows[start:], decimal or stated, remarks=remarks)
+    grid = Grid(
+        text.path, rows[start:], replace(layout, decimal=layout.decimal or stated), remarks=remarks
+    )
     add_pieces(text, grid.body, head, map(one_segment, rest), separator)
     return grid.table()

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from setilc.tables.facts import apply_facts, read_fact
-from setilc.tables.grids.cells import CLOCK, Mark, clock_seconds, since_first
+from setilc.tables.grids.cells import CLOCK, clock_seconds, since_first
 from setilc.tables.grids.grid import HEAD_ROWS
+from setilc.tables.layout import Mark
 from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, require_within
 from setilc.tables.table import Column, Fault, Table
 from setilc.tables.telling import tell

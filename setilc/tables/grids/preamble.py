@@ -7,20 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from setilc.tables.facts import Fact, apply_facts, read_fact, role_of
-from setilc.tables.grids.header import Header, Row
+from setilc.tables.facts import TEXTS, Fact, apply_facts, facts_in_text, read_fact, role_of
+from setilc.tables.grids.cells import CLOCK, clock_seconds
+from setilc.tables.grids.header import Header
+from setilc.tables.grids.settings import Row
 from setilc.tables.table import Column
+from setilc.tables.time_units import fitting_unit
 from setilc.tables.timing import is_index, is_time
-from setilc.tables.units import parse_unit
+from setilc.tables.units import is_time_unit, parse_unit
 
 _Stated = dict[int, Fact]
 """One key's values, by the column in which each stands. Column -1 is for the whole file."""
 
-_PAIR = re.compile(r"([^\W\d][\w ()\[\]/µ.-]{0,39}?)\s*[:=]\s*(?=([^\s,;]+(?:,\d+)?) ?([^\s,;]*))")
 _GENERIC = re.compile("values?|ampl|data|volts?|amps?|amperes?", re.IGNORECASE)
-_WORDS_AND_NUMBER = re.compile(r"([^\W\d][^\d]{0,39}?)\s+([+-]?\.?\d\S*) ?(\S*)")
 _SEPARATOR = re.compile(r"[;|]|(?<!\d),|,(?!\d)")
-_TEXTS = ("name", "unit", "time unit")
 
 
 def describe_columns(bare: list[Column], header: Header) -> list[Column]:
@@ -35,15 +35,17 @@ def describe_columns(bare: list[Column], header: Header) -> list[Column]:
         if column.kind == "notes" and unit and role_of(title):
             rows.append([f"{title}: {unit}"])  # A setting in the header.
             title = unit = ""
+        elif role_of(title) in ("step", "rate") and _in_first_row_alone(column):
+            rows.append([title, repr(float(column.values[0]))])
+            column = replace(column, kind="notes")
         elif len(bare) == 1 and _states_rate(title):
             rows.append(_divided(title))
             title = ""
         elif units_alone and not unit and parse_unit(title):
             unit = title
-        columns.append(
-            replace(column, title=title, unit_row="s" if column.kind == "clock" else unit)
-        )
-    stated = [facts for row in rows for facts in _in_row(row)]
+        unit = "s" if column.kind == "clock" else unit or column.unit_row
+        columns.append(replace(column, title=title or column.title, unit_row=unit))
+    stated = _joined([facts for row in rows for facts in _in_row(row)], columns)
     stated += [facts for pair in itertools.pairwise(rows) for facts in _one_above_other(*pair)]
     # A row with a value for each channel outranks one such as "Name, my project".
     stated.reverse()
@@ -58,6 +60,32 @@ def describe_columns(bare: list[Column], header: Header) -> list[Column]:
             column = replace(column, title="")
         columns[n] = apply_facts(column, facts)
     return columns
+
+
+def stated_spans(preamble: Sequence[Row]) -> tuple[float, ...]:
+    """Return the seconds between the times of day in a preamble. One may be the file's length."""
+    found = (CLOCK.search(cell[:100]) for row in preamble for cell in row[:10] if ":" in cell)
+    times = [clock_seconds(each[0].strip()) or 0.0 for each in filter(None, found)][:10]
+    return tuple(b - a for a, b in itertools.combinations(times, 2) if b > a)
+
+
+def _in_first_row_alone(column: Column) -> bool:
+    held = np.isfinite(column.values)
+    return len(held) > 2 and bool(held[0]) and not held[1:].any()
+
+
+def _joined(stated: list[_Stated], columns: Sequence[Column]) -> list[_Stated]:
+    """Where each signal has a block of settings below its name, make one row of each key."""
+    numeric = [n for n, column in enumerate(columns) if column.kind == "numbers"]
+    names = [n for n, each in enumerate(stated) if [f.role for f in each.values()] == ["name"]]
+    names = names[1 - len(numeric) :]  # The first column is their time.
+    if len(numeric) < 3 or len(names) != len(numeric) - 1 or any(c.title for c in columns):
+        return stated
+    rows: dict[str, _Stated] = {}
+    for column, first, end in zip(numeric[1:], names, [*names[1:], len(stated)], strict=True):
+        for fact in (fact for each in stated[first:end] for fact in each.values()):
+            rows.setdefault(fact.role, {}).setdefault(column, fact)
+    return [*stated[: names[0]], *rows.values()]
 
 
 def _divided(line: str) -> Row:
@@ -81,31 +109,14 @@ def _in_row(row: Row) -> Iterator[_Stated]:
         if cell == key or (role_of(cell) and not (key and role_of(key) == "name")):
             key = cell
         elif key and cell:
-            amount = role_of(key) not in _TEXTS
+            amount = role_of(key) not in TEXTS
             fact = (amount and read_fact(key, f"{cell} {following}")) or read_fact(key, cell)
             if fact:
                 found.setdefault(key, {})[n] = fact
             elif amount and not parse_unit(cell):
                 key = ""
     yield from found.values()
-    yield from ({-1: fact} for fact in _in_text(" ".join(filter(None, row))[:1000]))
-
-
-def _in_text(text: str) -> Iterator[Fact]:
-    """Read "key: value" and "key = value", or words that end in a number."""
-    for phrase, value, word in _PAIR.findall(text) + _WORDS_AND_NUMBER.findall(text[:100])[:1]:
-        words = phrase.split()
-        # The key is the last few words. One alone could mean anything, unless it is a symbol.
-        keys = [
-            phrase,
-            " ".join(words[-3:]),
-            " ".join(words[-2:]),
-            *words[-1:] * (len(words[-1]) < 5),
-        ]
-        for key in filter(role_of, keys):
-            amount = read_fact(key, f"{value} {word}") if role_of(key) not in _TEXTS else None
-            if (fact := amount or read_fact(key, value)) and fact.role != "name":
-                yield fact
+    yield from ({-1: fact} for fact in facts_in_text(" ".join(filter(None, row))))
 
 
 def _one_above_other(keys: Row, values: Row) -> Iterator[_Stated]:
@@ -143,8 +154,7 @@ def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column
     if not rises or not (is_time(column) or untitled or n == 0):
         return column
     facts = [each.get(n + 1) or next(iter(each.values())) for each in stated]
-    units = [str(f.value) for f in facts if f.role == "time unit"]
-    units = [unit for unit in units if (known := parse_unit(unit)) and known.kind == "s"]
+    units = [str(f.value) for f in facts if f.role == "time unit" and is_time_unit(str(f.value))]
     told = apply_facts(column, facts)
     own = float(np.mean(steps))
     # With a key above it and a name above the next column, it is that channel's time.
@@ -152,10 +162,9 @@ def _as_time(n: int, columns: Sequence[Column], stated: list[_Stated]) -> Column
     paired = any(1 < len(each) < numeric and n + 1 in each and n not in each for each in stated)
     if is_index(column) and told.start is not None:
         return column
-    scales = [("s", 1), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)]
-    for unit, scale in scales if untitled or is_time(column) else scales[:1]:
-        if told.step and abs(own * scale / told.step - 1) < 0.05:
-            return replace(column, kind="time", unit_row=unit)
+    unit = fitting_unit((own,), told.step)
+    if unit == "s" or (unit.endswith("s") and (untitled or is_time(column))):
+        return replace(column, kind="time", unit_row=unit)
     if is_time(column) and units:
         return replace(column, unit_row=units[0])
     return replace(column, kind="time") if paired and untitled else column

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from setilc.tables.grids.body import Numbered
-from setilc.tables.grids.cells import CLOCK, NUMBER, Mark, is_value
-from setilc.tables.grids.grid import HEAD_ROWS
-from setilc.tables.grids.header import Row
+from setilc.tables.grids.cells import CLOCK, NUMBER, is_value
+from setilc.tables.grids.labels import unit_in
+from setilc.tables.grids.settings import Row
+from setilc.tables.layout import Mark
 from setilc_core.errors import InputError
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -54,7 +55,7 @@ def split_line(line: str, separator: str) -> Row:
 def find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
     """Choose the separator that leaves the most digits in cells that are numbers."""
     lines = [line for line in head if line.strip() and not COMMENT.match(line)]
-    later = lines[len(lines) // 2 :][:50]
+    later = lines[len(lines) // 2 :][-50:]
 
     def score(separator: str) -> tuple[int, bool]:
         rows = [split_line(line, separator) for line in later]
@@ -63,6 +64,7 @@ def find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
             for row in rows
             for cell in row
             if (is_value(cell) if row[1:] else NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+            or unit_in(cell)
         ]
         return sum(map(str.isdigit, "".join(cells))), any(row[1:] for row in rows)
 
@@ -105,7 +107,7 @@ def without_comments(lines: list[str], separator: str) -> list[str]:
         if len(names) == len(row) and not any(map(is_value, names)):
             bare[first - 1] = candidate
     # A row of units may begin with a percent sign.
-    for n, line in enumerate(lines[first:HEAD_ROWS], first):
+    for n, line in enumerate(lines[first : first + 100], first):
         if line.startswith("%" + separator) and separator != " ":
             bare[n] = line
     return bare

@@ -14,8 +14,9 @@ from openpyxl.styles.stylesheet import apply_stylesheet
 from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from setilc.tables.grids.body import Numbered
-from setilc.tables.grids.cells import UNCALCULATED, Mark, is_value
+from setilc.tables.grids.cells import UNCALCULATED, is_value
 from setilc.tables.grids.grid import HEAD_ROWS, Grid
+from setilc.tables.layout import Layout, Mark
 from setilc.tables.limits import MAX_COLUMNS, MAX_ROWS, MAX_SHEET_BYTES, require_within
 from setilc.tables.table import Table, fold
 from setilc.tables.text import opened
@@ -72,16 +73,17 @@ class _Book:
         return any(end in xml for end in (b"</f><v/>", b"</f><v />", b"</f><v></v>", b"</f></c>"))
 
 
-def read_workbook(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
+def read_workbook(path: Path, layout: Layout) -> Table:
     with opened(path) as file, _explained(path):
-        book = _Book(path, file, decimal or ".")
-        name = _choose(path, book, sheet)
+        book = _Book(path, file, layout.decimal or ".")
+        name = _choose(path, book, layout.sheet)
         book.require_small(book.parts[name])
         rows = book.rows(name)
         if book.has_bare_formula(name):
             formulas = _Book(path, file, ".", results=False).rows(name)
             rows = map(_with_bare_formulas, rows, formulas)
-        grid = Grid(path, list(itertools.islice(rows, 2 * HEAD_ROWS)), decimal)
+        depth = (layout.title_row or 0) + 2 * HEAD_ROWS
+        grid = Grid(path, list(itertools.islice(rows, depth)), layout, depth=depth)
         while batch := list(itertools.islice(rows, HEAD_ROWS)):
             grid.body.add_rows(batch)
     return grid.table()

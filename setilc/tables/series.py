@@ -1,0 +1,135 @@
+"""One signal that is wrapped across lines, as earthquake records are."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from setilc.tables.facts import apply_facts, facts_in_text
+from setilc.tables.grids.cells import NUMBER, parse_cells
+from setilc.tables.layout import Layout, Mark
+from setilc.tables.limits import MAX_ROWS, require_within
+from setilc.tables.table import Column, Table
+from setilc.tables.telling import tell
+from setilc.tables.units import parse_unit
+from setilc_core.errors import InputError
+
+_COUNT, _STEP = r"(?P<count>\d+)", r"(?P<step>\d*\.?\d+(?:E[+-]?\d+)?)"
+_ANNOUNCEMENTS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"NPTS\s*=\s*{_COUNT}[\s,]*DT\s*=\s*{_STEP}",  # PEER
+        rf"(?<!\d){_COUNT}[\s,]+{_STEP}[\s,]+NPTS[\s,]+DT",  # PEER, before 2008
+        rf"(?<!\d){_COUNT}\s+points of \w+ data equally spaced at\s+{_STEP}",  # CSMIP
+    )
+]
+_COUNTS = re.compile(r"Scale Factor\s+(\d+\.?\d*)\((\w+)\)/([1-9]\d*\.?\d*)")  # K-NET
+_QUANTITY = re.compile(r"\b(acc|vel|disp)", re.IGNORECASE)
+_QUANTITIES = {"acc": "acceleration", "vel": "velocity", "disp": "displacement"}
+_UNIT = re.compile(r"(?:units of|units\s*[:=]|\bin)\s+(?=([\w/^²]+))", re.IGNORECASE)
+_FORTRAN = re.compile(r"\(\d+[FEI](\d+)(?:\.\d+)?\)", re.IGNORECASE)
+_SIGN = re.compile(r"(?<=[\d.])(?=-)")
+_MOST_ABOVE = 200
+
+
+@dataclass
+class _Block:
+    """Consecutive lines of numbers, with the text above them."""
+
+    above: list[str] = field(default_factory=list)
+    cells: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+    def announcement(self) -> re.Match[str] | None:
+        return next(filter(None, map(_announcement, self.above[::-1])), None)
+
+
+def is_record(head: Sequence[str]) -> bool:
+    """Say whether the text announces a series, and does not list it with its times."""
+    lines = [line[:300] for line in head[:_MOST_ABOVE]]
+    if not any(_announcement(line) or _COUNTS.match(line) for line in lines):
+        return False
+    blocks = list(_blocks(head[: 2 * _MOST_ABOVE], ".", 0))
+    return bool(blocks) and blocks[-1].lines.count(blocks[-1].lines[0]) != 2
+
+
+def read_series(path: Path, lines: Iterable[str], layout: Layout) -> Table:
+    """Each announced block of numbers is a column. With none announced, the longest one is."""
+    mark, blocks = layout.decimal or ".", []
+    for block in _blocks(lines, mark, layout.title_row or 0):
+        require_within(path, len(block.cells), MAX_ROWS, "values")
+        blocks.append(block)
+    if not blocks:
+        raise InputError(f"{path} holds no lines of numbers.")
+    if not (chosen := [block for block in blocks if block.announcement()]):
+        chosen = [longest := max(blocks, key=lambda block: len(block.cells))]
+        if blocks[1:]:
+            rows = f"rows {longest.lines[0]} to {longest.lines[-1]}"
+            tell(f"{path} has several blocks of numbers. The longest was read: {rows}.")
+    columns = [_column(path, block, mark) for block in chosen]
+    return Table(path, tuple(columns))
+
+
+def _announcement(line: str) -> re.Match[str] | None:
+    return next(filter(None, (each.search(line[:300]) for each in _ANNOUNCEMENTS)), None)
+
+
+def _blocks(lines: Iterable[str], mark: Mark, skipped: int) -> Iterator[_Block]:
+    block, width = _Block(), 0
+    for number, line in enumerate(lines, 1):
+        cells = _cells(line, mark, width)
+        numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+        # A line with a bad cell is a fault in the block, and not text above it or below it.
+        spoilt = 2 * numbers > len(cells) if block.cells else 2 < numbers == len(cells) - 1
+        if number > skipped and (numbers == len(cells) or (spoilt and not _announcement(line))):
+            block.cells += cells
+            block.lines += [number] * len(cells)
+            continue
+        if block.cells:
+            yield block
+            block = _Block()
+        block.above = [*block.above[-_MOST_ABOVE:], " ".join(line[:300].lstrip("#% ").split())]
+        width = int(found[1]) if (found := _FORTRAN.search(line)) else 0
+    if block.cells:
+        yield block
+
+
+def _cells(line: str, mark: Mark, width: int) -> list[str]:
+    """Fortran leaves no space between numbers that fill their fields."""
+    cells = _SIGN.sub(" ", line).replace(";", " ").replace("," if mark == "." else " ", " ").split()
+    if width and any(len(cell) > width for cell in cells):
+        return [line[n : n + width].strip() for n in range(0, len(line.rstrip()), width)]
+    return cells
+
+
+def _column(path: Path, block: _Block, mark: Mark) -> Column:
+    values, fault = parse_cells(block.cells, "numbers", mark, stated=True)
+    lines = np.array(block.lines, np.int32)
+    facts = [fact for line in block.above for fact in facts_in_text(line)]
+    column = apply_facts(Column("", values, fault=fault, lines=lines), facts)
+    if announced := block.announcement():
+        count, first_line = int(announced["count"]), block.lines.count(block.lines[0])
+        if not count <= len(values) < count + first_line:  # The last line may be padded.
+            raise InputError(
+                f"{path} announces {count:,} values, but rows {lines[0]} to {lines[-1]} hold "
+                f"{len(values):,}. Copy the file again, or correct its count."
+            )
+        near = " ".join(block.above[::-1][:2])
+        quantity = _QUANTITY.search(near)
+        return replace(
+            column,
+            title=_QUANTITIES[quantity[1].lower()] if quantity else "",
+            values=values[:count],
+            lines=lines[:count],
+            unit_row=next((unit for unit in _UNIT.findall(near) if parse_unit(unit)), ""),
+            step=float(announced["step"]) or None,
+        )
+    if counts := next(filter(None, map(_COUNTS.match, block.above)), None):
+        values = values * (float(counts[1]) / float(counts[3]))
+        tell(f"{path}: its counts were scaled to {counts[2]}, and their mean was taken off.")
+        return replace(
+            column, title="acceleration", values=values - np.nanmean(values), unit_row=counts[2]
+        )
+    return column
