@@ -109,7 +109,7 @@ class Manager(Watcher):
             self._store.append(trial, metrics, self._journal.unsaved())
         try:
             alarm = self._course.take(trial, metrics)
-            learned = self._course.learning.arrays() if metrics.learned_from else {}
+            learned = self._course.learned() if metrics.learned_from else {}
             self._store.append_learned(trial.number, learned, self._journal.unsaved())
         finally:
             self._number += 1
@@ -161,7 +161,8 @@ class Manager(Watcher):
         return trial, replace(metrics, settle=self._player.settle)
 
     def _diverged(self, alarm: str) -> Diverged:
-        return diverged(alarm, self._number - 1, self._store.best_trial(), self._store.path)
+        best = self._store.best_trial() if self._store.improved() else None
+        return diverged(alarm, self._number - 1, best, self._store.path)
 
     def _record_end(self, error: BaseException) -> None:
         state, message = State.FAILED, str(error)

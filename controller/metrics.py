@@ -7,14 +7,13 @@ import numpy as np
 
 from controller.laws.averaging import Averaging
 from controller.laws.learner import Learner
-from controller.linear.spectrum import inner, length
+from controller.linear.spectrum import length
 from controller.problem import Problem
-from setilc_core.channels import values
 from setilc_core.display import html_table
 from setilc_core.signals import Array, Signal
 
-NO_ANSWER = 0.1
-"""An output that moves by less than this share of what the model expects has not answered."""
+SIZEABLE = 0.01
+"""An error or a change below this share of an output's scale is too small to be alarming."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,10 +69,8 @@ class Metrics:
     averaging_count: int
     averaging_level: float
     agreement: float = 1.0
-    """Cosine between the change of output that the model expects and the one that came,
-    for the output on which they agree least."""
     unanswered: float = 0.0
-    """The change of output that the model expects, in that output's scale, if it did not come."""
+    """These two have a column in the run file, and only earlier releases fill it."""
     frozen_drift: float = 0.0
     output_rms: tuple[float, ...] = ()
     """Each output's RMS error, in its own unit."""
@@ -89,9 +86,7 @@ class Metrics:
     changed: bool = False
     """The rig is not what it was: a surprise has repeated, or it is another rig."""
     noise: tuple[float, ...] = ()
-    """The white noise seen on each output, in its own unit."""
-    swing: float = 0.0
-    """The scaled change of output, if it undid the last one with an input at its limit."""
+    """What does not repeat on each output, as far as was known, in its own unit."""
     settle: int = 0
     """The periods for which the next periodic motion settles."""
     counted_rms: tuple[float, ...] = ()
@@ -121,11 +116,9 @@ class Metrics:
         return self.scaled_error if self.scaled_eased is None else self.scaled_eased
 
     @property
-    def above_noise(self) -> bool:
-        """The error is more than a law could have made out of the noise alone."""
-        return any(
-            error > 4 * noise for error, noise in zip(self.output_rms, self.noise, strict=False)
-        )
+    def left_rms(self) -> tuple[float, ...]:
+        """Each output's RMS error that the law tries to remove."""
+        return self.eased_rms or self.weighted_rms
 
     @property
     def averaging(self) -> Averaging:
@@ -176,39 +169,6 @@ def measure(
 def _by_weight(learner: Learner, e: Signal) -> tuple[float, ...]:
     weighted, weights = (learner.emphasis * e).T[:, :, None], learner.emphasis.T[:, :, None]
     return tuple(length(x) / (length(w) or 1) for x, w in zip(weighted, weights, strict=True))
-
-
-def answer(
-    learner: Learner, expected: Signal, observed: Signal, least: float = NO_ANSWER
-) -> tuple[float, float]:
-    """Return `agreement` and `unanswered`: how the rig took the last change of input."""
-    expected, observed = learner.emphasis * expected, learner.emphasis * observed
-    whole = learner.emphasis * learner.problem.scales.outputs
-    cosines, missed = [1.0], [0.0]
-    for i in range(expected.shape[1]):
-        one, other = expected[:, i : i + 1], observed[:, i : i + 1]
-        # An output that was hardly asked to move says nothing about its wiring.
-        if length(one) > 0.1 * length(expected):
-            cosines.append(inner(one, other) / length(one) / (length(other) or 1))
-        if length(other) < least * length(one):
-            missed.append(length(one) / length(whole[:, i : i + 1]))
-    return min(cosines), max(missed)
-
-
-def swing(learner: Learner, trial: Trial, moved: Signal, moved_before: Signal | None) -> float:
-    """Return `Metrics.swing`, from this trial's change of output and the one before."""
-    setup = learner.problem.setup
-    applied = trial.u if trial.drive is None else trial.drive
-    low, high, rate = (values(setup.inputs, field) for field in ("min", "max", "max_rate"))
-    near = 1e-3 * np.ptp(applied, axis=0)
-    limited = (applied.min(axis=0) <= low + near) | (applied.max(axis=0) >= high - near)
-    limited |= (
-        np.abs(np.diff(applied, axis=0)).max(axis=0, initial=0) > 0.99 * rate * setup.sample_time
-    )
-    if moved_before is None or not limited.any():
-        return 0.0
-    now, before = learner.emphasis * moved, learner.emphasis * moved_before
-    return rms(now) if inner(now, before) < -0.8 * length(now) * length(before) else 0.0
 
 
 def reached(problem: Problem, metrics: Metrics, weighed: bool) -> str | None:

@@ -118,8 +118,7 @@ class StoredRun:
     @property
     def improved(self) -> bool:
         """Some input did clearly better than the first. If none did, the first is the best."""
-        first = next((m.trial for m in self.reader.metrics() if m.learned_from), None)
-        return self.best_trial not in (None, first)
+        return self.reader.improved()
 
     @property
     def outcome(self) -> str | None:

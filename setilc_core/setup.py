@@ -49,6 +49,8 @@ class RigOptions:
     """On the host's clock, the share of a trial's deadlines that may be missed."""
     max_missing: float = 0.0
     """The share of a trial's samples that may be NaN, and are bridged."""
+    align: float = 0.0
+    """The most by which a recording's start may vary. Each is shifted into step."""
     patience: float = 600.0
     """The longest wait for the outputs to come within their `start`."""
     waveform: Literal["values", "scaled"] | None = None

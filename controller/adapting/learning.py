@@ -13,7 +13,6 @@ from controller.adapting.describing import describe
 from controller.adapting.evidence import Evidence
 from controller.adapting.law import AdaptingLaw
 from controller.adapting.noise import Noise
-from controller.adapting.scrutiny import Scrutiny
 from controller.laws.averaging import Averaging
 from controller.laws.learner import Learner
 from setilc_core.signals import Array, Signal
@@ -30,7 +29,6 @@ class Learning:
         self.learner = learner
         self._last: tuple[Signal, Signal, Averaging] | None = None
         self._kept: deque[tuple[Signal, Signal]] = deque(maxlen=KEPT_TRIALS)
-        self._scrutiny: Scrutiny | None = None
         self._law: AdaptingLaw | None = None
         self._noise: Noise | None = None
         self._before: tuple[Signal, Signal] | None = None
@@ -63,11 +61,6 @@ class Learning:
         return None
 
     @property
-    def reversed(self) -> bool:
-        """The rig answers with the opposite sign to its stated model."""
-        return self._scrutiny is not None and self._scrutiny.reversed
-
-    @property
     def silent(self) -> bool:
         """The largest probes have moved no output."""
         probes = self._law and self._law.probes
@@ -95,16 +88,12 @@ class Learning:
         self._target = problem.reference if forgone is None else problem.reference - forgone
         y, events, probing = problem.reference - e, [], self.probing
         with _one_thread():
-            if self._scrutiny is not None:
-                self._scrutiny.take(u, y)
-            elif problem.modelled:
-                self._scrutiny = Scrutiny(problem, u, y)
             revision = self._law and self._law.belief.revision
             if self._law is not None:
                 self._law.take(u, y, foreign)
             else:
                 self._kept.append((u, y))
-                if adapt is True or (self._scrutiny and self._scrutiny.contradicted):
+                if adapt is True:
                     events += self._start()
         if self._law is not None:
             self._law.aim(self._target)

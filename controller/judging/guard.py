@@ -1,41 +1,30 @@
-"""Stops a run that diverges, and leaves alone one that is merely noisy."""
+"""The rules that judge a run's course. Each returns its finding in words, or None."""
 
-import math
-from collections import deque
-from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from controller.judging.trend import NEGLIGIBLE, ROUNDING, WINDOW, Trend
-from controller.metrics import Metrics
-from controller.problem import Problem
+from controller.judging.history import WINDOW, History, new_ground
+from controller.judging.outcome import strongest_frequency
+from controller.judging.recording.shifts import likeness
+from controller.judging.recording.trace import size, sizes, stated_scatter
+from controller.linear.spectrum import inner, length
 from setilc_core.advice import command
 from setilc_core.errors import SetilcError
-from setilc_core.signals import Signal
+from setilc_core.signals import Array, Signal
+from setilc_core.units import number
 
-OVER_FORECAST, FAR_OVER_FORECAST = 3.0, 10.0
-OPPOSED = -0.5
-"""Noise tends to agree with the model, since the last step was taken against it."""
-SIZEABLE = 0.01
-"""In units of an output's scale."""
-WINDUP = 1.5
-"""How far, in its scale, an output should have moved before its standing still is an alarm."""
-WORSE, SWINGS = 1.1, 6
+CLEAR = 10.0
+"""A change of this many times the noise is no accident, even if the noise is underestimated."""
+HARDLY = 0.25
+"""An output that moves by less than this share of what was expected has not answered. A larger
+share would stop a rig that sticks or saturates softly."""
+WEAKEST = 0.05
+"""An adapting law may make up for a rig that has this share of its model's gain, and no less."""
+WARN_AT, STOP_AT = 2.0, 4.0
+"""Factors of growth. Smaller ones would take bad luck with the noise for divergence."""
 
-SILENT = (
-    "an output does not answer, while the input winds up. Check that the drive is on, "
-    "that the sensor is connected and not at the end of its range, and the model's gain"
-)
-UNMOVED = (
-    "even the largest probes have moved no output. Check that the drive is on, that the sensor "
-    "is connected, and that the inputs' limits let the rig move"
-)
-REVERSED = (
-    "the rig answers each change of input the opposite way to the model. Check the "
-    "wiring, and the model's signs and delay"
-)
+UNIT = "Check that the sensor and the reference have the same unit: an output's `scale` converts"
 OFFER = "To have the law correct its model from these trials, go on with"
 
 
@@ -45,153 +34,176 @@ class Diverged(SetilcError):
     exit_code = 4
 
 
-class Guard:
-    """Its state follows from the stored metrics, so a resumed run is judged the same way."""
-
-    def __init__(self, forecast: Sequence[Metrics]) -> None:
-        self._first: Metrics | None = None
-        self._adapted = False
-        self._ceiling = self._unanswered = 0.0
-        self._expected = [metrics.scaled_error for metrics in forecast] or [0.0]
-        self._begin(forecast)
-        self.warning: str | None = None
-        """About the last trial, if its error is the first of a rise."""
-
-    def _begin(self, forecast: Sequence[Metrics]) -> None:
-        self._forecast = forecast
-        self._error = Trend([metrics.scaled_error for metrics in forecast])
-        self._change = Trend([metrics.scaled_change for metrics in forecast[1:]])
-        self._last: deque[Metrics] = deque(maxlen=WINDOW)
-        self._lowest, self._warned = math.inf, False
-        self._floor = max((m.scaled_error for m in forecast[len(forecast) * 3 // 4 :]), default=0)
-
-    def alarm(self, metrics: Metrics) -> str | None:
-        """Take the next trial, and return why the run must stop, if it must."""
-        self.warning = None
-        self._unanswered = self._unanswered + metrics.unanswered if metrics.unanswered else 0.0
-        if metrics.probe:
-            self._unanswered = 0.0
-        if self._unanswered > WINDUP * max(1.0, metrics.scaled_error):
-            return SILENT
-        if metrics.probe or not metrics.learned_from:
-            return None
-        learned = bool(self._last) and self._last[-1].scaled_error < self._ceiling / 3
-        if self._first and (metrics.adapted != self._adapted or (metrics.changed and learned)):
-            # What went before says nothing of another law, or of another rig.
-            self._begin(() if metrics.adapted else self._forecast)
-            before = self._first.scaled_error if metrics.adapted else self._ceiling
-            self._ceiling = max(before, metrics.scaled_error)
-        self._first, self._adapted = self._first or metrics, metrics.adapted
-        self._last.append(metrics)
-        self._warn(metrics)
-        return self._growing(metrics) or self._stuck(self._first)
-
-    def _warn(self, metrics: Metrics) -> None:
-        error, last = metrics.scaled_error, list(self._last)[-4:]
-        if error < 0.9 * self._lowest:
-            self._warned = False
-        self._lowest = min(self._lowest, error)
-        rise = error / max(self._lowest, self._floor, NEGLIGIBLE * self._ceiling, ROUNDING)
-        steady = len(last) == 4 and _rising([trial.scaled_error for trial in last])
-        opposed = metrics.agreement < OPPOSED and not metrics.adapted
-        least = 1.0 if opposed else 1.3 if steady else 2.0
-        if metrics.agreement > 0.3 and error < 0.1 * self._ceiling:
-            least = 4.0  # Coloured noise rises and falls like this, and agrees with the model.
-        steps = [max(trial.scaled_change, NEGLIGIBLE) for trial in last if trial is not self._first]
-        growth = steps[-1] / steps[0] if len(steps) == 4 and _rising(steps) else 0
-        if rise > least * self._error.allowed and metrics.above_noise:
-            what = f"The error is rising: trial {metrics.trial} has {rise:.3g} times the lowest"
-        elif growth > 2 * self._change.allowed and not metrics.adapted:
-            what = f"The input's step is rising: it has grown {growth:.3g}-fold in three trials"
-        else:
-            return
-        if not self._warned:
-            self._warned, self.warning = True, f"{what}."
-
-    def _growing(self, metrics: Metrics) -> str | None:
-        error, last = metrics.scaled_error, list(self._last)[-3:]
-        errors = [trial.scaled_error for trial in last]
-        rising = len(errors) == 3 and _rising(errors)
-        error_growth = self._error.growth(error)
-        # An adapting law's step grows as it comes to trust its model.
-        steps = metrics is not self._first and not metrics.adapted
-        change_growth = self._change.growth(metrics.scaled_change) if steps else None
-
-        opposed = rising and all(trial.agreement < OPPOSED for trial in last)
-        if opposed and not metrics.adapted:
-            return REVERSED
-        if self._over_ceiling(errors, rising, metrics is self._first):
-            return (
-                f"the error is {error / self._ceiling:.3g} times the largest that the forecast "
-                "allows. The model does not describe this rig: check its signs, gain and delay"
-            )
-        if error_growth:
-            return (
-                f"the error has grown {error_growth:.3g}-fold, which the forecast does not "
-                "explain. Add a `filter` to the law or lower its cutoff, or improve the model"
-            )
-        if change_growth:
-            return (
-                f"the input's step from trial to trial has grown {change_growth:.3g}-fold, so some "
-                "part of the input is diverging. Add a `filter` to the law or lower its cutoff"
-            )
+def contradicted(past: History) -> str | None:
+    """The stated model mispredicted a step, by more than noise and its stated uncertainty."""
+    answer, noise = past.answer, np.array(past.metrics.noise or 0.0)
+    if past.learning.adapting or not past.learning.learner.settings.adapt:
         return None
+    miss = answer.observed - answer.expected
 
-    def _stuck(self, first: Metrics) -> str | None:
-        """Limits can hold a diverging run at a level that never grows."""
-        last = [trial for trial in self._last if trial.above_noise]
-        swings = [trial.swing for trial in last[-SWINGS:]]
-        if (
-            len(swings) == SWINGS
-            and min(swings) > SIZEABLE
-            and sum(swings[-2:]) > 0.9 * sum(swings[:2])
-        ):
-            return (
-                f"for {SWINGS} trials the input has oscillated against its limits, each undoing "
-                "the last. The rig is probably stronger or later than its model"
-            )
-        errors = [trial.scaled_error for trial in last]
-        if len(last) < WINDOW or not first.above_noise or max(errors) > 3 * min(errors):
-            return None
-        ratio = min(errors) / max(first.scaled_error, ROUNDING)
-        if ratio > WORSE * self._error.allowed and min(errors) > WORSE * self._floor:
-            return (
-                f"for {WINDOW} trials the error has stayed above the first trial's, by "
-                f"{ratio:.3g} times or more. Check the model, the limits and the sensor"
-            )
+    def beyond(noise: Array) -> bool:
+        effect, missed = sizes(answer.expected), sizes(miss)
+        # A thousandth does the fixed law no harm, and what comes without a step is drift.
+        odd = (missed > CLEAR / 2 * noise) & (missed > 1e-3 * effect) & (missed < 10 * effect)
+        return any(
+            missed[i] > 2 * CLEAR * noise[i] or _follows(answer.expected[:, i], miss[:, i])
+            for i in np.flatnonzero(odd & (effect > CLEAR * noise))
+        )
+
+    noise = noise + np.zeros(miss.shape[1])
+    if beyond(noise) and beyond(np.hypot(noise, sizes(stated_scatter(past.problem, past.trial.u)))):
+        return "the rig differs from its model"
+    return None
+
+
+def _follows(expected: Array, miss: Array) -> bool:
+    """Say whether a miss is a sum of delayed copies of the expected change, as noise is not.
+
+    A wrong gain or delay makes it so. Taking differences keeps slow noise from matching by chance.
+    """
+    lags = np.unique(np.geomspace(1, 1 + len(miss) // 20, 6).astype(int) - 1)
+    copies = np.diff([np.pad(expected, (lag, 0))[: len(miss)] for lag in lags]).T
+    fitted = copies @ np.linalg.lstsq(copies, np.diff(miss))[0]
+    # By chance each copy explains one sample's worth of the power.
+    return len(miss) * size(fitted) ** 2 > CLEAR * len(lags) * size(np.diff(miss)) ** 2
+
+
+def opposed(past: History) -> str | None:
+    """The steps so far have made an output worse, by moving it against the stated model."""
+    problem, first, u = past.problem, past.first, past.trial.u
+    worse = np.greater(past.metrics.left_rms, past.first_metrics.left_rms)
+    if not (problem.modelled and worse.any() and new_ground(problem, first.u, u)):
         return None
+    scales, alone = problem.scales.outputs, np.eye(u.shape[1])
+    parts = np.array([problem.plant.respond((u - first.u) * one) / scales for one in alone])
+    expected, observed = parts.sum(axis=0), (past.trial.believed - first.believed) / scales
+    effect, noise = sizes(expected), np.array(past.first_metrics.noise or 0.0) / scales
+    clear = effect > np.maximum(CLEAR * noise, 0.1 * max(*effect, *sizes(observed)))
+    # Inputs that should cancel can reverse an output, though each has its right sign.
+    each = parts.reshape(len(parts), -1).T
+    gains = np.linalg.lstsq(each, observed.ravel(), rcond=0.01)[0]
+    if len(parts) > 1 and length(observed - np.tensordot(gains, parts, 1)) < 0.3 * length(observed):
+        against = clear.any() and (gains[sizes(each) > 0.3 * sizes(each).max()] < -0.2).any()
+    else:
+        against = any(_mirrored(observed[:, [i]], expected[:, [i]]) for i in np.flatnonzero(clear))
+    if not against or effect.max() < 3 * (sizes(stated_scatter(problem, u)) / scales).max():
+        return None
+    return (
+        "the rig answers each change of input the opposite way to the model. Check the wiring, "
+        "and the model's signs and delay"
+    )
 
-    def _over_ceiling(self, errors: list[float], rising: bool, opening: bool) -> bool:
-        first, peak = self._expected[0], max(self._expected)
-        if first < SIZEABLE:
-            # The model expects next to no error, so the first trial may be lucky noise. The
-            # yardstick is then the largest error before the last two trials.
-            self._ceiling = max(self._ceiling, errors[0], peak, ROUNDING)
-            doubling = rising and all(2 * a < b for a, b in pairwise(errors))
-            return doubling and errors[-1] > FAR_OVER_FORECAST * self._ceiling
-        if opening:
-            # The rig's first error may be larger than the model's, and all that follows with it.
-            self._ceiling = peak * max(1.0, errors[0] / first)
-        return errors[-1] > (OVER_FORECAST if rising else FAR_OVER_FORECAST) * self._ceiling
+
+def _mirrored(observed: Signal, expected: Signal) -> bool:
+    """A delay is no reversal, so the best match over the delays decides."""
+    if inner(observed, expected) > 0:
+        return False
+    match = likeness(observed, expected, np.arange(1 + len(expected) // 3))
+    return bool(-match[: 1 + len(expected) // 10].min() > max(match.max() - 0.02, 0.8))
 
 
-def _rising(errors: Sequence[float]) -> bool:
-    return all(a < b for a, b in pairwise(errors))
+def futile(past: History) -> str | None:
+    """The inputs' whole range would hardly lower the error."""
+    if (share := past.learning.futile) is None:
+        return None
+    what = "even the largest probes have moved no output"
+    if share:
+        what = f"the inputs' whole range would remove only {number(100 * share, 2)} % of the error"
+    return (
+        f"{what}. {UNIT}. Or the drive is off, the sensor is not connected, or the inputs' limits "
+        "are too narrow"
+    )
 
 
-def advice_on_divergence(problem: Problem, moved: Signal) -> str:
+def unearned(past: History) -> str | None:
+    """An input has grown, by steps that promised to halve an error, and the output stood still.
+
+    A growth that did not deliver is not repeated.
+    """
+    effort, problem, trial = past.effort, past.problem, past.trial
+    # The first sample shows a sensor's drift, which would hide the answer.
+    drift = 0 if problem.periodic else effort.observed[0]
+    # A sensor at the end of its range fails only where the error is, so those samples count most.
+    e = trial.r - trial.believed
+    weight = np.abs(e) / (sizes(e) + 1e-300)
+    promised, came = sizes(weight * effort.expected), sizes(weight * (effort.observed - drift))
+    least = np.maximum(effort.error / 2, CLEAR * np.array(past.first_metrics.noise or 0.0))
+    for i in np.flatnonzero((promised > least) & (came < HARDLY * promised)):
+        before, name = effort.u[i], problem.setup.outputs[i].name
+        grown = (np.ptp(np.vstack([before, trial.u]), axis=0) > np.ptp(before, axis=0)).any()
+        if not (grown and new_ground(problem, before, trial.u)):
+            continue
+        expected, observed = effort.expected[:, i], effort.observed[:, i]
+        gain = float(observed @ expected / (expected @ expected))
+        # The answer is a faint copy of what was expected, if that stands out from all the rest.
+        faint = gain * length(expected[:, None]) > CLEAR / 2 * size(observed - gain * expected)
+        if not (faint and before is past.first.u):
+            return (
+                f"{name} does not answer, though the input has grown. Check that the drive is on, "
+                "that the sensor is connected and not at the end of its range, and that it has "
+                "the reference's unit"
+            )
+        if gain < WEAKEST or not past.learning.learner.settings.adapt:
+            weaker = f"{name} moves {number(1 / gain, 2)} times less than expected"
+            return f"{weaker}. {UNIT}" + ". Or correct the model's gain" * problem.modelled
+    return None
+
+
+def diverging(past: History) -> str | None:
+    """The error is far above the first, or it or the input's step has grown for several trials."""
+    errors = past.errors
+    over, latest = past.metrics.scaled_left / past.ceiling, list(errors.values)[-3:]
+    climbing = len(latest) == 3 and latest == sorted(latest)
+    if over > (STOP_AT - 1 if climbing else CLEAR) and not past.metrics.probe:
+        return f"the error is {over:.3g} times the largest that was to be expected. {_advice(past)}"
+    for trend, what in (
+        (errors, "the error"),
+        (past.steps, "the input's step from trial to trial"),
+    ):
+        if trend.growth > STOP_AT and trend.growth_before > 1:
+            return f"{what} has grown {trend.growth:.3g}-fold. {_advice(past)}"
+    return None
+
+
+def stuck(past: History) -> str | None:
+    """Limits can hold a diverging law at a level that never grows."""
+    if past.reversals >= WINDOW - 2:
+        return (
+            f"for {past.reversals} trials the input has oscillated against its limits, each step "
+            f"undoing the last. {_advice(past)}"
+        )
+    errors = list(past.errors.values)[-WINDOW:]
+    if len(errors) < WINDOW or min(errors) < past.floor or errors[-1] < 0.9 * errors[0]:
+        return None
+    if (worse := min(errors) / past.first_ceiling) > 1.1:
+        return (
+            f"for {WINDOW} trials the error has stayed above the first trial's, by {worse:.3g} "
+            f"times or more. {_advice(past)}"
+        )
+    return None
+
+
+def rising(past: History) -> str | None:
+    """The first sign of what `diverging` stops."""
+    for trend, what in ((past.errors, "The error"), (past.steps, "The input's step")):
+        if trend.growth > WARN_AT:
+            return f"{what} is rising: it has grown {trend.growth:.3g}-fold."
+    return None
+
+
+def _advice(past: History) -> str:
     """What diverges fastest has come to make up most of the output's last change."""
-    setup, scaled = problem.setup, np.nan_to_num(moved / problem.scales.outputs)
-    scaled /= np.abs(scaled).max() or 1
-    padded = setup.samples * (1 if problem.periodic else 4)
-    power = (np.abs(np.fft.rfft(scaled, padded, axis=0)) ** 2).sum(axis=1)
-    hertz = np.fft.rfftfreq(padded, setup.sample_time)[np.argmax(power)]
-    lowest = 1 / (setup.samples * setup.sample_time)
-    where = f"near {hertz:.3g} Hz" if hertz >= lowest else f"below {lowest:.3g} Hz"
-    return f"The fault lies {where}. {OFFER}"
+    where = f"The fault lies {strongest_frequency(past.problem, past.answer.observed)}"
+    if past.metrics.adapted:
+        return (
+            f"{where}. The rig may be unstable on this motion, or too far from linear. Try a "
+            "smaller or slower reference, or put the rig under `feedback`"
+        )
+    return f"{where}, where the model's sign, gain, unit or delay is wrong. {OFFER}"
 
 
-def diverged(alarm: str, number: int, best: int | None, run: Path) -> Diverged:
+def diverged(alarm: str, trial: int, best: int | None, run: Path) -> Diverged:
+    """`best` is None if no input did better than the first."""
     offer = f" {command('resume', run, '--adapt')}" * alarm.endswith(OFFER)
     kept = f" The best input, of trial {best}, is kept in the run file." * (best is not None)
-    return Diverged(f"The guard stopped the run after trial {number}: {alarm}{offer}.{kept}")
+    return Diverged(f"The guard stopped the run after trial {trial}: {alarm}{offer}.{kept}")

@@ -43,7 +43,7 @@ def conclude(problem: Problem, sound: Sequence[Metrics], last: Trial) -> Outcome
     if now.scaled_error < EXACT or at_floor([metrics.weighted_rms for metrics in sound]):
         reason = "The error is at its floor: what is left does not repeat from trial to trial."
         return Outcome("floor", f"{reason} {now.scatter}".strip())
-    if errors[-1] < EXACT or at_floor([m.eased_rms or m.weighted_rms for m in sound]):
+    if errors[-1] < EXACT or at_floor([m.left_rms for m in sound]):
         return Outcome("stalled", f"{now.hindrance} The rest of the error is at its floor.")
     lately = min(LATELY, len(errors) - 1)
     if np.median(errors[-lately:]) < FALL * min(errors[:-lately]):

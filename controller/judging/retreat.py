@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.judging.history import Answer
 from controller.linear.spectrum import length
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
 MOST, LEAST = 0.5, 0.05
-"""Shares of the step that tripped."""
+"""The next step is between these shares of the one that tripped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,39 +25,21 @@ class Retreat:
 
     def bound(self, wanted: Signal) -> Signal:
         step = length((wanted - self.base) / self.scales)
-        return (
-            wanted if step <= self.reach else self.base + (wanted - self.base) * self.reach / step
-        )
+        return self.base + (wanted - self.base) * self.reach / step if step > self.reach else wanted
 
 
-def retreat(problem: Problem, base: Signal, u: Signal, expected: Signal, came: Signal) -> Retreat:
-    """`came` is the change of output that the step to `u` caused, up to the trip.
+def retreat(
+    problem: Problem, u: Signal, base: Signal | None, answer: Answer, again: bool | None
+) -> Retreat:
+    """Return how far to go back from `u`, whose `answer` reaches as far as the trip.
 
-    A rig that answered three times as strongly as `expected` gets a third of the step.
+    A rig that answered three times as strongly as expected gets a third of the step. `base` is the
+    last whole trial's input. That is no safe place either if the trip has come `again`, or if far
+    more came than the step can have caused; the whole motion then shrinks towards rest.
     """
-    scales = problem.scales
-    should, did = _lengths(problem, expected, came)
-    share = float(np.clip(should / did, LEAST, MOST)) if should and did else MOST
-    return Retreat(base, share * length((u - base) / scales.inputs), scales.inputs)
-
-
-def unexplained(problem: Problem, expected: Signal, came: Signal) -> bool:
-    """Whether far more came than the step can have caused: the rig itself has changed."""
-    should, did = _lengths(problem, expected, came)
-    return should < LEAST * did
-
-
-def towards_rest(problem: Problem, u: Signal) -> Retreat:
-    """Shrink the whole motion, and not only its last step."""
-    rest, scales = at_rest(problem), problem.scales.inputs
-    return Retreat(rest, MOST * length((u - rest) / scales), scales, changed=True)
-
-
-def _lengths(problem: Problem, expected: Signal, came: Signal) -> tuple[float, float]:
-    scales = problem.scales.outputs
-    return length(expected[: len(came)] / scales), length(came / scales)
-
-
-def at_rest(problem: Problem) -> Signal:
-    """Return the input to retreat towards before any trial has been whole."""
-    return np.tile(values(problem.channels, "safe"), (problem.setup.samples, 1))
+    scales, rest = problem.scales, np.tile(values(problem.channels, "safe"), (len(u), 1))
+    should, did = (length(each / scales.outputs) for each in (answer.expected, answer.observed))
+    changed = again is not None and (again or 0 < should < LEAST * did)
+    share = float(np.clip(should / did, LEAST, MOST)) if should and did and not changed else MOST
+    base = rest if base is None or changed else base
+    return Retreat(base, share * length((u - base) / scales.inputs), scales.inputs, changed)

@@ -59,7 +59,7 @@ def false_start(setup: Setup, y: Signal) -> Fault | None:
     present = np.isfinite(y).all(axis=1)
     what = _outside(setup, y[np.argmax(present)], None, "began at") if present.any() else ""
     fix = "Give the rig time to come back, with `rig.settle`, and resume"
-    return Fault("start", what, fix) if what else None
+    return Fault(what, fix) if what else None
 
 
 def _outside(setup: Setup, y: Array, near: Array | None, verb: str) -> str:

@@ -201,6 +201,11 @@ class RunReader:
         better = least is not None and (before is None or least < CLEARLY_BETTER * before)
         return int(number if better else first_number)
 
+    def improved(self) -> bool:
+        """Say whether some input did clearly better than the first that was learned from."""
+        first = f"SELECT min(trial) FROM {TRIALS} WHERE standing IS NOT {layout.SET_ASIDE}"
+        return self.best_trial() not in (None, self._rows(first)[0][0])
+
     def trial(self, number: int) -> Trial:
         rows = self._rows("SELECT first_part, last_part FROM trials WHERE trial = ?", number)
         if not rows:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.judging.guard import SIZEABLE
+from controller.metrics import SIZEABLE
 from controller.problem import Problem
 from controller.validation.rehearsal import Rehearsal
 from controller.validation.verdict import Finding, Forecast, fold

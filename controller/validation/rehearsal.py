@@ -6,12 +6,12 @@ from functools import reduce
 
 import numpy as np
 
-from controller.judging.guard import SIZEABLE
+from controller.judging.seam import open_seam
 from controller.laws.constrained import Infeasible
 from controller.laws.learner import Learner
 from controller.laws.limits import limit_input
 from controller.laws.optimal import OptimalLaw
-from controller.metrics import Metrics, Trial, measure, rms
+from controller.metrics import SIZEABLE, Metrics, Trial, measure, rms
 from controller.playing.periods import averaged_periods
 from controller.problem import Optimal, Problem
 from plant_sim.loop import perturbed_loop
@@ -55,7 +55,8 @@ def rehearse(learner: Learner, trials: int, uncertain: bool) -> Rehearsal:
     problem, result = learner.problem, Rehearsal()
     model = problem.model if uncertain else replace(problem.model, uncertainty={})
     previous: tuple[Trial, Metrics] | None = None
-    wanted = problem.initial_input
+    wanted, seam = problem.initial_input, open_seam(problem)
+    forgone = seam.forgone if seam else None
     for number in range(trials):
         u = learner.limit(wanted)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -63,17 +64,18 @@ def rehearse(learner: Learner, trials: int, uncertain: bool) -> Rehearsal:
             if not np.abs(trial.y).max() < OVERFLOW:
                 result.overflowed = True
                 break
-        metrics = measure(learner, trial, u, previous)
+        metrics = measure(learner, trial, u, previous, forgone)
         _note(result, problem, trial, metrics, clipped or _clipped(problem.channels, wanted, u))
         if _settled(result.trials, uncertain) or _level(learner, result.trials, uncertain):
             break
         try:
-            wanted = learner.wanted_input(u, trial.e, metrics.averaging)
+            e = trial.e if forgone is None else trial.e - forgone
+            wanted = learner.wanted_input(u, e, metrics.averaging)
         except Infeasible as error:
             result.infeasible = str(error)
             break
         previous = trial, metrics
-    if previous is not None and not uncertain and not result.overflowed:
+    if previous is not None and not (uncertain or result.overflowed or seam):
         result.held_back = _held_back(learner, *previous)
     return result
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from controller.judging.seam import open_seam
 from controller.laws.gain import GainLaw
 from controller.laws.law import TrialMap
 from controller.laws.learner import Learner
@@ -38,6 +39,17 @@ class Plan:
 
 def validate(problem: Problem) -> Plan:
     """Judge the experiment's law. A refusal proposes another law, if one passes."""
+    plan = _validate(problem)
+    if (seam := open_seam(problem)) is None:
+        return plan
+    return _with_finding(plan, Finding("open-seam", "warn", seam.words))
+
+
+def _with_finding(plan: Plan, finding: Finding) -> Plan:
+    return replace(plan, verdict=replace(plan.verdict, findings=(*plan.verdict.findings, finding)))
+
+
+def _validate(problem: Problem) -> Plan:
     if not problem.modelled:
         learner = Learner(problem, problem.law)
         verdict = Verdict(tuple(check_unmodelled(problem)))
@@ -54,8 +66,7 @@ def validate(problem: Problem) -> Plan:
         f"RMS error from {forecast.error_size(problem, first)} to "
         f"{forecast.error_size(problem, floor)}."
     )
-    findings = (*plan.verdict.findings, Finding("proposal", "info", message))
-    return replace(plan, verdict=replace(plan.verdict, findings=findings))
+    return _with_finding(plan, Finding("proposal", "info", message))
 
 
 def prepare(problem: Problem) -> tuple[Learner, list[Finding]]:

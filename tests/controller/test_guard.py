@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import setilc
-from controller.judging.guard import Guard
-from controller.metrics import Metrics
+from controller.judging.guard import STOP_AT
+from controller.judging.history import Trend
 from tests.support import families
 from tests.support.courses import family_keys, follow, plan_of
 from tests.support.plants import LAG, small
@@ -31,9 +31,10 @@ def stopped(experiment, words=None, **options):
 )
 def test_the_opposite_sign_is_stopped_within_six_trials(here, law):
     emulator = {"plant": LAG | {"B": -1}, "noise": 0.01}
-    run = stopped(small(law=law, emulator=emulator, trials=50), "best input, of trial 0")
+    run = stopped(small(law=law, emulator=emulator, trials=50), "opposite way")
     assert len(run) <= 6
-    assert not run.best_input.any()
+    assert not (run.best_input.any() or run.improved or "best" in run.reason)
+    assert run.outcome == "stalled"
 
 
 @pytest.mark.parametrize("example", ["paper-example-1", "paper-example-2"])
@@ -180,27 +181,24 @@ def test_hardware_is_not_driven_without_a_word_on_limits_and_margins(here):
     assert not warnings(rig=experiment.problem.plant.simulate)
 
 
-def first_alarm(errors, changes):
-    guard = Guard([])
-    for trial, (error, change) in enumerate(zip(errors, changes, strict=True)):
-        if alarm := guard.alarm(Metrics(trial, 0, 0, 0, error, change, 1, 0)):
-            return trial, alarm
+def first_alarm(values):
+    trend = Trend([])
+    for trial, value in enumerate(values):
+        trend.take(value)
+        if trend.growth > STOP_AT and trend.growth_before > 1:
+            return trial
     return None
 
 
 def test_ten_thousand_trials_of_the_most_erratic_noise():
-    noise = np.abs(np.random.default_rng(0).standard_normal((2, 10_000)))
-    assert first_alarm([1.0, *(1e-3 * noise[0])], [0.0, *noise[1]]) is None
+    noise = np.abs(np.random.default_rng(0).standard_normal(10_000))
+    assert first_alarm([1.0, *(1e-3 * noise)]) is None
 
 
 def test_slow_growth_under_noise_is_caught():
     errors = 1e-3 * 1.02 ** np.arange(300) * np.random.default_rng(0).uniform(0.8, 1.2, 300)
-    trial, alarm = first_alarm([1.0, *errors], np.ones(301))
-    assert trial < 110
-    assert "the error has grown" in alarm
+    assert first_alarm([1.0, *errors]) < 110
 
 
 def test_a_step_that_triples_is_caught_before_the_error_shows_it():
-    trial, alarm = first_alarm(np.ones(20), [0, 1, 0.1, *(1e-3 * 3.0 ** np.arange(17))])
-    assert trial <= 8
-    assert "part of the input is diverging" in alarm
+    assert first_alarm([1, 0.1, *(1e-3 * 3.0 ** np.arange(17))]) <= 7

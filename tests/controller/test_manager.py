@@ -92,11 +92,11 @@ def test_a_motion_is_replayed_only_as_often_as_the_experiment_allows(scripted):
 def test_ctrl_c_while_a_finished_trial_is_being_stored_does_not_lose_it(scripted, monkeypatch):
     def interrupted(*_):
         os.kill(os.getpid(), signal.SIGINT)
-        return 1.0, 0.0
+        return 0.0
 
-    monkeypatch.setattr(course, "answer", interrupted)
+    monkeypatch.setattr(course.Course, "_check_frozen", interrupted)
     run = scripted({}, KeyboardInterrupt)
-    assert (run.status, len(run)) == ("interrupted", 2)
+    assert (run.status, len(run)) == ("interrupted", 1)
 
 
 def test_a_law_that_fails_loses_no_trial(scripted, monkeypatch):

@@ -1,1 +1,1 @@
-"""Judging each recording before it is learned from."""
+"""One recording: mending its wild samples, shifting it into step, and finding its faults."""

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.judging.recording.trace import Trace, finest_step, roughness
+from controller.judging.recording.trace import Trace, finest_step, roughness, stated_scatter
 from controller.judging.recording.wild import FAR, bridge, find_wild
 from controller.metrics import Trial
 from controller.problem import Problem
-from plant_sim.loop import perturbed_loop
 from setilc_core.signals import Array, Signal
 
 HABIT = 2
@@ -50,7 +49,7 @@ class Bridging:
             off = find_wild(trace, self._may_be_real(read, i))
             off[missing | (np.abs(off) < 3 * self._jitter[rows, i])] = 0
             if off.any():
-                off[np.abs(off) < FAR * self._stated_scatter(u)[rows, i]] = 0
+                off[np.abs(off) < FAR * stated_scatter(problem, u)[rows, i]] = 0
                 trace = replace(trace, y=bridge(read, predicted, (off != 0) | missing))
             traces.append(trace)
             wild[:, i] = off
@@ -68,13 +67,3 @@ class Bridging:
         """A real feature has noise on it. One that reads exactly as before is a stuck code."""
         same, doubted = read == self._read[: len(read), i], self._doubted[: len(read), i]
         return np.where(same, 0, doubted) if same.mean() < 0.1 else doubted
-
-    def _stated_scatter(self, u: Signal) -> Signal:
-        """Return each sample's deviation under the model's stated uncertainty."""
-        problem, rng = self._problem, np.random.default_rng(0)
-        if problem.model.uncertainty.keys() <= {"v", "r"}:
-            return np.zeros_like(problem.reference)
-        model, feedback, r = problem.model, problem.setup.feedback, problem.reference
-        loops = (perturbed_loop(model, feedback, r, problem.periodic, rng) for _ in range(10))
-        scatter: Signal = np.std([loop.plant.simulate(u) for loop in loops], axis=0)
-        return scatter

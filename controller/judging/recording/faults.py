@@ -1,29 +1,185 @@
-"""The ways in which a whole recording goes wrong, each known by its shape."""
+"""The rules that judge one output's recording. Each knows a fault by its shape."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.judging.recording.shifts import best_lag, likeness, stretch
 from controller.judging.recording.trace import Trace, size
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
+from setilc_core.units import number
 
-SHORTEST_FREEZE, FEWEST_SAMPLES = 6, 20
+SHORTEST_FREEZE = 6
+"""A reading that stands still for fewer samples is left to the search for wild ones."""
+SLIGHT = 0.02
+"""A surprise below this share of an output's scale does no harm, and is let pass."""
 EXPLAINED = 0.4
-"""A shift or a factor explains a surprise if it leaves less than this share of it."""
-COMMON_SPANS = {"2*pi": 2 * math.pi, "360": 360.0} | {str(2**n): 2.0**n for n in range(8, 33)}
+"""A shift, a factor or an offset explains a surprise if it leaves less than this share of it."""
+ORDINARY_FACTOR, ORDINARY_DELAY = 4.5, 0.04
+"""A stated model may be wrong by this gain, and by this share of the trial in delay."""
+COMMON_SPANS = {"2*pi": 2 * math.pi, "360": 360.0} | {str(2**n): 2.0**n for n in (0, *range(8, 33))}
+CHECK_SENSOR = "Check that sensor's cable, power and range, and that the drive is on"
 
 
 @dataclass(frozen=True)
 class Fault:
-    kind: Literal["blank", "frozen", "wrap", "start", "shifted", "rescaled", "different"]
     what: str
     fix: str = ""
     """Given if the fault can be no property of the rig, however often it comes."""
+    certain: bool = False
+    """It is a mistake in the setup, which a second recording is enough to confirm."""
+    slight: bool = False
+    """If such faults keep coming, the rig merely does not repeat well."""
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """How far one output may lie from its prediction. Sizes are RMS, in the output's unit."""
+
+    noise: float
+    """What does not repeat."""
+    doubt: float
+    """Of the prediction: the law's own doubt, and what recent steps were mispredicted by."""
+    moved: float
+    """The expected change of whichever output was to move most, brought to this one's scale."""
+    scatter: Callable[[], float]
+    """What the model's stated uncertainty adds. It is dear to work out."""
+    new_ground: bool
+    """The step is large beside the input before it, so no trial tells what it should do."""
+    first: bool
+    """No trial has been learned from yet, so the rig may rest anywhere."""
+    probe: bool
+    modelled: bool
+    lively: bool
+    """The sensor has so far been too noisy to repeat a value."""
+
+
+def blank(trace: Trace, known: Expectation) -> Fault | None:
+    """An output that moved in the last trial, and should have again, stands still."""
+    name = trace.channel.name
+    if known.lively and not np.ptp(trace.y):
+        return Fault(f"{name} reads {trace.y[0]:g} throughout", CHECK_SENSOR)
+    should = min(trace.predicted.std(), (trace.predicted - trace.expected).std())
+    if not known.first and should > max(
+        10 * trace.y.std(), 5 * known.noise, SLIGHT * trace.scale, size(trace.expected)
+    ):
+        return Fault(f"{name} is blank, where it should have moved", CHECK_SENSOR)
+    return None
+
+
+def wrapped(trace: Trace, known: Expectation) -> Fault | None:
+    """A reading leaves one end of its range and comes in at the other.
+
+    It does so in passing, or again and again while it rests on the boundary.
+    """
+    y, steps = trace.y, np.diff(trace.y)
+    whole, rest = float(np.ptp(y)), steps.copy()
+    at = np.flatnonzero(np.abs(steps) > 0.75 * whole)
+    rest[at] = 0
+    if not len(at) or np.abs(rest).max() > 0.25 * whole:
+        return None
+    k = int(at[0])
+    # Noise and an encoder's single counts jump too, but not by a good part of the motion.
+    smooth = (
+        float(np.quantile(np.abs(steps[steps == rest]), 0.5)) if len(at) < len(steps) else whole
+    )
+    if whole < max(20 * smooth, 5 * trace.step) or trace.asked_to_jump(k):
+        return None
+    way = -np.sign(steps[k])
+    before, after = way * rest[max(k - 3, 0) : k], way * rest[k + 1 : k + 4]
+    span = abs(steps[k]) + float(np.r_[before, after].mean())
+    common = [name for name, value in COMMON_SPANS.items() if abs(span / value - 1) < 0.01]
+    passing = min(before.sum(), after.sum()) > max(5 * trace.white, 1e-4 * whole)
+    if not (common or passing or len(at) > SHORTEST_FREEZE):
+        return None
+    name = trace.channel.name
+    return Fault(
+        f"{name} jumps by {trace.channel.amount(span)} at sample {k + 1}, from one end of its "
+        "range to the other",
+        f"If its sensor wraps round, give {name} the key `wrap: {(common or [f'{span:.4g}'])[0]}` "
+        "under `outputs`, with the exact span, and start a new run",
+        certain=True,
+    )
+
+
+def frozen(trace: Trace, known: Expectation) -> Fault | None:
+    """A reading stands still for a while, and the rig did not."""
+    if not np.ptp(trace.y) or not (at := _freeze(trace, known.lively)):
+        return None
+    what = f"{trace.channel.name} is frozen from sample {at[0]} to {at[1]}"
+    return Fault(what, CHECK_SENSOR * known.lively)
+
+
+def off_the_clock(trace: Trace, known: Expectation) -> Fault | None:
+    """The answer to a step has the step's frequencies, all moved by one factor."""
+    answer = trace.surprise + trace.expected
+    unforeseen = size(trace.surprise) > max(size(answer) / 2, 2 * known.noise)
+    if not (unforeseen and (known.new_ground or known.probe)):
+        return None
+    if (factor := stretch(answer, trace.push)) is None:
+        return None
+    off = f"{number(100 * abs(factor - 1), 2)} % {'fast' if factor > 1 else 'slow'}"
+    return Fault(
+        f"{trace.channel.name} is {'drawn out' if factor > 1 else 'compressed'} in time, as if the "
+        f"recorder's clock ran {off} against the player's",
+        "Give both the sample rate that `sample_time` states, or let them share one clock",
+        certain=True,
+    )
+
+
+def surprising(trace: Trace, known: Expectation) -> Fault | None:
+    """The recording lies further from its prediction than noise and doubt explain.
+
+    No small step can shift, rescale or offset a whole recording, so those shapes are let off less.
+    """
+    channel, surprise = trace.channel, size(trace.surprise)
+    excess = surprise - 4 * (known.noise + known.doubt) - 0.3 * known.moved - SLIGHT * trace.scale
+    if not excess > 0 or (known.new_ground and not known.modelled):
+        return None
+    if (excess := excess - 6 * known.scatter()) <= 0:
+        return None
+    slight, ordinary = surprise < 0.25 * trace.scale, known.new_ground
+    lag, factor = _lag(trace), _factor(trace)
+    if lag and not (ordinary and abs(lag) <= max(8, ORDINARY_DELAY * len(trace.y))):
+        when = f"{abs(lag)} sample{'s' * (abs(lag) > 1)} {'late' if lag > 0 else 'early'}"
+        return Fault(f"{channel.name} comes {when}", slight=slight or abs(lag) <= 8)
+    if factor is not None and not (
+        ordinary and 1 / ORDINARY_FACTOR < abs(factor) < ORDINARY_FACTOR
+    ):
+        what = f"{channel.name} is {number(factor, 3)} times as large as expected"
+        return Fault(what + ", as if in another unit" * (abs(factor) > 20), slight=slight)
+    # No error of the model moves the first sample.
+    first = abs(float(trace.surprise[0]))
+    offset = (
+        trace.surprise.std() < EXPLAINED * surprise and first > surprise / 2 and not known.first
+    )
+    if offset or (excess > 6 * known.moved and not (known.new_ground or known.probe)):
+        what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
+        return Fault(what + f", and starts {channel.amount(first)} off" * offset, slight=slight)
+    return None
+
+
+def _lag(trace: Trace) -> int:
+    """Return by how many samples the recording is late, if that explains its surprise, or 0."""
+    samples = len(trace.y)
+    lags = np.arange(-(samples // 2), samples // 2 + 1)
+    lag = best_lag(likeness(trace.y[:, None], trace.predicted[:, None], lags), lags)
+    both = slice(max(lag, 0), samples + min(lag, 0))
+    left = size((trace.y - np.roll(trace.predicted, lag))[both])
+    return lag if left < EXPLAINED * min(size(trace.surprise), size(trace.surprise[both])) else 0
+
+
+def _factor(trace: Trace) -> float | None:
+    """Return how many times too large the recording is, if that explains its surprise."""
+    shape, surprise = trace.predicted - trace.predicted.mean(), trace.surprise
+    if size(shape) <= 5 * trace.white:
+        return None
+    excess = float(np.mean(shape * surprise)) / size(shape) ** 2
+    return 1 + excess if (surprise - excess * shape).std() < EXPLAINED * surprise.std() else None
 
 
 def still_runs(y: Array, shortest: int) -> NDArray[np.intp]:
@@ -33,22 +189,13 @@ def still_runs(y: Array, shortest: int) -> NDArray[np.intp]:
     return runs[runs[:, 1] - runs[:, 0] + 1 >= shortest]
 
 
-def is_blank(trace: Trace) -> bool:
-    """It should have moved far more than its noise, and hardly did."""
-    should = float(trace.predicted.std())
-    least = max(
-        5 * trace.step, 10 * float(trace.y.std()), 0.02 * trace.scale, 0.3 * size(trace.expected)
-    )
-    return should > least or (not trace.y.any() and size(trace.predicted) > 0.25 * trace.scale)
-
-
-def find_freeze(trace: Trace, lively: bool) -> tuple[int, int] | None:
+def _freeze(trace: Trace, lively: bool) -> tuple[int, int] | None:
     """Return where the reading stood still while the rig did not.
 
     A `lively` sensor is too noisy to repeat a value. Any other repeats at rest, and a rig that
     sticks or meets a stop does so without a jump.
     """
-    y, least = trace.y, 5 * max(1.5 * trace.noise, trace.step, 1e-3 * trace.scale)
+    y, least = trace.y, 5 * max(1.5 * trace.white, trace.step, 1e-3 * trace.scale)
     runs = still_runs(y, SHORTEST_FREEZE)
     if not len(runs):
         return None
@@ -69,81 +216,6 @@ def find_freeze(trace: Trace, lively: bool) -> tuple[int, int] | None:
     return None
 
 
-def find_wrap(trace: Trace) -> Fault | None:
-    """A reading that leaves one end of its range and comes in at the other."""
-    y, steps = trace.y, np.diff(trace.y)
-    whole = float(np.ptp(y))
-    at = np.flatnonzero(np.abs(steps) > 0.75 * whole)
-    if not len(at) or len(y) < FEWEST_SAMPLES or whole < max(20 * trace.noise, 5 * trace.step):
-        return None
-    k, rest = int(at[0]), steps.copy()
-    rest[at] = 0
-    if np.abs(rest).max() > 0.25 * whole or trace.asked_to_jump(k):
-        return None
-    way = -np.sign(steps[k])
-    before, after = way * rest[max(k - 3, 0) : k], way * rest[k + 1 : k + 4]
-    span = abs(steps[k]) + float(np.r_[before, after].mean())
-    known = [name for name, value in COMMON_SPANS.items() if abs(span / value - 1) < 0.01]
-    if not known and min(before.sum(), after.sum()) <= max(5 * trace.noise, 1e-4 * whole):
-        return None
-    name = trace.channel.name
-    return Fault(
-        "wrap",
-        f"{name} jumps by {trace.channel.amount(span)} at sample {k + 1}, from one end of its "
-        "range to the other",
-        f"If its sensor wraps round, give {name} the key `wrap: {(known or [f'{span:.4g}'])[0]}` "
-        "under `outputs`, with the exact span, and start a new run",
-    )
-
-
-def find_shift(trace: Trace) -> int | None:
-    """Return by how many samples the recording is late, if that explains its surprise."""
-    samples, middle = len(trace.y), trace.predicted.mean()
-    y, p, ones = trace.y - middle, trace.predicted - middle, np.ones(len(trace.y))
-    lags = np.arange(-(samples // 2), samples // 2 + 1)
-
-    def overlap(late: Array, early: Array) -> Array:
-        spectrum = np.fft.rfft(late, 2 * samples) * np.fft.rfft(early, 2 * samples).conj()
-        return np.fft.irfft(spectrum)[lags]
-
-    count, energy = samples - np.abs(lags), overlap(ones, p * p)
-    left = (overlap(y * y, ones) - 2 * overlap(y, p) + energy) / count
-    # Any two stretches at rest match.
-    moving = energy - overlap(ones, p) ** 2 / count >= 0.2 * samples * p.var()
-    # A motion that repeats within the trial also matches itself a whole cycle on.
-    unshifted = np.minimum(overlap(trace.surprise**2, ones) / count, size(trace.surprise) ** 2)
-    left = np.where(moving & (left < EXPLAINED**2 * unshifted), left, math.inf)
-    if np.isinf(best := left.min()):
-        return None
-    dips = (left <= np.roll(left, 1)) & (left <= np.roll(left, -1)) & (left <= 3 * abs(best))
-    return int(min(lags[dips], key=abs))
-
-
-def find_factor(trace: Trace) -> float | None:
-    """Return how many times too large the recording is, if that explains its surprise."""
-    p, surprise = trace.predicted - trace.predicted.mean(), trace.surprise
-    if size(p) <= 5 * trace.noise:
-        return None
-    excess = float(np.einsum("k,k->", p, surprise) / np.einsum("k,k->", p, p))
-    left = float((surprise - excess * p).std())
-    return 1 + excess if left < EXPLAINED * surprise.std() else None
-
-
-def is_offset(trace: Trace) -> bool:
-    """It lies far off from the first sample on, which no error of the model can cause."""
-    first = float(trace.surprise[0])
-    far = abs(first) > max(0.1 * trace.scale, 10 * trace.noise, 10 * abs(trace.expected[0]))
-    return far and abs(float(trace.surprise.mean()) - first) < 0.3 * abs(first)
-
-
-def different(trace: Trace) -> Fault:
-    channel, first, whole = trace.channel, abs(float(trace.surprise[0])), size(trace.surprise)
-    what = f"{channel.name} lies {channel.amount(whole)} RMS from what was expected"
-    return Fault(
-        "different", what + f", and starts {channel.amount(first)} off" * (first > whole / 2)
-    )
-
-
 def find_odd_play(plays: Array, outputs: Sequence[Channel], scales: Array) -> Fault | None:
     """Among three or more plays that are to be averaged, one that is unlike those which agree."""
     for i, channel in enumerate(outputs if len(plays) > 2 else ()):
@@ -153,6 +225,6 @@ def find_odd_play(plays: Array, outputs: Sequence[Channel], scales: Array) -> Fa
         if max(apart) > max(0.1 * scales[i], 20 * min(apart)):
             by = channel.amount(max(apart))
             return Fault(
-                "different", f"the plays that are averaged differ by {by} in {channel.name}"
+                f"the plays that are averaged differ by {by} in {channel.name}", slight=True
             )
     return None

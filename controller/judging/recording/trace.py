@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.problem import Problem
+from plant_sim.loop import perturbed_loop
 from setilc_core.channels import Channel
 from setilc_core.signals import Array, Signal
 
@@ -34,7 +36,8 @@ class Trace:
         return self.y - self.predicted
 
     @cached_property
-    def noise(self) -> float:
+    def white(self) -> float:
+        """The sensor's roughness from sample to sample, which a wild sample stands out from."""
         return min(white_noise(self.y), white_noise(self.surprise))
 
     @cached_property
@@ -95,3 +98,18 @@ def finest_step(y: Array) -> float:
 def size(x: Array) -> float:
     """Return the RMS."""
     return math.sqrt(float(np.einsum("k,k->", x, x)) / len(x))
+
+
+def sizes(signal: Signal) -> Array:
+    """Return each channel's RMS."""
+    return np.asarray(np.sqrt(np.einsum("ki,ki->i", signal, signal) / len(signal)))
+
+
+def stated_scatter(problem: Problem, u: Signal) -> Signal:
+    """Return the deviation of each sample of the output, under the model's stated uncertainty."""
+    model, rng = problem.model, np.random.default_rng(0)
+    if model.uncertainty.keys() <= {"v", "r"}:
+        return np.zeros_like(problem.reference)
+    feedback, r = problem.setup.feedback, problem.reference
+    loops = (perturbed_loop(model, feedback, r, problem.periodic, rng) for _ in range(10))
+    return np.asarray(np.std([loop.plant.simulate(u) for loop in loops], axis=0))
