@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.adapting.learning import Learning
-from controller.judging.recording.trace import sizes, stated_scatter, white_noise
+from controller.judging.recording.trace import stated_scatter, white_noise
 from controller.judging.recording.wild import FAR, Mask
 from controller.judging.seam import easing_span, fading, open_seam
 from controller.linear.spectrum import length
@@ -66,8 +66,8 @@ class Easing:
         """Return whose first sample is off by more than noise, and out of the inputs' reach."""
         e, scales = trial.r - trial.believed, self._problem.scales.outputs
         white = FAR * np.array([white_noise(column) for column in e.T])
-        # Noise is at least its white part, and at most the error well after the start.
-        noise = np.clip(FAR * sizes(e[len(e) // 2 :]), white, 0.02 * scales + 2 * white)
+        # Noise is at least its white part, and at most the error's scatter well after the start.
+        noise = np.clip(FAR * e[len(e) // 2 :].std(axis=0), white, 0.02 * scales + 2 * white)
         far: Mask = np.abs(gap) > np.maximum(noise, 1e-4 * scales)
         return (
             far & (np.abs(gap) > noise + self._stated) & self._out_of_reach() if far.any() else far

@@ -74,6 +74,8 @@ def opposed(past: History) -> str | None:
     worse = np.greater(past.metrics.left_rms, past.first_metrics.left_rms)
     if not (problem.modelled and worse.any() and new_ground(problem, first.u, u)):
         return None
+    if not ((problem.plant.respond(past.answer.step) * past.answer.observed).sum(axis=0) < 0).any():
+        return None
     scales, alone = problem.scales.outputs, np.eye(u.shape[1])
     parts = np.array([problem.plant.respond((u - first.u) * one) / scales for one in alone])
     expected, observed = parts.sum(axis=0), (past.trial.believed - first.believed) / scales

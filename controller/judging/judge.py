@@ -55,7 +55,7 @@ class Judge:
         trial, self._stop = found.trial, found.stop
         if found.event:
             self._tell(found.event[0], f"Trial {trial.number}{found.event[1]}")
-        before = past and (past.trial, past.metrics)
+        before = (past.trial, past.metrics) if past else None
         return trial, replace(
             measure(learning.learner, trial, asked, before, self._forgone(trial)),
             learned_from=not found.set_aside,

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from controller.judging.recording.trace import white_noise
+from controller.judging.recording.wild import Mask
 from controller.metrics import Metrics, Trial
 from controller.problem import Optimal, Problem
 from setilc_core.signals import Array, Signal
@@ -75,7 +76,7 @@ def _limits_reached(problem: Problem, trial: Trial) -> Iterator[str]:
                 yield f"{channel.name} is at its {side} for {100 * share:.0f} % of the trial"
 
 
-def _near(x: Array, limit: float, share: float = 2e-3) -> Array:
+def _near(x: Array, limit: float, share: float = 2e-3) -> Mask:
     return np.abs(x - limit) <= share * (np.ptp(x) if len(x) else 0)
 
 

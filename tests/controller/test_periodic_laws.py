@@ -22,6 +22,7 @@ from setilc_core.channels import Channel
 from tests.support.plants import at, codes, experiment_of, message, random_plant, seeds, small
 
 few = settings(max_examples=15)
+CLOSED = {"reference": "sin(2*pi*k/50)"}
 
 
 def stable_plant(rng, degree=0, **options):
@@ -185,7 +186,7 @@ def test_the_rate_limit_has_no_seam(seed):
 @pytest.mark.parametrize(("Gamma", "verdict"), [(0.9, "pass"), (1.1, "refuse")])
 def test_a_gain_is_judged_at_each_harmonic_and_not_at_each_step(Gamma, verdict):
     """At single steps the radius is 0.1 for both. The lag's gain is 2 at 0 Hz."""
-    experiment = small(law={"type": "gain", "Gamma": Gamma}, periodic=True)
+    experiment = small(law={"type": "gain", "Gamma": Gamma}, periodic=True, **CLOSED)
     ours, L = setilc.check(experiment), Gamma * np.roll(np.eye(50), 1, axis=1)
     eigenvalues = np.linalg.eigvals(np.eye(50) - cyclic(experiment.problem.plant)[1] @ L)
     assert (ours.verdict, ours.spectral_radius) == (verdict, pytest.approx(abs(eigenvalues).max()))
@@ -194,7 +195,7 @@ def test_a_gain_is_judged_at_each_harmonic_and_not_at_each_step(Gamma, verdict):
 
 def test_frozen_channels_stay_frozen_up_to_the_last_step():
     model = {"A": 0.2, "B": [[1, "0.5*cos(2*pi*k/50)"]], "C": "2 + sin(2*pi*k/50)"}
-    plan = validate(small(model=model, law={"type": "gain"}, periodic=True).problem)
+    plan = validate(small(model=model, law={"type": "gain"}, periodic=True, **CLOSED).problem)
     u = plan.learner.wanted_input(np.zeros((50, 2)), np.ones((50, 1)), Averaging())
     learning, frozen = plan.transform.split(u)
     assert (plan.verdict.verdict, len(frozen)) == ("pass", 50)
@@ -211,7 +212,7 @@ def test_a_model_with_no_steady_state_is_refused(law, pole, cause):
 
 
 def test_too_little_settling_is_a_warning():
-    keys = {"model": {"A": 0.99, "B": 0.01, "C": 1}, "law": {"type": "optimal"}}
+    keys = {"model": {"A": 0.99, "B": 0.01, "C": 1}, "law": {"type": "optimal"}} | CLOSED
     assert codes(setilc.check(small(**keys, periodic={"settle": 2}))) == ["settling"]
     assert codes(setilc.check(small(**keys, periodic={"settle": 12}))) == []
 
@@ -234,7 +235,7 @@ def test_an_integrator_that_is_not_driven_or_not_seen_does_not_count(drive, sigh
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
     A = turn @ (pole * np.diag([1, 0]) + np.diag([0, 1])) @ turn.T
     model = {"A": A if ripple else A[0], "B": turn @ [[1], [drive]], "C": [[1, sight]] @ turn.T}
-    keys = {"law": {"type": "optimal"}, "periodic": True}
+    keys = {"law": {"type": "optimal"}, "periodic": True} | CLOSED
     ours, bare = (small(model=m, **keys) for m in (model, {"A": pole, "B": 1, "C": 1}))
     e = ours.reference
     assert_allclose(next_input(ours, 0 * e, e), next_input(bare, 0 * e, e), atol=1e-8)
