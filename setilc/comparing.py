@@ -12,6 +12,8 @@ from setilc_core.units import amount
 TRIAL_ROWS = 8
 MOST_DIFFERENCES = 12
 ABSENT = "-"
+LISTED = {"name", "trials"}
+"""Keys that are among the figures."""
 
 
 def names(runs: Sequence[StoredRun]) -> list[str]:
@@ -35,7 +37,7 @@ def progress(runs: Sequence[StoredRun]) -> list[list[str]]:
 
 def differences(runs: Sequence[StoredRun]) -> list[list[str]]:
     """Return the keys in which the runs' experiments differ."""
-    settings = [dict(_leaves(run.experiment.keys.model_dump(exclude={"name"}))) for run in runs]
+    settings = [dict(_leaves(run.experiment.keys.model_dump(exclude=LISTED))) for run in runs]
     rows = []
     for key in dict.fromkeys(key for each in settings for key in each):
         values = [each.get(key) for each in settings]

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
 
+from drivers.wire.mistaken import probably_meant
 from setilc_core.errors import InputError
 
 DEFAULT_BAUD = 115200
@@ -56,6 +57,8 @@ def parse_python(url: str) -> PythonAddress:
     """The last colon ends the file, so a drive letter may start it."""
     file, _, name = url.removeprefix("python:").rpartition(":")
     if not (file.strip() and name.isidentifier() and url.isprintable()):
+        if url.isprintable() and (meant := probably_meant(url)):
+            raise InputError(f"{url!r} {meant}")
         raise InputError(
             f"{url!r} must name a file and something in it. Write python:FILE:NAME, as in "
             "python:my_rig.py:Stage."
@@ -82,8 +85,8 @@ def parse_address(url: str) -> SerialAddress | MqttAddress:
         return _serial(url)
     if scheme in ("mqtt", "mqtts"):
         return _mqtt(url)
-    if re.fullmatch(r"/dev/.+|COM\d+", url, re.I):
-        raise InputError(f"{url!r} is a port, not a URL. Write serial:{url}.")
+    if meant := probably_meant(url):
+        raise InputError(f"{url!r} {meant}")
     raise InputError(
         f"{url!r} is not the URL of a link. Write serial:PORT?baud=115200, "
         "socket://HOST:PORT, rfc2217://HOST:PORT, mqtt://HOST:PORT/NAME or mqtts://HOST:PORT/NAME. "

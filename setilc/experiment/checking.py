@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from setilc.experiment.hints import missing_space, right_form, unknown_key
+from setilc.experiment.expressions import in_unit
+from setilc.experiment.hints import as_sample_time, missing_space, right_form, unknown_key
 from setilc.experiment.keys import BadKey, brief
 from setilc.experiment.schema import ExperimentKeys
 
@@ -41,7 +42,14 @@ def _translate(error: ErrorDetails) -> BadKey:
     if kind == "key":
         return BadKey((*key, context["key"]), context["complaint"])
     if kind == "unknown":
-        return BadKey((*key, context["key"]), unknown_key(key, context["key"], context["known"]))
+        complaint = unknown_key(key, context["key"], context["known"], context["value"])
+        return BadKey((*key, context["key"]), complaint)
+    if key == ("sample_time",) and in_unit(error["input"], "Hz"):
+        return BadKey(key, f"is {value}, which is a rate. {as_sample_time(error['input'])}")
+    if key == ("samples",) and in_unit(error["input"], "s"):
+        return BadKey(key, f"is {value}. Give a count: the seconds divided by `sample_time`.")
+    if kind == "string_type" and isinstance(error["input"], list) and len(error["input"]) == 1:
+        return BadKey(key, f"is {value}, a list. Leave out its brackets.")
     if kind == "missing":
         choices = ": `optimal`, `gradient` or `gain`" * (key == ("law", "type"))
         return BadKey(key, f"is missing. Add it{choices}.")

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from setilc.experiment.keys import brief, suggest
+from setilc.experiment import waves
+from setilc.experiment.keys import brief, count, suggest
+from setilc.tables.units import ratio
 from setilc_core.signals import Array
 
 MAX_LENGTH = 2000
@@ -29,7 +31,30 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "ln": (np.log, 1),
     "clip": (np.clip, 3),
     "where": (np.where, 3),
+    "square": (waves.square, 1),
+    "sawtooth": (waves.sawtooth, 1),
+    "triangle": (waves.triangle, 1),
+    "chirp": (waves.chirp, 4),
 }
+ONE_MORE = ("square", "sawtooth", "chirp")
+"""These take one optional argument."""
+FORMS = {
+    "square": "square(2*pi*f*t), or square(2*pi*f*t, duty)",
+    "sawtooth": "sawtooth(2*pi*f*t), or sawtooth(2*pi*f*t, width)",
+    "triangle": "triangle(2*pi*f*t)",
+    "chirp": "chirp(t, f0, t1, f1), which sweeps from f0 Hz at 0 s to f1 Hz at t1 seconds",
+}
+INSTEAD = {
+    "step heaviside u": "A step at 0.1 s is (t >= 0.1).",
+    "pulse rect": "A pulse from 0.1 s to 0.2 s is (0.1 <= t < 0.2).",
+    "ramp": "A ramp from 0.1 s on is max(t - 0.1, 0).",
+    "tri": "Did you mean `triangle`?",
+    "saw": "Did you mean `sawtooth`?",
+    "sweep": f"Use {FORMS['chirp']}.",
+    "sind cosd tand": "Angles are in radians. For degrees, write sin(x*pi/180).",
+    "rand randn random noise": "Every trial must be the same. Put a random signal in a file.",
+}
+"""What to write for functions that other programs have."""
 OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -86,10 +111,16 @@ def _parse(text: str) -> ast.expr:
     if re.fullmatch(r"[^()]*\d,\d[^()]*", text):
         raise BadExpression("has a decimal comma. Write a point in its place.")
     source = " ".join(text.replace("^", "**").replace("−", "-").replace("π", "pi").split())
+    if re.search(r"[a-z)]\s*\.[*/]", source):
+        raise BadExpression("has one of MATLAB's operators with a dot. Leave the dot out.")
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError):
+        if (seconds := in_unit(text, "s")) is not None:
+            raise BadExpression(
+                f"is not a number. Times are in seconds, with no unit: {seconds:g}."
+            ) from None
         raise BadExpression(
             "is not a number or an arithmetic expression. Leave out units, and write every "
             "product with *, as in 2*sin(pi*t)."
@@ -120,6 +151,10 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
             return reduce(np.logical_and, results)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             return _call(name, arguments, names)
+        case ast.Call(func=ast.Attribute(value=ast.Name(id=module), attr=name)):
+            raise BadExpression(f"has `{module}.{name}`. Leave out `{module}.`.")
+        case ast.IfExp():
+            raise BadExpression("has `if`. Write where(condition, then, otherwise).")
     raise BadExpression("is not plain arithmetic. Use numbers, k, t, + - * / ^ and functions.")
 
 
@@ -135,8 +170,25 @@ def _binary(left: ast.expr, op: ast.operator, right: ast.expr, names: Mapping[st
 
 def _call(name: str, arguments: list[ast.expr], names: Mapping[str, Any]) -> Any:
     if name not in FUNCTIONS:
-        raise BadExpression(f"calls the unknown function `{name}`. {suggest(name, FUNCTIONS)}")
+        hints = (hint for others, hint in INSTEAD.items() if name.lower() in others.split())
+        hint = next(hints, None) or suggest(name, FUNCTIONS)
+        raise BadExpression(f"calls the unknown function `{name}`. {hint}")
     function, wanted = FUNCTIONS[name]
-    if len(arguments) != wanted:
-        raise BadExpression(f"gives `{name}` {len(arguments)} arguments. It takes {wanted}.")
-    return function(*(_walk(argument, names) for argument in arguments))
+    if not wanted <= len(arguments) <= wanted + (name in ONE_MORE):
+        fix = f"Write {FORMS[name]}." if name in FORMS else f"It takes {wanted}."
+        raise BadExpression(f"gives `{name}` {count(len(arguments), 'argument')}. {fix}")
+    values = [_walk(argument, names) for argument in arguments]
+    if (
+        name in ("square", "sawtooth")
+        and values[1:]
+        and not np.all((values[1] >= 0) & (values[1] <= 1))
+    ):
+        raise BadExpression(f"gives `{name}` a share outside 0 to 1. Write 0.25 for 25 %.")
+    return function(*values)
+
+
+def in_unit(value: object, unit: str) -> float | None:
+    """Return a quantity such as "2 ms" in another unit, or None if it is none of that kind."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(\D+)", str(value))
+    factor = ratio(found[2], unit) if found else None
+    return float(found[1]) * factor if found and factor else None

@@ -6,12 +6,16 @@ from typing import Any, get_args
 
 import numpy as np
 
+from setilc.experiment.expressions import in_unit
 from setilc.experiment.keys import Key, suggest
 from setilc.experiment.schema import ExperimentKeys, LawKeys, PlantKeys, Section
 
 OTHER_NAMES = {
     "ts": "sample_time",
     "dt": "sample_time",
+    "sample_period": "sample_time",
+    "time_step": "sample_time",
+    "n": "samples",
     "iterations": "trials",
     "inputdelay": "delay",
     "input_delay": "delay",
@@ -30,9 +34,30 @@ EXAMPLES = {
     "uncertainty": "{v: 1e-3}",
     "start": "[20, 25]",
 }
+_RATE = re.compile(r"(sampl(e|ing)_?)?(rate|freq(uency)?|hz)(_?hz)?|fs", re.IGNORECASE)
+_DURATION = re.compile(r"(trial_?)?(duration|length|time|period)|t_?(end|final|max)", re.IGNORECASE)
+_LIMITS = ("limit", "limits", "range", "bounds", "saturation")
 
 
-def unknown_key(section: Key, name: str, known: Collection[str]) -> str:
+def as_sample_time(rate: object) -> str:
+    """Say what to write for a rate in hertz."""
+    hertz = rate if isinstance(rate, int | float) else in_unit(rate, "Hz")
+    hertz = hertz if hertz and 0 < hertz < 1e12 else 1000
+    step = f"{1 / hertz:g}" if float(f"{1 / hertz:g}") == 1 / hertz else f"1/{hertz:g}"
+    return f"Give the seconds between samples: {hertz:g} Hz is `sample_time: {step}`."
+
+
+def unknown_key(section: Key, name: str, known: Collection[str], value: object) -> str:
+    if _RATE.fullmatch(name) and "max_rate" not in known and "cutoff" not in known:
+        place = " It belongs at the top level." * bool(section)
+        return f"is not a known key. {as_sample_time(value)}{place}"
+    if _DURATION.fullmatch(name) and not section:
+        return (
+            "is not a known key. A trial's length is `samples`, its seconds divided by "
+            "`sample_time`. That in turn is the seconds between two samples."
+        )
+    if name.lower() in _LIMITS and "min" in known:
+        return "is not a known key. Give `min` and `max`, as in {name: drive, min: -1, max: 1}."
     if name[:1].isdigit():
         return "looks like the tail of a number with a decimal comma. Write a point in its place."
     if ":" in name:

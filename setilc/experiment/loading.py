@@ -18,6 +18,7 @@ from setilc.experiment.files import named_files, read_models
 from setilc.experiment.foreign import plain
 from setilc.experiment.keys import Source, suggest
 from setilc.experiment.sizes import MAX_YAML_BYTES
+from setilc.experiment.slips import point_out_slips, refuse_bare_waypoints
 from setilc.experiment.variables import require_period
 from setilc.tables import read_text
 from setilc_core.errors import InputError
@@ -46,7 +47,7 @@ def load_text(text: str, path: Path, /, **changes: Any) -> Experiment:
         source = Source(source.name, lines)
         with source.blamed():
             data = {"name": path.stem} | data | plain(changes, data | changes)
-    return _from_values(data, source, path.parent, path)
+    return point_out_slips(_from_values(data, source, path.parent, path), data)
 
 
 def build(**keys: Any) -> Experiment:
@@ -56,7 +57,7 @@ def build(**keys: Any) -> Experiment:
     """
     with Source().blamed():
         data = plain(keys, keys)
-    return _from_values(data, Source(), Path())
+    return point_out_slips(_from_values(data, Source(), Path()), data)
 
 
 def as_experiment(experiment: Experiment | str | os.PathLike[str]) -> Experiment:
@@ -107,6 +108,7 @@ def _stamp(path: str | Path) -> int:
 def _from_values(data: Any, source: Source, folder: Path, *own: Path) -> Experiment:
     with source.blamed():
         keys = check_keys(data)
+        refuse_bare_waypoints(keys)
         experiment = assemble(read_models(keys, folder, _model_of_run), source, folder)
     paths = (*own, *named_files(keys, folder))
     return replace(experiment, origins={str(path.resolve()): _stamp(path) for path in paths})

@@ -1,5 +1,6 @@
 """The `reference` and `initial_input` sections."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,20 +11,24 @@ from setilc.experiment.arrays import ANY, Clock, split_matlab
 from setilc.experiment.files import read_table
 from setilc.experiment.keys import BadKey, Key, count
 from setilc.experiment.schema import SignalKeys
-from setilc.experiment.sizes import MAX_CHANNELS
+from setilc.experiment.sizes import MAX_CHANNELS, MAX_SAMPLES
 from setilc.tables.frames import frame_channels, is_frame, match_columns
 from setilc_core.channels import Channel
 from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
 
-TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".mat", ".npy", ".npz", ".lvm", ".tdms", ".ilc")
+FILE_NAME = re.compile(
+    r".*\.(csv|tsv|txt|dat|log|xlsx|mat|np[yz]|h5|hdf5|lvm|tdms|wav|[avd]t2|ilc)", re.IGNORECASE
+)
+WAYPOINTS = "{waypoints: [[0, 0], [0.5, 1], [1, 0]]}"
+IN_SECONDS = "Waypoints' times are in seconds. If these are milliseconds, divide them by 1000."
 
 
 def resolve_signal(
     key: Key, form: Any, folder: Path, channels: Sequence[Channel], sample_time: float
 ) -> Any:
     """Return the numbers of a file, and any other form as it is."""
-    if isinstance(form, str) and form.lower().endswith(TABLES):
+    if isinstance(form, str) and FILE_NAME.fullmatch(form):
         raise BadKey(key, f"looks like a file's name. Write it as {{file: {form}}}.")
     if is_frame(form):
         try:
@@ -40,7 +45,19 @@ def resolve_signal(
 def own_length(key: Key, form: Any, channels: int, sample_time: float) -> int | None:
     """Return the samples of a signal that has a length of its own."""
     if isinstance(form, SignalKeys):
-        return int(min(_waypoints(key, form, channels)[-1, 0] / sample_time, 1e15) + 0.5) + 1
+        last = _waypoints(key, form, channels)[-1, 0]
+        if not 0.5 <= (steps := last / sample_time) < MAX_SAMPLES:
+            fix = (
+                IN_SECONDS
+                if steps > 1
+                else "`sample_time` is the seconds between samples, not a rate."
+            )
+            raise BadKey(
+                (*key, "waypoints"),
+                f"end at {last:g} s, which is {steps:,.0f} samples of {sample_time:g} s. A trial "
+                f"has from 2 to {MAX_SAMPLES:,}. {fix}",
+            )
+        return int(steps + 0.5) + 1
     if isinstance(form, np.ndarray) and form.ndim and (form.ndim == 2 or channels == 1):
         return len(form) if len(form) > 1 else None
     return None
@@ -68,8 +85,9 @@ def build_signal(key: Key, form: Any, channels: int, noun: str, clock: Clock) ->
     if isinstance(form, SignalKeys):
         if length is not None and length > clock.samples + 1:
             end = (clock.samples - 1) * clock.sample_time
+            fix = f"{IN_SECONDS} Otherwise raise" if length > 50 * clock.samples else "Raise"
             raise BadKey(
-                key, f"has a waypoint after the trial ends, at {end:g} s. Raise `samples`."
+                key, f"has a waypoint after the trial ends, at {end:g} s. {fix} `samples`."
             )
         return _moves(_waypoints(key, form, channels), form, clock.variables["t"])
     if length not in (None, clock.samples):
@@ -84,9 +102,15 @@ def build_signal(key: Key, form: Any, channels: int, noun: str, clock: Clock) ->
 
 def _waypoints(key: Key, form: SignalKeys, channels: int) -> Array:
     key, clock = (*key, "waypoints"), Clock(2, 1.0)
+    if isinstance(form.waypoints, dict):
+        raise BadKey(key, f"must be a list of rows, as in {WAYPOINTS}.")
     points = clock.constant(key, clock.matrix(key, form.waypoints, (None, ""), (None, "")))
     if points.shape[1] != 1 + channels or len(points) < 2:
-        raise BadKey(key, f"needs two or more rows of a time and {count(channels, 'value')}.")
+        raise BadKey(
+            key,
+            f"needs two or more rows of a time and {count(channels, 'value')}. "
+            f"With one channel: {WAYPOINTS}.",
+        )
     late = np.diff(points[:, 0]) > 0
     if points[0, 0] < 0 or not late.all():
         row = int(np.argmin(late)) + 1 if points[0, 0] >= 0 else 0

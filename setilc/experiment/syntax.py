@@ -15,6 +15,8 @@ _SLIPS = {
     _KEY + r"( *[=;]| +[^ :]|\s*$)[^:]*$": "`{0}` has no colon. Write `{0}: ` and then its value.",
     r" *(-)[{A-Za-z]": "`{0}` starts a list's entry only with a space after it. Add one.",
 }
+_SIGNED = re.compile(r"(\w+): +((?:[%@`*&|>]|[-?](?![^\s,}\]]))[^,}\]#]{0,60})")
+_WITH_COLON = re.compile(r"[ -]*(\w+): +[^\s\[{\"'#][^#]*:(?: .*)?")
 
 
 def syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputError:
@@ -35,12 +37,28 @@ def syntax_error(error: yaml.MarkedYAMLError, text: str, name: str) -> InputErro
         return InputError(f"{name}:{number + 1}: {TOO_DEEP}")
     if fault := _broken_key(lines[: number + 1]):
         return InputError(f"{name}:{fault}")
+    if fix := _needs_quotes(line, mark.column if mark else 0):
+        return InputError(f"{name}:{number + 1}: {fix}")
     fix = "Check the indentation, and that brackets and quotes are closed"
     if error.context_mark and error.context_mark.line != number:
         fix += f", from line {error.context_mark.line + 1} on"
     if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
         fix = "Write a Windows path in 'single quotes', or with / for \\"
     return InputError(f"{name}:{number + 1}: This is not valid YAML: {error.problem}. {fix}.")
+
+
+def _needs_quotes(line: str, column: int) -> str | None:
+    """Find a value that YAML takes for its own syntax, such as a percent sign."""
+    for found in _SIGNED.finditer(line):
+        if found.start(2) <= column <= found.end(2):
+            key, value = found[1], found[2].strip()
+            return f'YAML gives `{value[0]}` a meaning of its own. Write `{key}: "{value}"`.'
+    if found := _WITH_COLON.fullmatch(line):
+        return (
+            f"`{found[1]}` has a second colon on its line. If that is part of its value, put the "
+            "value in quotes. If it begins a key, give that a line of its own, further in."
+        )
+    return None
 
 
 def _broken_key(lines: list[str]) -> str | None:

@@ -334,7 +334,8 @@ keys:
 - rig.text.answer
 functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, atanh, arcsin,
   arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
-  sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where]
+  sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where,
+  square, sawtooth, triangle, chirp]
 examples: [double-mass, heater, levitation, paper-example-1, paper-example-2, servo, stage,
   sound-card, unknown-stage, uno-rc, piezo, tanks, uno-motor]
 json:

@@ -74,7 +74,7 @@ MISTAKES = [
     ("sin(k)", "sine(k)", "unknown function `sine`. Did you mean `sin"),
     ("sin(k)", "2k", "write every product with *"),
     ("sin(k)", "k > 1 & k < 5", "Write `and` or `or`"),
-    ("sin(k)", "max(k)", "gives `max` 1 arguments. It takes 2"),
+    ("sin(k)", "max(k)", "gives `max` 1 argument. It takes 2"),
     ("sin(k)", "__import__('os').mkdir('ran')", "9: reference is"),
     ("sin(k)", "k.__class__", "is not plain arithmetic"),
     ("sin(k)", "[x for x in (1,)]", "is not plain arithmetic"),
