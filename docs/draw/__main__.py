@@ -4,7 +4,7 @@ import importlib
 import sys
 from pathlib import Path
 
-PARTS = ("loops", "examples", "window", "laws")
+PARTS = ("loops", "examples", "window", "laws", "wiring")
 
 sys.path.append(str(Path(__file__).parents[2]))  # For the benchmarks, which are not installed.
 if set(sys.argv[1:]) - set(PARTS):

@@ -35,7 +35,9 @@ class Witness:
     def __init__(self, setup: Setup, dialect: Dialect) -> None:
         self._dialect, self._streams = dialect, setup.options.text.stream
         self._holds = any(channel.stop == "hold" for channel in setup.inputs)
+        # What is sent may come back as an echo.
         example = dialect.reply.write(np.zeros(len(setup.outputs)))
+        example += dialect.send.write(dialect.rest) + dialect.ask
         self._usual_words = _words(" ".join(example)) | FAILED_READINGS | {"e"}
         self._recent: deque[str] = deque(maxlen=dialect.reply.height)
         self._counter: int | None = None

@@ -20,6 +20,9 @@ static inline bool tickIsWithin(uint32_t us) {
   return period_us && micros() - ticked_us + us >= period_us;
 }
 
+// Copying more bytes at once could delay a tick.
+static inline size_t few(size_t count) { return count < 8 ? count : 8; }
+
 #if defined(ARDUINO_ARCH_RENESAS) && defined(NO_USB)
 // The Uno R4 WiFi's UART has no buffer: each byte waits for the one before it. So it is given one
 // byte at a time, and none just before a tick. That wait does not depend on the host.
@@ -31,12 +34,14 @@ static size_t sendBytes(const uint8_t *bytes, size_t) {
 // On a Teensy 3 or LC, the USB interrupt may take away the room that was just promised.
 static size_t sendBytes(const uint8_t *bytes, size_t count) {
   NVIC_DISABLE_IRQ(IRQ_USBOTG);
-  count = writeWhatFits(bytes, count);
+  count = writeWhatFits(bytes, few(count));
   NVIC_ENABLE_IRQ(IRQ_USBOTG);
   return count;
 }
 #else
-static size_t sendBytes(const uint8_t *bytes, size_t count) { return writeWhatFits(bytes, count); }
+static size_t sendBytes(const uint8_t *bytes, size_t count) {
+  return writeWhatFits(bytes, few(count));
+}
 #endif
 
 static bool setInterrupts(bool) { return true; }  // Every call comes from loop().
