@@ -88,7 +88,9 @@ def _likeness(pick: Pick, run: RunReader, setup: Setup, window: Window, given: O
             key = {"columns": [table.columns.index(column) + 1]}
             y = _read([table], [Channel("y")], window, {**given, **key})[: setup.samples, 0]
             numbers = {"columns": range(2, len(setup.inputs) + 2)}
-            played = _read([input_file(run.path, len(run))], setup.inputs, window, numbers)
+            played = _read(
+                [input_file(run.path, len(run))], [c.raw for c in setup.inputs], window, numbers
+            )
     except InputError:
         return 0.0
     with np.errstate(all="ignore"):

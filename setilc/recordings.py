@@ -16,6 +16,7 @@ from setilc.tables.capture import Window
 from setilc.tables.choice import Undecided
 from setilc.tables.frames import frame_table, has_names
 from setilc.tables.reader import Source
+from setilc_core.channels import from_raw
 from setilc_core.errors import InputError
 from setilc_core.setup import Setup
 from setilc_core.signals import Signal
@@ -42,11 +43,12 @@ def read_recordings(
         names.append(" with ".join(labels[first : first + share]))
         if group := [source for source in sources[first : first + share] if source]:
             try:
-                y = read_as_before(group, setup.outputs, window, given, remembered)
+                y = read_as_before(group, [c.raw for c in setup.outputs], window, given, remembered)
             except Undecided as error:
                 raise suggest_columns(error, run, setup, window, given, labels) from None
         else:
             y = _from_array(names[-1], recordings[first], window, len(setup.outputs))
+        y = from_raw(y, setup.outputs)
         signals.append(_mean_period(y, setup) if setup.periodic else y)
     _require_unseen(run, names, signals, setup)
     return tuple(signals)

@@ -140,10 +140,11 @@ def _check_unit(table: Table, column: Column, channel: Channel) -> None:
         stated = next((h for h in hints if (u := parse_unit(h)) and u.kind == wanted.kind), "")
     if conflict(stated, channel.unit):
         factor = ratio(stated, channel.unit)
-        how = f". In an experiment, `scale: {factor:.6g}` beside `file` does that" if factor else ""
         raise InputError(
             f"{table.path}, {table.describe(column)} is in {stated}, but {channel.name} is in "
-            f"{channel.unit}. Change the channel's unit, or convert the values{how}."
+            f"{channel.unit}. Change the channel's unit, or convert the values with "
+            f"`scale: {f'{factor:.6g}' if factor else 'FACTOR'}`: beside `file` for a reference or "
+            "an input, and in the output's own keys for a recording."
         )
 
 

@@ -45,7 +45,7 @@ _FOREIGN = (
     (rb"\x89PNG|\xff\xd8\xff|GIF8.a|%PDF-", ".bmp", "a picture", "Save the samples as CSV."),
 )
 _DOCUMENTS = (
-    (r"<[?!]\w|<[A-Za-z][^<>]*>[\s\S]*</", "an XML or HTML"),
+    (r"<[?!]\w|<[A-Za-z][^<>]*>\s*<[\s\S]*</", "an XML or HTML"),
     (r'\[?\s*\{\s*"[^\n]*[\[,{]\s*(\n|.{200})', "a JSON"),
 )
 

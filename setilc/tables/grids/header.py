@@ -119,10 +119,11 @@ def _is_setting(rows: Sequence[Row], n: int, previous: Row, shape: Shape) -> boo
     row = rows[n]
     in_a_block = bool(key_of(previous)) and shape.is_keyed(previous)
     in_a_block &= any(map(is_value, previous)) or is_worded_setting(previous)
+    titled = bool(previous) and all(map(is_word, shape.cut(previous)))
     return (
         in_a_block
         or (not any(rows[n + 1]) and n + 3 < len(rows) and any(rows[n + 3]))
-        or filled_width(row) not in shape.widths
+        or (not titled and filled_width(row) not in shape.widths)
         or sum(map(is_word, shape.cut(row))) > 1
         or is_worded_setting(row)
         or any(fact.role in ("step", "rate") for fact in facts_in_text(" ".join(row)))
