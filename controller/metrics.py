@@ -30,6 +30,12 @@ class Trial:
     """On the host's clock, how late each sample was, in seconds."""
     bridged: Signal | None = None
     """`y` with its wild or missing samples bridged, if it has any. Figures are taken from this."""
+    recorded: Signal | None = None
+    """With `rig.align`, the output as it was read, before it was shifted into step as `y`."""
+
+    @property
+    def as_read(self) -> Signal:
+        return self.y if self.recorded is None else self.recorded
 
     @property
     def e(self) -> Signal:
@@ -89,6 +95,8 @@ class Metrics:
     """What does not repeat on each output, as far as was known, in its own unit."""
     settle: int = 0
     """The periods for which the next periodic motion settles."""
+    shift: float | None = None
+    """With `rig.align`, the seconds by which the recording was late, if it held a signal."""
     counted_rms: tuple[float, ...] = ()
     """Each output's RMS error by the law's weights, if these vary along the trial."""
     eased_rms: tuple[float, ...] = ()

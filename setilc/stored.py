@@ -178,6 +178,11 @@ class StoredRun:
         return np.array([metrics.learned_from for metrics in self.reader.metrics()], dtype=bool)
 
     @property
+    def shift(self) -> Array:
+        """By trial: the seconds by which `rig.align` found its recording late, or else NaN."""
+        return np.array([metrics.shift for metrics in self.reader.metrics()], dtype=float)
+
+    @property
     def simulated(self) -> bool:
         """No trial was played on hardware."""
         stored = len(self)
@@ -282,6 +287,7 @@ def _figures(metrics: Metrics) -> dict[str, Any]:
         "output_rms": list(map(_finite, metrics.output_rms)),
         "learned_from": metrics.learned_from,
         "remark": metrics.remark,
+        "shift": metrics.shift,
     }
 
 

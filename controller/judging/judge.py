@@ -32,7 +32,7 @@ class Judge:
         """Unless it `learns`, the run plays one input again and again, and no law is told."""
         self._learning, self._forecast, self._tell, self._learns = learning, forecast, tell, learns
         self._problem = learning.learner.problem
-        self._screen, self._easing = Screen(learning), Easing(learning)
+        self._screen, self._easing = Screen(learning, learns), Easing(learning)
         self._past: History | None = None
         self.retreat: Retreat | None = None
         """Bounds the next input, after a limit has tripped."""
@@ -63,6 +63,7 @@ class Judge:
             mended=found.mended,
             changed=found.changed or new_rig,
             noise=found.noise,
+            shift=found.shift,
             probe=learning.probing,
             adapted=learning.adapting,
             hindrance=learning.unstable or self._easing.hindrance,

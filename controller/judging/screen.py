@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.adapting.learning import Learning
 from controller.judging.history import NEW_GROUND, Answer, step_share
+from controller.judging.recording.aligning import Aligner, in_step, meet
 from controller.judging.recording.bridging import Bridging
 from controller.judging.recording.faults import Expectation, Fault, still_runs
 from controller.judging.recording.trace import Trace, sizes, stated_scatter
@@ -26,6 +27,7 @@ MOST_IN_A_ROW = 5
 class Judgement:
     trial: Trial
     """As it is to be stored."""
+    shift: float | None
     noise: tuple[float, ...]
     remark: str = ""
     mended: bool = False
@@ -41,14 +43,14 @@ class Judgement:
 class Screen:
     """`judge` changes nothing. The state follows from the stored trials that `take` is shown."""
 
-    def __init__(self, learning: Learning) -> None:
+    def __init__(self, learning: Learning, learns: bool) -> None:
         self._learning, self._problem = learning, learning.learner.problem
         self._scales = self._problem.scales.outputs
         self.u = np.zeros_like(self._problem.initial_input)
         """The input of the last trial that was learned from. Before the first, the model's rest."""
         with np.errstate(over="ignore", invalid="ignore"):
             self.y = np.nan_to_num(self._problem.plant.simulate(self.u), posinf=0, neginf=0)
-        self._bridging = Bridging(self._problem)
+        self._bridging, self._aligner = Bridging(self._problem), Aligner(self._problem, learns)
         self._misses: deque[tuple[float, Array]] = deque(maxlen=4)
         """Of the last steps: the largest expected change, and each output's surprise, scaled."""
         self._suspects: list[Signal] = []
@@ -62,14 +64,23 @@ class Screen:
     def judge(self, trial: Trial, seen: Fault | None, new_rig: bool) -> Judgement:
         """`seen` is a fault that showed in the playing. Nothing is a surprise on a `new_rig`."""
         u, y, expected = trial.u, trial.y, self.expected(trial.u)
-        traces, wild = self._bridging.traces(u, u - self.u, y, self.y, expected)
+        shift = self._aligner.shift(u, y, self.y, expected)
+        # The rules see the recording as it came, and the prediction is moved to meet it.
+        before, change = self.y, expected
+        if shift is not None:
+            before, change = meet(y, before, change, shift, self._problem.periodic)
+        traces, wild = self._bridging.traces(u, u - self.u, y, before, change)
         mended = np.column_stack([trace.y for trace in traces])
         remark = "; ".join([*self._where("wild", wild), *self._where("missing", np.isnan(y))])
         noise = np.array([max(trace.white, trace.step / math.sqrt(12)) for trace in traces])
         if self._learning.noise is not None:
             noise = np.maximum(noise, self._learning.noise.deviation)
+        trial = replace(trial, bridged=mended if remark else None)
+        if shift is not None:
+            trial = in_step(trial, self.y + expected, shift, self._problem.periodic)
         sound = Judgement(
-            replace(trial, bridged=mended if remark else None),
+            trial,
+            None if shift is None else shift * self._problem.setup.sample_time,
             tuple(noise.tolist()),
             remark,
             mended=bool(wild.any()) and not self._bridging.habitual,
@@ -96,7 +107,8 @@ class Screen:
             return answer
         if compared:
             self._misses.append((self._moved(answer.expected), sizes(surprise) / self._scales))
-        lively = np.array([not len(still_runs(column, 4)) for column in trial.y.T])
+        lively = np.array([not len(still_runs(column, 4)) for column in trial.as_read.T])
+        self._aligner.take(metrics.shift)
         self._lively = lively if self._lively is None else lively & self._lively
         self.u, self.y, self._suspects = trial.u, y, []
         return answer

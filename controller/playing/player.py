@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from controller.judging.recording.aligning import lateness, shifted, vacated, without_gaps
 from controller.judging.recording.faults import Fault, find_odd_play
 from controller.operating.events import Observer
 from controller.playing.checked import average, mean_of_present, play_with_replays
@@ -47,6 +48,8 @@ class Player:
         except RigError as error:
             self._log("trial-failed", str(error))
             raise
+        if self._setup.options.align:
+            recordings = [recordings[0], *(self._in_step(r, recordings[0]) for r in recordings[1:])]
         self._compare(np.array([recording.y for recording in recordings]))
         return average(recordings)
 
@@ -85,6 +88,17 @@ class Player:
             return await_start(self._rig, self._setup, near, show, self._go_on)
         finally:
             show(None)
+
+    def _in_step(self, recording: Recording, first: Recording) -> Recording:
+        """Repeats are shifted onto the first before they are averaged, or the mean would blur."""
+        problem, y = self._problem, recording.y
+        if (shift := lateness(problem, y, first.y)) is None:
+            return recording
+        lacking = np.roll(np.isnan(y), -round(shift), axis=0) | vacated(
+            len(y), -shift, problem.periodic
+        )
+        moved = shifted(without_gaps(y), -shift, problem.periodic)
+        return replace(recording, y=np.where(lacking, np.nan, moved))
 
     def _compare(self, plays: Array) -> None:
         if "x0" not in self._problem.model.uncertainty:

@@ -286,6 +286,7 @@ class RigKeys(Section):
     replays: Whole = key("Times that a motion cut short may be played again unasked.", 0)
     max_late: Annotated[NotNegative, Field(le=1)] = key("Share of deadlines to miss.", 0.01)
     max_missing: Annotated[NotNegative, Field(le=0.5)] = key("Share of NaN samples to bridge.", 0.0)
+    align: NotNegative = key("Seconds by which a recording's start may vary.", 0.0)
     patience: Positive = key("Seconds to wait for the outputs' `start`, at most.", 600.0)
     waveform: Literal["values", "scaled"] | None = key(
         "A manual rig also writes each input for a waveform generator."

@@ -70,8 +70,8 @@ attributes:
     held_out_error, warnings, plot, to_control, to_scipy, variables]
   Run: [path, t, u, r, y, e, rms_error, max_error, max_input, best_trial, best_input, status,
     experiment, verdict, events, summary, export, report, close, output_rms, learned_from, learned,
-    simulated, repeatability, plot, outcome, reason, improved]
-  Trial: [number, u, r, y, e, drive, lateness, bridged]
+    simulated, repeatability, plot, outcome, reason, improved, shift]
+  Trial: [number, u, r, y, e, drive, lateness, bridged, recorded]
   Verdict: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
     robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast,
     margins, plot]
@@ -319,6 +319,8 @@ keys:
 - emulator.plant.companion
 - emulator.plant.builtin is tanks
 - emulator.plant.builtin is piezo
+- rig.align
+- rig.align = 0.0
 - rig.max_missing
 - rig.max_missing = 0.0
 - rig.patience
@@ -345,5 +347,5 @@ json:
   forecast: [peak_error, peak_trial, peak_input, floor_rms]
   run: [status, best_trial, trials, name, path, rig, planned_trials, verdict, forced, versions,
     events, adapt, simulated, learned, cut_short, replay, repeatability, outcome, reason]
-  trial: [trial, max_error, rms_error, max_input, output_rms, learned_from, remark, rig, simulated]
+  trial: [trial, max_error, rms_error, max_input, output_rms, learned_from, remark, shift, rig, simulated]
   event: [kind, message, trial, time]

@@ -57,11 +57,11 @@ class Bridging:
 
     def take(self, trial: Trial, surprise: Signal | None) -> None:
         """`surprise` is given for a trial that was learned from, after the first."""
-        self._read, self._doubted = trial.y, np.nan_to_num(trial.y - trial.believed)
+        self._read, self._doubted = trial.as_read, np.nan_to_num(trial.y - trial.believed)
         self._in_a_row = self._in_a_row + 1 if self._doubted.any() else 0
         if surprise is not None:
             self._jitter = np.maximum(0.7 * self._jitter, roughness(surprise))
-            self._finest = [finest_step(column) for column in trial.y.T]
+            self._finest = [finest_step(column) for column in trial.as_read.T]
 
     def _may_be_real(self, read: Array, i: int) -> Array:
         """A real feature has noise on it. One that reads exactly as before is a stuck code."""
