@@ -129,7 +129,8 @@ def unearned(past: History) -> str | None:
     e = trial.r - trial.believed
     weight = np.abs(e) / (sizes(e) + 1e-300)
     promised, came = sizes(weight * effort.expected), sizes(weight * (effort.observed - drift))
-    least = np.maximum(effort.error / 2, CLEAR * np.array(past.first_metrics.noise or 0.0))
+    least = np.maximum(effort.error / 2, problem.scales.outputs / CLEAR)
+    least = np.maximum(least, CLEAR * np.array(past.first_metrics.noise or 0.0))
     for i in np.flatnonzero((promised > least) & (came < HARDLY * promised)):
         before, name = effort.u[i], problem.setup.outputs[i].name
         grown = (np.ptp(np.vstack([before, trial.u]), axis=0) > np.ptp(before, axis=0)).any()
