@@ -14,7 +14,7 @@ class Bands:
     """White noise of variance s has the power s in every band. Powers are (bands, channels)."""
 
     def __init__(self, samples: int, periodic: bool) -> None:
-        self._samples, self._periodic = samples, periodic
+        self._samples, self.periodic = samples, periodic
         edges = [0]
         while (edge := max(edges[-1] + NARROWEST, int(edges[-1] * WIDENING))) < 0.85 * samples:
             edges.append(edge)
@@ -24,7 +24,7 @@ class Bands:
         """As shares of half the sample rate."""
 
     def power(self, signal: Signal) -> Array:
-        if self._periodic:
+        if self.periodic:
             squares = np.abs(fft.rfft(signal, axis=0, norm="ortho")) ** 2
             squares = squares[(np.arange(self._samples) + 1) // 2]
         else:
@@ -36,11 +36,11 @@ class Bands:
 
     def filtered(self, signal: Signal, gain: Array) -> Signal:
         """Return the signal with each band multiplied by its gain, and no lag."""
-        if self._periodic:
+        if self.periodic:
             spectrum = fft.rfft(signal, axis=0)
-            smooth = self._between(gain, 2 * np.arange(len(spectrum)) / self._samples)
+            smooth = self.between(gain, 2 * np.arange(len(spectrum)) / self._samples)
             return np.asarray(fft.irfft(smooth * spectrum, self._samples, axis=0))
-        smooth = self._between(gain, np.arange(self._samples) / self._samples)
+        smooth = self.between(gain, np.arange(self._samples) / self._samples)
         return np.asarray(fft.idct(smooth * fft.dct(signal, axis=0), axis=0))
 
     def whitened(self, signals: Signal, power: Array) -> Signal:
@@ -48,16 +48,16 @@ class Bands:
 
         The filter is causal, so a plant that maps one signal to another still does after it.
         """
-        taps = self._samples if self._periodic else min(self._samples, LONGEST_FILTER)
-        size = taps if self._periodic else 2 * taps
+        taps = self._samples if self.periodic else min(self._samples, LONGEST_FILTER)
+        size = taps if self.periodic else 2 * taps
         at = 2 * np.arange(size // 2 + 1) / size
-        gain = np.exp(self._between(-np.log(power[:, None]) / 2, at))
-        if self._periodic:
+        gain = np.exp(self.between(-np.log(power[:, None]) / 2, at))
+        if self.periodic:
             return np.asarray(fft.irfft(gain * fft.rfft(signals, axis=0), size, axis=0))
         response = fft.irfft(minimum_phase(gain, size), size, axis=0)[:taps]
         size = fft.next_fast_len(self._samples + taps, real=True)
         product = fft.rfft(response, size, axis=0) * fft.rfft(signals, size, axis=0)
         return np.asarray(fft.irfft(product, size, axis=0)[: self._samples])
 
-    def _between(self, values: Array, at: Array) -> Array:
+    def between(self, values: Array, at: Array) -> Array:
         return np.column_stack([np.interp(at, self.centres, column) for column in values.T])

@@ -1,31 +1,34 @@
 """What the trials so far say of the rig: how it answers, where it stands, and how surely.
 
 Trial j is y = G u + d + noise, where d is all else that repeats. Inputs and outputs are averaged
-with the same weights into ū and ȳ, so d drops out of y - ȳ = G (u - ū) + noise.
+with the same weights into ū and ȳ, so d drops out of y - ȳ = G (u - ū) + noise. On a rig with
+curves the same holds between the drive v and h(y), so a step is planned in the drive.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from controller.adapting.bands import Bands
-from controller.adapting.correction import Correction
-from controller.adapting.ensemble import Ensemble, impulse_response, padded
-from controller.adapting.evidence import Evidence, Record
+from controller.adapting.ensemble import Ensemble, padded
+from controller.adapting.evidence import TINY, Evidence, Record
+from controller.adapting.forms.contest import Contest
+from controller.adapting.forms.steps import Step
 from controller.adapting.noise import Noise
-from controller.adapting.scrutiny import best_match
 from controller.linear.spectrum import length
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
-ERRORS, LONG, ERRORS_IF_LONG = 8, 10_000, 3
-"""Each error in the ensemble costs a convolution, so a long trial makes do with fewer."""
 FOLLOWS = 0.95
 """An output that correlates this well with an input was moved by it."""
 RIPPLE = 6.0
 """A band of the input is ripple if its effect has at most this many times the noise's power."""
+BLOCKED, SLOWEST = 0.03, 4
+"""A gain at DC below this share of the usual one is none. So many of the lowest frequencies are
+left out of what is usual."""
 SCATTER = 1.3
 """A miss of up to this many times the noise's power is no sign that d has moved."""
 
@@ -35,53 +38,88 @@ class Belief:
 
     def __init__(self, problem: Problem, learn: list[int], u: Signal, y: Signal) -> None:
         """`u` is the first trial's whole input."""
-        whole, self._problem = problem.plant, problem
-        self._paths = [whole.from_inputs([j]) for j in learn if problem.modelled]
+        self._problem = problem
         self.u, self.y = self.first_u, self.first_y = u[:, learn], y
         self.spread = 1.0
         """The variance of ȳ, as a share of one trial's."""
         self.scales, self.input_scales = problem.scales.outputs, problem.scales.inputs[learn]
-        self.record = Record(len(learn), y.shape[1], problem.modelled)
+        self.record = Record(y.shape[1], problem.modelled)
         self.bands = Bands(len(y), problem.periodic)
         reference = problem.reference
         self._idle = np.ptp(reference, axis=0) <= 1e-12 * np.abs(reference).max(axis=0)
         sizes = np.where(self._idle & (not problem.modelled), np.abs(reference[0]), self.scales)
-        self.noise = Noise(self.bands, y, whole.simulate(u), sizes)
-        self._stated = impulse_response(whole)[:, learn]
-        self._corrections = [
-            Correction(problem, self.bands, self._stated[i], i, self.input_scales)
-            for i in range(y.shape[1])
-        ]
+        self.noise = Noise(self.bands, y, problem.plant.simulate(u), sizes)
+        self.smooth = self._smoothed(y, 1.0)
+        """ȳ with its noise filtered out."""
+        self.contest = Contest(problem, learn, self.bands, self.noise.power)
         size = padded(len(y), problem.periodic)
         motion = fft.rfft((problem.reference - y) / self.scales, size, axis=0)
         self.motion = (np.abs(motion) ** 2).sum(axis=1)
         """The power, by frequency, of what the outputs have to do."""
-        self._vagueness = np.inf
-        self.revision = 0
         if not (problem.modelled or problem.periodic) and problem.setup.feedback is None:
-            self._take_first(self.u - values(problem.channels, "safe")[learn], y - y[0])
-        self._renew()
+            self._take_first(np.tile(values(problem.channels, "safe")[learn], (len(y), 1)))
+
+    @property
+    def rig(self) -> Ensemble:
+        return self.contest.rig
 
     def take(self, u: Signal, y: Signal, stay: bool = False) -> None:
         """Take a trial, or the start of one. With `stay`, the next step is not taken from it."""
         du, measured = u - self.u, len(y)
-        predicted = self.rig.respond(du)
+        smooth = self._smoothed(np.vstack([y, self.y[measured:]]), 1.0)
+        predicted = self.answer(du, smooth - self.smooth)
         dy = np.vstack([y - self.y[:measured], predicted[0, measured:]])
         self.noise.see_levels(y)
         seen = Evidence.of(self.bands, dy, predicted, self.noise.power)
         if measured == len(u) and seen.doubt.any():
             self.noise.update(seen.miss / (1 + self.spread), seen.quiet)
         seen = replace(seen, noise=self.noise.power * (1 + self.spread))
-        self.record.take(du, length(dy / self.scales), seen)
+        self.record.take(seen)
         # A probe that moved nothing tells much too.
-        if du.any() and (telling := seen.telling | (stay and not self._paths)).any():
-            stated = self.rig.stated(du)
-            for i in np.flatnonzero(telling).tolist():
-                self._corrections[i].take(du, stated[i].T, dy[:, i], measured, seen.output(i))
-            self._renew()
+        if du.any() and (telling := seen.telling | (stay and not self._problem.modelled)).any():
+            ends = np.array([[self.y, self.y + dy], [self.smooth, smooth]])
+            self._teach(np.array([self.u, u]), *ends, seen, measured, telling)
         if not stay:
             self.spread = self._weight(seen)
-            self.u, self.y = self.u + self.spread * du, self.y + self.spread * dy
+            self.u, self.y = self._towards(u, self.spread), self.y + self.spread * dy
+            self.smooth = self._smoothed(self.y, self.spread)
+
+    def effects(self, dv: Signal) -> Array:
+        """Return what a change of drive does to ȳ, and then what each error of the model adds."""
+        dz, curves = self.rig.respond(dv), self.rig.curves
+        if not curves.of_kind("output"):
+            return dz
+        z = curves.sensed(self.smooth) + dz[0]
+        y = curves.output_for(z)
+        return np.array([y - self.smooth, *(curves.output_for(z + error) - y for error in dz[1:])])
+
+    def move(self, dv: Signal) -> tuple[Signal, Signal]:
+        """Return the change of input that a change of drive takes, and the change of output."""
+        curves, y, dz = self.rig.curves, self.smooth, self.rig.mean(dv)
+        if not curves:
+            return dv, dz
+        moved, v = curves.output_for(curves.sensed(y) + dz), curves.drive(self.u, y)
+        return curves.input_for(v + dv, moved) - curves.input_for(v, y), moved - y
+
+    def answer(self, du: Signal, dy: Signal) -> Array:
+        """Return `effects` for a change of input, with the loads that this change of output has."""
+        curves, y = self.rig.curves, self.smooth
+        if not curves:
+            return self.rig.respond(du)
+        return self.effects(curves.drive(self.u + du, y + dy) - curves.drive(self.u, y))
+
+    def blocks_dc(self) -> NDArray[np.bool_]:
+        """Return which outputs a constant input hardly moves, beside the motion's own frequencies."""
+        rig, sizes = self.rig, self.input_scales**2
+        if rig.periodic:
+            held = rig.impulses[0].sum(axis=-1) ** 2
+        else:
+            held = (
+                np.mean(np.cumsum(rig.impulses[0], axis=-1)[..., rig.samples // 2 :], axis=-1) ** 2
+            )
+        motion = self.motion[SLOWEST:] / (self.motion[SLOWEST:].sum() + TINY)
+        usual = np.abs(rig.spectra[0, ..., SLOWEST:]) ** 2 @ motion
+        return np.asarray(held @ sizes < BLOCKED**2 * (usual @ sizes))
 
     def calm(self) -> None:
         """Take out of ū the ripple that a fixed law has made of noise."""
@@ -95,30 +133,49 @@ class Belief:
             learned, 1.0 * np.logical_and.accumulate(above[::-1] < RIPPLE)[::-1]
         )
         change = self.first_u + learned - ripple - self.u
-        self.u, self.y = self.u + change, self.y + self.rig.mean(change)
+        self.u, self.y = self.u + change, self.y + self.answer(change, 0 * self.y)[0]
+        self.smooth = self._smoothed(self.y, self.spread)
 
-    def loosen(self) -> None:
-        """The rig has changed, so what was learned is now only a guess."""
-        for correction in self._corrections:
-            correction.loosen()
-        self._vagueness = np.inf
-        self._renew()
+    def _teach(
+        self,
+        u: Array,
+        y: Array,
+        smooth: Array,
+        seen: Evidence,
+        measured: int,
+        telling: Array,
+    ) -> None:
+        step = Step(u, y, smooth, seen, length((y[1] - y[0]) / self.scales))
+        self.contest.take(step, measured, np.flatnonzero(telling), self.noise.power)
+        if not self._problem.modelled:
+            self.scales = self._sized_by_reach()
 
-    def _take_first(self, du: Signal, dy: Signal) -> None:
-        """Take the first trial as a step from rest, for each output that plainly follows an input.
+    def _take_first(self, rest: Signal) -> None:
+        """Take the first trial as a step from rest, if each output plainly follows an input.
 
         No later step shows the slow response as well as this, the whole motion, does.
         """
-        moved = self.bands.power(dy)
-        seen = Evidence(self.bands, moved, moved, 0 * moved, 0 * moved, 2 * self.noise.power)
-        for i, correction in enumerate(self._corrections):
-            if (
-                max(
-                    abs(best_match(each - each.mean(), dy[:, i] - dy[:, i].mean())) for each in du.T
-                )
-                > FOLLOWS
-            ):
-                correction.take(du, du[:, :0], dy[:, i], len(dy), seen.output(i))
+        du, dy = self.u - rest, self.y - self.y[0]
+        follows = np.array([_likeness(du, each) > FOLLOWS for each in dy.T])
+        if follows.all():
+            moved = self.bands.power(dy)
+            seen = Evidence(self.bands, moved, moved, 0 * moved, 0 * moved, 2 * self.noise.power)
+            ends = np.array([[self.y - dy, self.y], [self.y - dy, self.smooth]])
+            self._teach(np.array([rest, self.u]), *ends, seen, len(dy), follows)
+
+    def _towards(self, u: Signal, share: float) -> Signal:
+        """Return the input whose drive is this share of the way from ū's to u's."""
+        curves = self.rig.curves.only("input")
+        if share == 1 or not curves:
+            return self.u + share * (u - self.u)
+        v, to = curves.drive(self.u, self.y), curves.drive(u, self.y)
+        return curves.input_for(v + share * (to - v), self.y)
+
+    def _smoothed(self, y: Signal, share: float) -> Signal:
+        """Filter out this share of the noise. What is like the reference needs no filter."""
+        r = self._problem.reference - self._problem.reference.mean(axis=0)
+        like = y.mean(axis=0) + r * (r * y).sum(axis=0) / ((r * r).sum(axis=0) + TINY)
+        return like + self.noise.repeating(y - like, 2 * share)
 
     def _weight(self, seen: Evidence) -> float:
         """Return a Kalman filter's gain: 1 after a step or a surprise, and 1/n at the floor."""
@@ -127,23 +184,6 @@ class Belief:
         change = self.bands.variance((seen.miss + seen.effect) / self.noise.power).max()
         wander = max(change - SCATTER * (1 + self.spread), 0)
         return float(1 - 1 / (1 + self.spread + wander))
-
-    def _renew(self) -> None:
-        self.revision += 1
-        rng = np.random.default_rng(self.revision)
-        count = ERRORS if len(self.y) <= LONG else ERRORS_IF_LONG
-        responses = np.stack([each.draw(rng, count) for each in self._corrections], axis=1)
-        self.rig = Ensemble(self._paths, self._stated, responses, self._problem.periodic)
-        if not self._paths:
-            self.scales = self._sized_by_reach()
-        squares = np.abs(self.rig.spectra / self.scales[:, None, None]) ** 2 @ self.motion
-        effect, *errors = (squares @ self.input_scales**2).sum(axis=1)
-        vagueness = np.mean(errors) / effect if self.record.reach.any() and effect else np.inf
-        if vagueness <= 2 * self._vagueness:
-            self._vagueness = min(vagueness, self._vagueness)
-            self.clearest = self.rig
-            """The rig when the motion as a whole was known best. With friction, later and smaller
-            steps correct the model for small steps, which is not what its user asks about."""
 
     def _sized_by_reach(self) -> Array:
         """With no model, size an output that should stand still by how far the inputs move it."""
@@ -155,3 +195,13 @@ class Belief:
         if not (gains.all() and sizes.any()):
             return scales
         return np.where(idle, gains * (sizes / gains).max(), scales)
+
+
+def _likeness(u: Signal, y: Array) -> float:
+    """Return the best correlation of y with any input, up to a tenth of the trial earlier."""
+    u, y, size = u - u.mean(axis=0), y - y.mean(), padded(len(y), periodic=False)
+    products = fft.irfft(fft.rfft(y, size) * fft.rfft(u.T, size).conj(), size)[
+        :, : 1 + len(y) // 10
+    ]
+    energy = np.cumsum(u**2, axis=0)[::-1][: products.shape[1]].T * (y @ y)
+    return float(np.max(np.abs(products) / np.sqrt(energy + TINY)))

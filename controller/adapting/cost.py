@@ -15,7 +15,7 @@ from controller.adapting import damping
 from controller.adapting.belief import Belief
 from controller.adapting.descent import Quadratic
 from controller.adapting.evidence import TINY
-from controller.adapting.phase import rough_inverse
+from controller.adapting.phase import Complex, rough_inverse
 from controller.laws import quadratic
 from controller.laws.learner import Learner
 from controller.laws.variance import variance_cost
@@ -69,11 +69,14 @@ class Cost:
         if self._spare:
             boost = np.clip(FORESIGHT * inner(weight * e, e) / self._final_V, 1, MOST_FORESIGHT)
         e = belief.noise.repeating(_bridged(e, weight > 0), belief.spread)
+        if rig.curves.of_kind("output"):
+            e = rig.curves.sensed(belief.smooth + e) - rig.curves.sensed(belief.smooth)
         weight = self._problem.reachable * np.where(weight > 0, weight, IDLE * weight.max(axis=0))
         errors = len(rig.spectra) - 1
         shares = np.array([1, *[CARE / errors] * errors])[:, None]
         typical = shares * weight.mean(axis=0)
-        spectrum = np.einsum("sp,spif,spjf->fij", typical, rig.spectra.conj(), rig.spectra)
+        rows = (np.sqrt(typical)[..., None, None] * rig.spectra).reshape(-1, *rig.spectra.shape[2:])
+        spectrum = _squared(rows)
         gains = np.einsum("fii->fi", spectrum).real
         if not self._problem.modelled:
             # An input that does next to nothing is not worth driving across its range.
@@ -123,6 +126,14 @@ class Cost:
             plant.from_inputs(learn), quadratic.Cost(weight, effort, V)
         )
         return lambda x: solver.solve(0.0, quadratic.as_rows(x)).T
+
+
+def _squared(rows: Complex) -> Complex:
+    """Return GᴴG at each frequency, for G as (rows, inputs, frequencies)."""
+    if rows.shape[1] == 1:
+        return np.einsum("rif,rjf->fij", rows.conj(), rows)
+    gains = np.ascontiguousarray(rows.transpose(2, 0, 1))
+    return np.asarray(gains.conj().mT @ gains)
 
 
 def _bridged(e: Signal, counts: NDArray[np.bool_]) -> Signal:

@@ -44,6 +44,8 @@ class Curve:
     """As in "a dead zone of 0.2 V". Empty if nothing stands out from the doubt."""
     lead: float = 0.0
     """A load acts without the input's dead time, so it reads the output this many samples ahead."""
+    seen: tuple[float, float] = (-np.inf, np.inf)
+    """The stretch of `x` over which the rig has been. The rest of the table is a guess."""
 
     def at(self, x: Array) -> Array:
         return through(x, self.x, self.y)
@@ -67,6 +69,14 @@ class Curves:
     def of_kind(self, kind: Kind) -> list[Curve]:
         return [curve for curve in self.each if curve.kind == kind]
 
+    @property
+    def loads(self) -> list[Curve]:
+        """The curves that add to the drive what they read of an output."""
+        return [curve for curve in self.each if curve.kind in ("position", "speed")]
+
+    def only(self, kind: Kind) -> "Curves":
+        return Curves(tuple(self.of_kind(kind)), self.periodic)
+
     def sensed(self, y: Signal) -> Signal:
         """Return h(y), which is linear in the drive."""
         z = y.copy()
@@ -83,23 +93,25 @@ class Curves:
 
     def drive(self, u: Signal, y: Signal) -> Signal:
         """Return v, for a rig that is given u and moves as y."""
-        v = u + self.load(y, u.shape[1]) + self._hysteresis(u)
+        shaped = u.copy()
         for curve in self.of_kind("input"):
-            v[:, curve.input] += curve.at(u[:, curve.input]) - u[:, curve.input]
-        return v
+            shaped[:, curve.input] = curve.at(u[:, curve.input])
+        return shaped + self.load(y, u.shape[1]) + self._hysteresis(u)
 
     def input_for(self, v: Signal, y: Signal) -> Signal:
         """Undo `drive`: return the input that gives v, on a rig that moves as y."""
         wanted = v - self.load(y, v.shape[1])
         u = self._unshaped(wanted)
         for _ in range(INVERSIONS * bool(self.of_kind("hysteresis"))):
-            u = self._unshaped(wanted - self._hysteresis(u))
+            u, last = self._unshaped(wanted - self._hysteresis(u)), u
+            if np.abs(u - last).max() <= 1e-6 * np.ptp(u):
+                break
         return u
 
     def load(self, y: Signal, inputs: int) -> Signal:
         """Return n(y) + m(speed of y), for each input."""
         load = np.zeros((len(y), inputs))
-        for curve in (*self.of_kind("position"), *self.of_kind("speed")):
+        for curve in self.loads:
             x = ahead(y[:, curve.output], curve.lead, self.periodic)
             load[:, curve.input] += curve.at(
                 speed(x, self.periodic) if curve.kind == "speed" else x
@@ -135,7 +147,8 @@ class Curves:
                 for name in ("kind", "input", "output", "words", "lead")
             )
             x, y, band = (np.asarray(arrays[f"{key}_{name}"]) for name in ("x", "y", "band"))
-            each.append(Curve(kind, input, output, x, y, band, words, lead))
+            low, high = np.asarray(arrays[f"{key}_seen"]).tolist()
+            each.append(Curve(kind, input, output, x, y, band, words, lead, (low, high)))
         return cls(tuple(each), periodic)
 
 

@@ -4,7 +4,7 @@ It is conjugate gradients on an augmented Lagrangian: a limit is a penalty that 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class Quadratic:
     curvature: Operator
     rough_inverse: Callable[[Array | float], Operator]
     """Nearly inverts the curvature, with a spectrum added to it."""
+
+    def scaled(self, share: float) -> "Quadratic":
+        """Return the one whose minimum is this share of the way."""
+        return replace(self, level=share**2 * self.level, pull=share * self.pull)
 
 
 @dataclass(frozen=True, eq=False)

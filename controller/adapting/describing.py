@@ -1,12 +1,15 @@
 """What was learned, as a frequency response and in an engineer's words."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
 from controller.adapting.belief import Belief
 from controller.adapting.ensemble import Ensemble, impulse_response
 from controller.adapting.evidence import TINY
-from controller.adapting.frame import Indices
+from controller.adapting.forms.bumps import onsets
+from controller.adapting.forms.frame import Indices
 from controller.adapting.learned import LearnedModel
 from controller.adapting.phase import Complex
 from controller.problem import Problem
@@ -24,12 +27,12 @@ NO_DIFFERENCE = "shows no clear difference from its model in gain or delay"
 
 
 def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array) -> LearnedModel:
-    rig, sample_time = belief.clearest, problem.setup.sample_time
+    rig, sample_time = belief.contest.clearest, problem.setup.sample_time
     bins = np.unique(np.geomspace(1, rig.size // 2, FREQUENCIES).round().astype(int))
     # A response that outlasts the trial would ripple if it were cut off.
     late = np.clip(2 * np.arange(rig.samples) / rig.samples - 1, 0, 1) * (not rig.periodic)
     fade = np.cos(np.pi / 2 * late) ** 2
-    responses = np.concatenate([rig.kick[None], rig.impulses]) * fade
+    responses = np.concatenate([belief.contest.stated[None], rig.impulses]) * fade
     stated, gain, *errors = fft.rfft(responses, rig.size)[..., bins].transpose(0, 3, 1, 2)
     band, turns = 2 * np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)), bins / rig.size
 
@@ -57,6 +60,8 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         every[:, :, learn] = response
         return every
 
+    delays = np.zeros((rig.outputs, len(problem.channels)), int)
+    delays[:, learn] = onsets(rig.impulses[0]) * (not rig.periodic)
     return LearnedModel(
         ("The" + sentence[3:] if gain[0].size == 1 else f"On the rig, {sentence}") + ".",
         turns / sample_time,
@@ -67,6 +72,8 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         np.exp(2j * np.pi * turns + rig.fading),
         _members(problem, learn, rig, bins),
         whole(stated) if problem.modelled else None,
+        delays,
+        replace(rig.curves, each=tuple(replace(c, input=learn[c.input]) for c in rig.curves)),
     )
 
 

@@ -1,10 +1,11 @@
-"""The corrected model, and a handful of the errors that it may still have."""
+"""A model of the rig, and a handful of the errors that it may still have."""
 
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
+from controller.adapting.curves import Curves
 from controller.adapting.phase import Complex
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
@@ -33,60 +34,29 @@ def impulse_response(plant: Plant) -> Array:
 
 
 class Ensemble:
-    """From each input to each output, Ĝ u = G u + a ∗ u + f ∗ G u, where G is the stated model.
+    """A linear response Ĝ, with the curves around it if the rig has any.
 
-    `responses` is (members, outputs, sources, lags): a for each input and then, if there is a
-    model, f for each. Member 0 is the correction, and the others are errors of it.
+    `impulses` is (members, outputs, inputs, lags). Member 0 is Ĝ, and the others are errors of it.
     """
 
-    def __init__(self, paths: list[Plant], kick: Array, responses: Array, periodic: bool) -> None:
-        """`paths` is the stated model from each input alone, and `kick` its impulse response."""
-        self._paths, self.kick, self._responses, self.periodic = paths, kick, responses, periodic
-        self.outputs, self.inputs, self.samples = kick.shape
+    def __init__(self, impulses: Array, periodic: bool, curves: Curves) -> None:
+        self.impulses, self.periodic, self.curves = impulses, periodic, curves
+        self.members, self.outputs, self.inputs, self.samples = impulses.shape
         self.size = padded(self.samples, periodic)
         self.fading = 0.0 if periodic else FADING / self.samples
-        self._gains = fft.rfft(responses, self.size)
 
-    def respond(self, u: Signal, members: int | None = None) -> Array:
+    def respond(self, u: Signal) -> Array:
         """Return (members, samples, outputs): Ĝ u, and then each error's effect."""
-        added, filters = np.split(self._gains[:members], [self.inputs], axis=2)
-        spectrum = np.einsum("spjf,jf->spf", added, fft.rfft(u.T, self.size))
-        stated = self.stated(u)
-        if self._paths:
-            spectrum += np.einsum("spjf,pjf->spf", filters, fft.rfft(stated, self.size))
-        y: Array = fft.irfft(spectrum, self.size)[..., : self.samples]
-        y[0] += stated.sum(axis=1)
-        return y.mT
+        return self._through(self._gains, u)
 
     def mean(self, u: Signal) -> Signal:
-        return np.asarray(self.respond(u, 1)[0])
-
-    def stated(self, u: Signal) -> Array:
-        """Return G u, as (outputs, inputs, samples). With no model there are no inputs."""
-        parts = np.empty((self.outputs, len(self._paths), self.samples))
-        for j, path in enumerate(self._paths):
-            parts[:, j] = path.respond(u[:, [j]]).T
-        return parts
+        return np.asarray(self._through(self._gain, u)[0])
 
     def transposed(self, e: Array) -> Signal:
         """Return the transpose of `respond`, for as many members as `e` has."""
         spectrum = fft.rfft(e.mT, self.size).conj()
-        back = np.einsum("spjf,spf->pjf", self._gains[: len(e)], spectrum).conj()
-        u: Signal = fft.irfft(back[:, : self.inputs].sum(axis=0), self.size)[:, : self.samples].T
-        for j, path in enumerate(self._paths):
-            filtered = fft.irfft(back[:, self.inputs + j], self.size)[:, : self.samples].T
-            u[:, j] += path.respond_transposed(filtered + e[0])[:, 0]
-        return u
-
-    @cached_property
-    def impulses(self) -> Array:
-        """The whole model's, then each error's, as (members, outputs, inputs, lags)."""
-        impulses = self._responses[:, :, : self.inputs].copy()
-        if self._paths:
-            product = self._gains[:, :, self.inputs :] * fft.rfft(self.kick, self.size)
-            impulses += fft.irfft(product, self.size)[..., : self.samples]
-            impulses[0] += self.kick
-        return impulses
+        back = np.einsum("spjf,spf->jf", self._gains[: len(e)], spectrum).conj()
+        return np.asarray(fft.irfft(back, self.size)[:, : self.samples].T)
 
     @cached_property
     def spectra(self) -> Complex:
@@ -97,3 +67,49 @@ class Ensemble:
         return np.asarray(
             fft.rfft(impulses * np.exp(-self.fading * np.arange(self.samples)), self.size)
         )
+
+    @cached_property
+    def _gain(self) -> Complex:
+        return np.asarray(fft.rfft(self.impulses[:1], self.size))
+
+    @cached_property
+    def _gains(self) -> Complex:
+        return np.concatenate([self._gain, fft.rfft(self.impulses[1:], self.size)])
+
+    def _through(self, gains: Complex, u: Signal) -> Array:
+        spectrum = np.einsum("spjf,jf->spf", gains, fft.rfft(u.T, self.size))
+        return np.asarray(fft.irfft(spectrum, self.size)[..., : self.samples].mT)
+
+
+class Varying(Ensemble):
+    """For a stated model G that varies in time, Ĝ u = a ∗ u + f ∗ G u on each path.
+
+    `impulses` then holds only what Ĝ is like at the trial's start.
+    """
+
+    def __init__(self, alike: Ensemble, paths: list[Plant], added: Array, filters: Array) -> None:
+        """`paths` is the stated model from each input alone."""
+        super().__init__(alike.impulses, alike.periodic, alike.curves)
+        self._paths, self._added = paths, Ensemble(added, self.periodic, self.curves)
+        self._filters = fft.rfft(filters, self.size)
+
+    def respond(self, u: Signal) -> Array:
+        stated = fft.rfft(each_alone(self._paths, u), self.size)
+        filtered = fft.irfft(np.einsum("spjf,pjf->spf", self._filters, stated), self.size)
+        return np.asarray(self._added.respond(u) + filtered[..., : self.samples].mT)
+
+    def mean(self, u: Signal) -> Signal:
+        return np.asarray(self.respond(u)[0])
+
+    def transposed(self, e: Array) -> Signal:
+        spectrum = fft.rfft(e.mT, self.size).conj()
+        back = np.einsum("spjf,spf->jpf", self._filters[: len(e)], spectrum).conj()
+        u = self._added.transposed(e)
+        for j, filtered in enumerate(fft.irfft(back, self.size)[..., : self.samples].mT):
+            u[:, j] += self._paths[j].respond_transposed(filtered)[:, 0]
+        return u
+
+
+def each_alone(paths: list[Plant], u: Signal) -> Array:
+    """Return the stated model's answer to each input, as (outputs, inputs, samples)."""
+    return np.stack([path.respond(u[:, [j]]).T for j, path in enumerate(paths)], axis=1)

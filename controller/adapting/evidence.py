@@ -68,28 +68,18 @@ class Evidence:
 
 
 class Record:
-    """How far the rig has been driven, and how predictably it has answered."""
+    """How predictably the rig has answered."""
 
     FADING = 0.8
     """Old misses fade by this factor with each step, or one of them would stall the run."""
 
-    def __init__(self, inputs: int, outputs: int, modelled: bool) -> None:
-        self.reach = np.zeros(inputs)
-        """The largest step that each input has taken."""
-        self.answered = 0.0
-        """The largest answer of the outputs, in their scales."""
+    def __init__(self, outputs: int, modelled: bool) -> None:
         self.miss = np.full(outputs, 0.0 if modelled else 1.0)
         """By what share of its effect the last sizeable step was mispredicted."""
         self.informed = False
         """Some step has moved an output well clear of its noise."""
-        self.unruly = 0.0
-        """The same for recent steps, beyond all doubt: the mark of a nonlinear rig."""
 
-    def take(self, step: Signal, answered: float, seen: Evidence) -> None:
-        self.reach = np.maximum(self.reach, np.abs(step).max(axis=0))
-        self.answered = max(self.answered, answered)
+    def take(self, seen: Evidence) -> None:
         self.informed |= bool((seen.ratio(seen.moved, seen.noise) > 12).any())
         miss = seen.share(seen.miss - 1.5 * seen.noise)
         self.miss = np.where(seen.sizeable, miss, self.FADING * self.miss)
-        unruly = seen.share(seen.surprise) * (seen.ratio(seen.effect, seen.noise) > 3)
-        self.unruly = max(unruly.max(), self.FADING * self.unruly)

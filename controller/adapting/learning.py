@@ -53,18 +53,24 @@ class Learning:
     @property
     def futile(self) -> float | None:
         """The share of the error that the inputs' whole range could remove, if next to none."""
-        return 0.0 if self.silent else None
+        return None if self._law is None else self._law.ground.futile
 
     @property
     def unstable(self) -> str | None:
         """Why the law stops short of the reference, if the rig would be unstable beyond."""
-        return None
+        if self._law is None or self._law.unstable is None:
+            return None
+        output, y = self.learner.problem.setup.outputs[i := self._law.unstable], self._law.belief.y
+        furthest = output.amount(y[np.argmax(np.abs(y[:, i] - y[0, i])), i])
+        return (
+            f"{output.name} stops short at {furthest}, because the rig turns unstable on the way "
+            "to its reference. It needs feedback there: add `feedback`, or shorten the motion."
+        )
 
     @property
     def silent(self) -> bool:
         """The largest probes have moved no output."""
-        probes = self._law and self._law.probes
-        return bool(probes and probes.done and not probes.answered)
+        return self.futile is not None
 
     def learn(
         self,
@@ -88,7 +94,7 @@ class Learning:
         self._target = problem.reference if forgone is None else problem.reference - forgone
         y, events, probing = problem.reference - e, [], self.probing
         with _one_thread():
-            revision = self._law and self._law.belief.revision
+            revision = self._law and self._law.belief.contest.revision
             if self._law is not None:
                 self._law.take(u, y, foreign)
             else:
@@ -97,7 +103,9 @@ class Learning:
                     events += self._start()
         if self._law is not None:
             self._law.aim(self._target)
-            self._revised = 2 if revision != self._law.belief.revision else self._revised - 1
+            self._revised = (
+                2 if revision != self._law.belief.contest.revision else self._revised - 1
+            )
         if probing and not self.probing and not self.silent:
             events.append(("learned", "The rig has answered the probes. Learning starts."))
         return events
@@ -121,7 +129,7 @@ class Learning:
         self._kept.clear()
         if self._law is not None:
             with _one_thread():
-                self._law.belief.loosen()
+                self._law.belief.contest.loosen()
 
     def wanted_input(self) -> Signal:
         """Return the next input, before the limits."""
@@ -136,7 +144,7 @@ class Learning:
         """Return what a change of input should do to the output, by all that is known."""
         if self._law is None:
             return self.learner.problem.plant.respond(change)
-        return self._law.belief.rig.mean(change[:, self.learner.learned])
+        return np.asarray(self._changes(self._law, change)[0])
 
     def doubt(self, change: Signal) -> Array | None:
         """Return each output's RMS doubt of `expected_change`, if the law keeps any."""
@@ -145,7 +153,7 @@ class Learning:
         belief = self._law.belief
         if self.probing:
             return np.full(len(belief.record.miss), np.inf)
-        squares = (belief.rig.respond(change[:, self.learner.learned]) ** 2).mean(axis=1)
+        squares = (self._changes(self._law, change) ** 2).mean(axis=1)
         return np.asarray(np.sqrt(squares[1:].mean(axis=0) + belief.record.miss**2 * squares[0]))
 
     def arrays(self) -> dict[str, Any]:
@@ -158,6 +166,13 @@ class Learning:
             return describe(
                 self.learner.problem, self.learner.learned, law.belief, forecast
             ).arrays()
+
+    def _changes(self, law: AdaptingLaw, change: Signal) -> Array:
+        """Return what a change from the last trial's input should do, and errors of that."""
+        if not law.belief.rig.curves or self._last is None:
+            return law.belief.rig.respond(change[:, self.learner.learned])
+        with _one_thread():
+            return law.predict(self._last[0] + change) - law.predict(self._last[0])
 
     def _listen(self, u: Signal, y: Signal) -> None:
         """Under a fixed law, the noise is what the stated model misses of a small step."""

@@ -29,7 +29,11 @@ class Noise:
         self.ceiling = bands.power(unexplained - unexplained.mean(axis=0))
         """The first trial holds the noise, and all else that the model lacks."""
         wide = bands.widths[:, 0] >= bands.widths.max() / 8
-        self._power = np.tile(self.ceiling[wide].min(axis=0), (len(self.ceiling), 1))
+        # The least band alone would be low by chance, so those that are like it count too.
+        power, scatter = self.ceiling[wide], 1 + 3 * np.sqrt(2 / bands.widths[wide])
+        alike = bands.widths[wide] * (power / scatter <= (power * scatter).min(axis=0))
+        white = (alike * power).sum(axis=0) / alike.sum(axis=0)
+        self._power = np.tile(white, (len(self.ceiling), 1))
         self.ceiling *= np.minimum(
             1, MOST_COLOUR**2 * bands.variance(self.power) / (bands.variance(self.ceiling) + TINY)
         )

@@ -4,15 +4,17 @@ import numpy as np
 
 from controller.adapting.belief import Belief
 from controller.adapting.evidence import TINY
+from controller.judging.earning import LARGEST, Ground
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
-FIRST, LARGEST = 1e-4, 0.3
-"""The size of a probe, as a share of its input's range."""
-GROWTH = 30.0
+FIRST = 1e-4
+"""The size of the first probe, as a share of its input's range."""
 AIM, ENOUGH = 0.25, 0.04
 """The answer that is sought, and one that will do, as shares of the first trial's error."""
+CLEAR = 1e9
+"""So will one of this many times the noise."""
 BROAD = 0.01
 """The share of a probe's power that is spread over all frequencies."""
 
@@ -24,7 +26,8 @@ class Probes:
         self._span = 2 * problem.scales.inputs[learn]
         self._size = np.full(len(learn), size)
         self._error = problem.reference - belief.y
-        self.count, self.done, self.answered = 0, False, False
+        self._white = belief.noise.deviation
+        self.count, self.done = 0, False
 
     def next(self) -> Signal:
         """Return a step that has the error's own tempo, and a little of every other."""
@@ -45,25 +48,33 @@ class Probes:
             probe *= np.sin(np.pi / 2 * ramp)[:, None] ** 2
         return np.asarray(probe)
 
-    def take(self, step: Signal, answer: Signal) -> None:
+    def take(self, step: Signal, answer: Signal, ground: Ground) -> None:
         """Size the next probe from what this one did, which the belief has already taken."""
-        belief, answer = self._belief, answer - answer.mean(axis=0)
-        noise = 2 * belief.noise.deviation**2
-        noise = np.maximum(
-            noise, 2 * np.minimum(belief.bands.variance(belief.noise.ceiling), 100 * noise)
+        belief = self._belief
+        # A sensor's offset may have drifted since trial 0, which shows before the probe has begun.
+        answer = answer - answer[: None if self._problem.periodic else 1 + len(answer) // 30].mean(
+            0
         )
-        moved = np.sqrt(np.maximum((answer**2).mean(axis=0) - noise, noise / 25))
-        aim = self._aim(np.sqrt(noise), np.abs(answer).max(axis=0) / (moved + np.sqrt(noise)))
+        # The noise is only known to lie between its white part and all that trial 0 held.
+        least = 2 * self._white**2
+        most = 2 * belief.noise.deviation**2
+        most = np.maximum(
+            most, 2 * np.minimum(belief.bands.variance(belief.noise.ceiling), 50 * most)
+        )
+        power = (answer**2).mean(axis=0)
+        at_most, at_least = (
+            np.sqrt(np.maximum(power - each, least / 25)) for each in (least, most)
+        )
+        aim = self._aim(np.sqrt(least), np.abs(answer).max(axis=0) / (at_most + np.sqrt(least)))
         effects = np.array([belief.rig.respond(step * alone) for alone in np.eye(len(self._size))])
         effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2))
-        shares = np.sqrt(effects / (effects.sum(axis=0) + TINY))
-        reached = np.maximum((shares * moved / aim).max(axis=1), 1e-9)
-        clear = reached > ENOUGH / AIM
-        self.answered |= bool(clear.any() or (moved**2 > noise).any())
-        self.done = bool((clear | (self._size >= LARGEST)).all())
-        # Beyond a dead zone the rig may answer all at once, so large probes grow slowly.
-        ceiling = np.minimum(GROWTH * self._size, np.maximum(3 * self._size, 0.03))
-        self._size = np.minimum(np.minimum(self._size / reached, ceiling), LARGEST)
+        shares = np.sqrt((effects + TINY) / (effects + TINY).sum(axis=0))
+        reached = np.maximum((shares * at_most / aim).max(axis=1), 1e-9)
+        plain = (shares * at_least / np.minimum(ENOUGH / AIM * aim, CLEAR * np.sqrt(most))).max(
+            axis=1
+        )
+        self.done = bool(((plain > 1) | (reached > 0.7) | (self._size >= LARGEST)).all())
+        self._size = np.minimum(self._size / reached, ground.largest_probe(self._size, reached))
         self.count += 1
 
     def _aim(self, noise: Array, crest: Array) -> Array:

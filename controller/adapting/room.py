@@ -9,14 +9,11 @@ from controller.adapting.damping import increments_transposed, rate_spectrum
 from controller.adapting.descent import Limit
 from controller.adapting.evidence import TINY
 from controller.laws.constrained import APPROACH, CLEARANCE, LUCK, NOISE_CLEARANCE
-from controller.linear.spectrum import length
 from controller.problem import Problem
 from plant_sim.matrices import increments
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
 
-LEAST_GROWTH, MOST_GROWTH = 2.25, 10.0
-"""By how much a step may outgrow all before it: on a wayward rig, and on a predictable one."""
 SIDES = np.array([-1.0, 1.0])[:, None, None]
 
 
@@ -24,7 +21,7 @@ class Room:
     """Arrays with a first axis of two hold the way down and the way up, both counted positive."""
 
     def __init__(self, problem: Problem, learn: list[int], belief: Belief) -> None:
-        self._problem, self._belief = problem, belief
+        self._problem, self._learn, self._belief = problem, learn, belief
         self._inputs, outputs = [problem.channels[j] for j in learn], problem.setup.outputs
         limits = np.array([values(outputs, "min"), values(outputs, "max")])[:, None]
         self._limited, noise = np.isfinite(limits).any(), belief.noise.deviation
@@ -40,13 +37,24 @@ class Room:
         self._planned = np.minimum(clear, APPROACH * clear)
         self._utmost = np.where(resting, np.inf, np.maximum(room - LUCK * noise, clearance / 10))
 
-    def input_limits(self, curvature: Array) -> list[Limit]:
-        u, periodic, inputs = self._belief.u, self._problem.periodic, self._inputs
-        low, high = values(inputs, "min") - u, values(inputs, "max") - u
+    def input_limits(self, step: Signal, curvature: Array, reach: Array | float) -> list[Limit]:
+        """Return the inputs' limits, as they bear on a change of drive that is near this one.
+
+        No input may depart from the first trial's by more than `reach`, either.
+        """
+        belief, periodic, inputs = self._belief, self._problem.periodic, self._inputs
+        u, shaping = belief.u + belief.move(step)[0], belief.rig.curves.only("input")
+        ends = (
+            np.maximum(values(inputs, "min"), belief.first_u - reach),
+            np.minimum(values(inputs, "max"), belief.first_u + reach),
+        )
+        low, high = (
+            step + shaping.drive(end, belief.y) - shaping.drive(u, belief.y) for end in ends
+        )
         steepest = curvature.max(axis=0)
         limits = [Limit(lambda d: d, lambda d: d, low, high, steepest, steepest[None])]
         if np.isfinite(slew := values(inputs, "max_rate") * self._problem.setup.sample_time).any():
-            rate, stiffness = increments(u, values(inputs, "safe"), periodic), 30 * steepest
+            rate, stiffness = increments(u - step, values(inputs, "safe"), periodic), 30 * steepest
             forward = partial(increments, before=0, periodic=periodic)
             back = partial(increments_transposed, periodic=periodic)
             spectrum = stiffness * rate_spectrum(len(curvature))
@@ -56,32 +64,17 @@ class Room:
     def output_limit(self, step: Signal, curvature: Array, weight: Signal) -> Limit:
         """Return the limit on the effect of a step of about this size."""
         rig, squares = self._belief.rig, self._belief.scales**2
-        effect, worst = self._at_worst(self.trusted(step) * step)
+        effect, worst = self._at_worst(step)
         unknown = (worst - effect).max(axis=1, keepdims=True)
         down, up = np.minimum(
             self._planned, np.maximum(self._utmost - unknown / 2, self._planned / 4)
         )
         stiffness = 10 * (weight * squares).max() / squares
+        y, sensed = self._belief.smooth, rig.curves.sensed
+        low, high = sensed(y - down) - sensed(y), sensed(y + up) - sensed(y)
         return Limit(
-            rig.mean, lambda e: rig.transposed(e[None]), -down, up, stiffness, 10 * curvature
+            rig.mean, lambda e: rig.transposed(e[None]), low, high, stiffness, 10 * curvature
         )
-
-    def trusted(self, step: Signal) -> float:
-        """Return the share of a step that the rig has earned, by answering as predicted."""
-        belief = self._belief
-        if not belief.record.reach.any():
-            return 1.0
-        growth = min(
-            LEAST_GROWTH + 0.5 / max(belief.record.miss.max(), belief.record.unruly, 1e-3),
-            MOST_GROWTH,
-        )
-        reach = belief.record.reach
-        if self._problem.modelled:
-            sizes = belief.input_scales
-            reach = np.maximum(reach, sizes * (reach / sizes).max())
-        by_input = reach / (np.abs(step).max(axis=0) + TINY)
-        by_output = belief.record.answered / (length(belief.rig.mean(step) / belief.scales) + TINY)
-        return float(min(growth * by_input.min(), growth * by_output, 1))
 
     def clear(self, step: Signal, planned: bool = False) -> float:
         """Return the largest share of a step that keeps the outputs clear, even at its worst.
@@ -100,8 +93,9 @@ class Room:
     def _at_worst(self, step: Signal) -> tuple[Array, Array]:
         """Return how far a step should move the outputs each way, and how far it may."""
         belief = self._belief
-        effect, *errors = belief.rig.respond(step)
+        effect, *errors = belief.effects(step)
         effect, spread = SIDES * effect, np.sqrt(np.mean(np.square(errors), axis=0))
         # A rig that defies prediction may yet answer as its stated model does.
-        either = np.maximum(np.maximum(effect, SIDES * belief.rig.stated(step).sum(axis=1).T), 0)
+        stated = self._problem.plant.from_inputs(self._learn).respond(step)
+        either = np.maximum(np.maximum(effect, SIDES * stated), 0)
         return effect, effect + LUCK * (spread + belief.record.miss * either)

@@ -11,11 +11,11 @@ from scipy import linalg, signal
 from controller.adapting.bands import Bands
 from controller.adapting.descent import Limit, Quadratic, minimise, minimise_within
 from controller.adapting.ensemble import Ensemble, impulse_response
-from controller.adapting.frame import Frame
+from controller.adapting.forms.frame import Frame
+from controller.adapting.forms.regression import Prior, Regression
 from controller.adapting.learned import LearnedModel
 from controller.adapting.noise import Noise
 from controller.adapting.realising import realise
-from controller.adapting.regression import Prior, Regression
 from tests.support.plants import lifted, random_plant, seeds
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from controller.adapting.frame import Frame, Indices
+from controller.adapting.forms.frame import Frame, Indices
 from setilc_core.signals import Array
 
 ROUNDS = 2
@@ -39,6 +39,8 @@ class Regression:
         self._prior, size = prior, len(prior.shape)
         self.information, self.pull = np.zeros((size, size)), np.zeros(size)
         self.mean, self._root = np.zeros(size), np.eye(size)
+        self.freedom = 0.0
+        """How many of the heights the data fix."""
         self.expect(levels)
 
     def expect(self, levels: Array) -> None:
@@ -56,7 +58,9 @@ class Regression:
             factor, _ = lapack.dpotrf(scaled.T, overwrite_a=True)
             self._root, _ = lapack.dtrtri(factor, overwrite_c=True)
             self.mean = deviation * (self._root @ (deviation * self.pull @ self._root))
-            self._resize(1 - np.einsum("ij,ij->i", self._root, self._root))
+            determined = 1 - np.einsum("ij,ij->i", self._root, self._root)
+            self.freedom = float(determined.sum())
+            self._resize(determined)
 
     def draw(self, normal: Array) -> Array:
         """Turn rows of standard normal numbers into rows of errors that the mean may have."""

@@ -1,4 +1,10 @@
-"""What one output's response lacks in the model, as a regression on the trials' steps."""
+"""The rig as its stated model, if it has one, and a correction that is a sum of smooth bumps:
+
+    Ĝ u = G u + a ∗ u + f ∗ G u, on each path.
+
+It assumes little, and its doubt is sound before any step has been taken. So it is the form with
+which every run starts, and the only one that can correct a model that varies in time.
+"""
 
 from dataclasses import replace
 
@@ -6,10 +12,13 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.bands import Bands
-from controller.adapting.ensemble import convolved
+from controller.adapting.curves import Curves
+from controller.adapting.ensemble import Ensemble, Varying, convolved, each_alone, padded
 from controller.adapting.evidence import TINY, Evidence
-from controller.adapting.frame import Frame, Indices
-from controller.adapting.regression import Prior, Regression
+from controller.adapting.forms.delays import delayed
+from controller.adapting.forms.frame import Frame, Indices
+from controller.adapting.forms.regression import Prior, Regression
+from controller.adapting.forms.steps import Fit
 from controller.problem import Problem
 from setilc_core.signals import Array, Signal
 
@@ -27,7 +36,64 @@ KEPT, BELIED = 0.05, 0.25
 them leave less than the second, they keep none: they lay in a dead zone, or in one encoder step."""
 
 
+class Bumps:
+    def __init__(
+        self, problem: Problem, learn: list[int], stated: Array, delays: Indices, curves: Curves
+    ) -> None:
+        """`stated` is the model's impulse response. The bumps begin at `delays`."""
+        self._periodic, self._stated, self._curves = problem.periodic, stated, curves
+        self._paths = [problem.plant.from_inputs([j]) for j in learn if problem.modelled]
+        self._varies, self._delays = problem.modelled and varies(problem), delays
+        # A rig that is much later than its model is taken for that model, delayed.
+        self._later = np.maximum(delays - onsets(stated), 0)
+        bands, sizes = Bands(stated.shape[-1], problem.periodic), problem.scales.inputs[learn]
+        early = delayed(stated[..., ::-1], np.minimum(delays, onsets(stated)), problem.periodic)
+        self._corrections = [
+            Correction(problem, bands, row, i, sizes) for i, row in enumerate(early[..., ::-1])
+        ]
+
+    def take(self, du: Signal, dy: Signal, measured: int, seen: Evidence, outputs: Indices) -> None:
+        """Take a step, of which the first `measured` samples were recorded, for these outputs."""
+        stated = np.zeros((dy.shape[1], 0, len(du)))
+        if self._paths:
+            stated = delayed(each_alone(self._paths, du), self._later, self._periodic)
+        for i in outputs.tolist():
+            late = delayed(du.T, self._delays[i], self._periodic).T
+            self._corrections[i].take(late, stated[i].T, dy[:, i], measured, seen.output(i))
+
+    def loosen(self) -> None:
+        for correction in self._corrections:
+            correction.loosen()
+
+    def fit(self, normal: np.random.Generator, draws: int) -> Fit:
+        responses = np.stack([each.draw(normal, draws) for each in self._corrections], axis=1)
+        added, filters = np.split(responses, [self._delays.shape[1]], axis=2)
+        impulses = added = delayed(added, self._delays, self._periodic)
+        if self._paths:
+            filters[0, ..., 0] += 1
+            filters = delayed(filters, self._later, self._periodic)
+            size = padded(samples := added.shape[-1], self._periodic)
+            product = fft.rfft(filters, size) * fft.rfft(self._stated, size)
+            impulses = added + fft.irfft(product, size)[..., :samples]
+        rig = Ensemble(impulses, self._periodic, self._curves)
+        if self._varies:
+            rig = Varying(rig, self._paths, added, filters)
+        return Fit(rig, sum(each.freedom for each in self._corrections))
+
+
+def varies(problem: Problem) -> bool:
+    return any(len(getattr(problem.plant, name)) > 1 for name in "ABCD")
+
+
+def onsets(impulses: Array) -> Indices:
+    """Return the lag at which each response begins."""
+    size = np.abs(impulses)
+    return np.asarray(np.argmax(size > 1e-3 * size.max(axis=-1, keepdims=True), axis=-1))
+
+
 class Correction:
+    """One output's, as a regression that keeps only its sums."""
+
     def __init__(
         self, problem: Problem, bands: Bands, stated: Array, output: int, sizes: Array
     ) -> None:
@@ -81,6 +147,10 @@ class Correction:
         wider = np.maximum(misfit, left if new_ground else np.maximum(left, seen.surprise / 2))
         if np.mean(wider / misfit) > 1.3:
             regress(wider)
+
+    @property
+    def freedom(self) -> float:
+        return self._fit.freedom
 
     def loosen(self) -> None:
         fit, self._largest = self._fit, 0.0

@@ -1,0 +1,1 @@
+"""The forms that a model of the rig can take, each fitted to the trials. Start at contest.py."""

@@ -1,0 +1,138 @@
+"""The steps that the forms are fitted to, and how well a model explains them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from controller.adapting.bands import Bands
+from controller.adapting.curves import Curves
+from controller.adapting.ensemble import Ensemble
+from controller.adapting.evidence import TINY, Evidence
+from setilc_core.signals import Array, Signal
+
+KEPT, KEPT_LARGEST = 8, 4
+"""So many steps are kept, so that work does not grow: the largest few, and the latest."""
+SHARPEST = 3e-4
+"""No model is asked to explain an answer to better than this share, however quiet the sensor."""
+STRONGEST = 20.0
+"""A resonance's gain may be this many times the gain that the steps have shown as a whole."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """From one input and its output to another. All else that repeats drops out between them.
+
+    `u` and `y` are (2, samples, channels): before, and after.
+    """
+
+    u: Array
+    y: Array
+    smooth: Array
+    """y with its noise filtered out, as a curve should read it."""
+    seen: Evidence
+    size: float
+    """The change of output, in the outputs' scales."""
+
+    @cached_property
+    def du(self) -> Signal:
+        return np.asarray(self.u[1] - self.u[0])
+
+    @cached_property
+    def dy(self) -> Signal:
+        return np.asarray(self.y[1] - self.y[0])
+
+    def straightened(self, curves: Curves) -> tuple[Signal, Signal]:
+        """Return the changes of drive and of h(y), between which the rig is linear."""
+        if not curves:
+            return self.du, self.dy
+        v = [curves.drive(u, y) for u, y in zip(self.u, self.smooth, strict=True)]
+        bend = [curves.sensed(y) - y for y in self.smooth]
+        return v[1] - v[0], self.dy + bend[1] - bend[0]
+
+    def load(self, curves: Curves) -> Signal:
+        """Return the part of the change of drive that comes from the output."""
+        before, after = (curves.load(y, self.du.shape[1]) for y in self.smooth)
+        return after - before
+
+
+class Steps:
+    def __init__(self, bands: Bands, noise: Array, wanted: Array) -> None:
+        """`wanted` is how far each output is to travel."""
+        self.bands, self.wanted, self._kept = bands, wanted, list[Step]()
+        self.noise = noise
+        """The power of one trial's noise, as (bands, outputs)."""
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self._kept)
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def clear(self) -> None:
+        self._kept.clear()
+
+    def add(self, step: Step) -> None:
+        self._kept.append(step)
+        if len(self._kept) > KEPT:
+            largest = sorted(self._kept, key=lambda each: -each.size)[:KEPT_LARGEST]
+            self._kept.remove(next(each for each in self._kept if each not in largest))
+
+    @property
+    def strongest(self) -> Array:
+        """More than any gain that the rig is expected to have, as (outputs, inputs)."""
+        step = max(self, key=lambda each: each.size)
+        came = self.bands.variance(step.seen.moved + self.noise)
+        asked = np.max([np.mean(each.du**2, axis=0) for each in self], axis=0)
+        return np.asarray(STRONGEST * np.sqrt(came[:, None] / (asked + TINY**0.25)))
+
+    def left_by(self, rig: Ensemble) -> Array:
+        """Return the power of what a model leaves of each answer, as (steps, bands, outputs)."""
+        powers = []
+        for step in self:
+            dv, dz = step.straightened(rig.curves)
+            powers.append(self.power(dz - rig.mean(dv)))
+            if rig.curves:
+                powers[-1] *= self.feedback([step.dy], [dz - rig.mean(step.load(rig.curves))])
+        return np.array(powers)
+
+    def feedback(self, dy: Iterable[Signal], driven: Iterable[Signal]) -> Array:
+        """Return by how much a model's own loop would amplify the power of what it leaves.
+
+        Curves read the measured output, so part of an answer explains itself. `driven` is the rest.
+        """
+        whole, rest = (sum(self.power(x) + self.noise for x in each) for each in (dy, driven))
+        return np.maximum(whole / rest, 1)
+
+    def power(self, left: Signal) -> Array:
+        """A sensor's offset may drift between trials, which is no fault of a model."""
+        return self.bands.power(left if self.bands.periodic else left - left.mean(axis=0))
+
+    @property
+    def tempo(self) -> float:
+        """In radians a sample, the frequency below which nearly all of the answers lie."""
+        moved = sum(np.maximum(step.seen.moved - 2 * self.noise, 0) for step in self)
+        power = (self.bands.widths * moved / (self.bands.variance(moved) + TINY)).sum(axis=1)
+        return float(np.pi * self.bands.centres[np.argmax(np.cumsum(power) >= 0.98 * power.sum())])
+
+    def floors(self) -> Array:
+        """Return the power that even the right model leaves, as (steps, bands, outputs)."""
+        return np.array([2 * self.noise + SHARPEST**2 * step.seen.moved for step in self])
+
+    def misfit(self, left: Array, floors: Array) -> Array:
+        """Return each step's negative log-likelihood, above that of a model that leaves the floor.
+
+        What is left in each band counts as noise of whatever power fits it best (Whittle's
+        likelihood), so a step or a band that no model explains does not drown the rest.
+        """
+        ratio = left / floors
+        cost = np.where(ratio > 1, np.log(np.maximum(ratio, 1)), ratio - 1)
+        return np.asarray((self.bands.widths * cost).sum(axis=(-2, -1)) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    rig: Ensemble
+    freedom: float
+    """How many numbers the steps had to fix."""
