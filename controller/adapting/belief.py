@@ -109,17 +109,13 @@ class Belief:
         return self.effects(curves.drive(self.u + du, y + dy) - curves.drive(self.u, y))
 
     def blocks_dc(self) -> NDArray[np.bool_]:
-        """Return which outputs a constant input hardly moves, beside the motion's own frequencies."""
+        """Return which outputs a constant input hardly moves, beside the motion's frequencies."""
         rig, sizes = self.rig, self.input_scales**2
-        if rig.periodic:
-            held = rig.impulses[0].sum(axis=-1) ** 2
-        else:
-            held = (
-                np.mean(np.cumsum(rig.impulses[0], axis=-1)[..., rig.samples // 2 :], axis=-1) ** 2
-            )
+        step = np.cumsum(rig.impulses[0], axis=-1)
+        held = step[..., -1 if rig.periodic else rig.samples // 2 :].mean(axis=-1)
         motion = self.motion[SLOWEST:] / (self.motion[SLOWEST:].sum() + TINY)
         usual = np.abs(rig.spectra[0, ..., SLOWEST:]) ** 2 @ motion
-        return np.asarray(held @ sizes < BLOCKED**2 * (usual @ sizes))
+        return np.asarray(held**2 @ sizes < BLOCKED**2 * (usual @ sizes))
 
     def calm(self) -> None:
         """Take out of ū the ripple that a fixed law has made of noise."""

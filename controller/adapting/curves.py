@@ -15,6 +15,7 @@ import numpy as np
 from setilc_core.signals import Array, Signal
 
 Kind = Literal["input", "hysteresis", "position", "speed", "output"]
+LOADS: tuple[Kind, Kind] = ("position", "speed")
 INVERSIONS = 30
 """Rounds in which hysteresis is undone. Each leaves at most its share of the drive."""
 
@@ -72,7 +73,7 @@ class Curves:
     @property
     def loads(self) -> list[Curve]:
         """The curves that add to the drive what they read of an output."""
-        return [curve for curve in self.each if curve.kind in ("position", "speed")]
+        return [curve for curve in self.each if curve.kind in LOADS]
 
     def only(self, kind: Kind) -> "Curves":
         return Curves(tuple(self.of_kind(kind)), self.periodic)
@@ -91,12 +92,16 @@ class Curves:
             y[:, curve.output] = curve.inverse(z[:, curve.output])
         return y
 
+    def shaped(self, u: Signal) -> Signal:
+        """Return f(u) + hysteresis(u)."""
+        v = u.copy()
+        for curve in self.of_kind("input"):
+            v[:, curve.input] = curve.at(u[:, curve.input])
+        return v + self._hysteresis(u)
+
     def drive(self, u: Signal, y: Signal) -> Signal:
         """Return v, for a rig that is given u and moves as y."""
-        shaped = u.copy()
-        for curve in self.of_kind("input"):
-            shaped[:, curve.input] = curve.at(u[:, curve.input])
-        return shaped + self.load(y, u.shape[1]) + self._hysteresis(u)
+        return self.shaped(u) + self.load(y, u.shape[1])
 
     def input_for(self, v: Signal, y: Signal) -> Signal:
         """Undo `drive`: return the input that gives v, on a rig that moves as y."""

@@ -13,8 +13,6 @@ FIRST = 1e-4
 """The size of the first probe, as a share of its input's range."""
 AIM, ENOUGH = 0.25, 0.04
 """The answer that is sought, and one that will do, as shares of the first trial's error."""
-CLEAR = 1e9
-"""So will one of this many times the noise."""
 BROAD = 0.01
 """The share of a probe's power that is spread over all frequencies."""
 
@@ -70,9 +68,7 @@ class Probes:
         effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2))
         shares = np.sqrt((effects + TINY) / (effects + TINY).sum(axis=0))
         reached = np.maximum((shares * at_most / aim).max(axis=1), 1e-9)
-        plain = (shares * at_least / np.minimum(ENOUGH / AIM * aim, CLEAR * np.sqrt(most))).max(
-            axis=1
-        )
+        plain = (shares * at_least / (ENOUGH / AIM * aim)).max(axis=1)
         self.done = bool(((plain > 1) | (reached > 0.7) | (self._size >= LARGEST)).all())
         self._size = np.minimum(self._size / reached, ground.largest_probe(self._size, reached))
         self.count += 1

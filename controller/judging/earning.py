@@ -14,7 +14,7 @@ from setilc_core.signals import Array, Signal
 
 FAINT, FAINT_GROWTH, LARGEST = 0.03, 30.0, 0.3
 """Up to the first share of its range, an input that moves nothing may grow by the second number
-each trial. Beyond, a dead zone may end at any moment, so it only doubles, and stops at the third."""
+each trial. Beyond, a dead zone may end at any moment, so it doubles, and stops at the third."""
 LEAST, CURVED, STRAIGHT, UNDESERVED = 2.0, 3.0, 10.0, 1.25
 """Growth in a trial: the least and the most on a curved rig, the most on a straight one, and what
 follows a growth that did not deliver."""

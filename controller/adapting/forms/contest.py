@@ -91,7 +91,7 @@ class Contest:
         self._smooth = self._bumps.fit(self._normal(), self._draws)
 
     def bent(self, scales: Array) -> float:
-        """Return the most that the largest answer may have had of nonlinearity, as a share of it."""
+        """Return the largest share of the largest answer that may have been nonlinear."""
         if not len(self.steps):
             return 1.0
         step, rig = max(self.steps, key=lambda each: each.size), self.clearest
@@ -132,7 +132,7 @@ class Contest:
 
     def _correct(self, step: Step, measured: int, outputs: Indices) -> None:
         """The bumps weigh a step by how well they themselves foresaw it."""
-        seen, (dv, dz) = step.seen, step.straightened(self._carried)
+        seen, (dv, dz, _) = step.seen, step.straightened(self._carried)
         if self.rig is not self._smooth.rig:
             seen = Evidence.of(seen.bands, dz, self._smooth.rig.respond(dv), seen.noise)
         self._bumps.take(dv, dz, measured, seen, outputs)

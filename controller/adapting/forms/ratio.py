@@ -52,7 +52,12 @@ class Ratio:
 
     def moved(self, change: Array, samples: int) -> "Ratio":
         """Return it with `change` added to A's coefficients. An unstable pole is mirrored."""
-        z = 1 + np.roots(np.poly(self.poles).real + np.append(0, change[::-1])).astype(complex)
+        A = np.ones(1, complex)
+        for pole in self.poles:
+            A = np.convolve(A, [1, -pole])
+        companion = np.eye(len(change), k=-1)
+        companion[0] = -(A.real[1:] + change[::-1])
+        z = 1 + np.linalg.eigvals(companion).astype(complex)
         radius = 1 - 1e-3 / samples
         size = np.maximum(np.abs(z), TINY)
         return replace(self, poles=z * np.minimum(1, radius / size) ** 2 - 1)
@@ -115,7 +120,7 @@ def fitted(ratio: Ratio, answers: Answers, relocations: int = 0) -> tuple[Ratio,
     A y = B u is linear in A and in B.
     """
     answer = answers.answer[:, None]
-    for _ in range(relocations * bool(len(ratio.poles))):
+    for _ in range(relocations):
         basis = ratio.basis(answers.grid)
         columns = np.hstack([answers.regressors(ratio, basis), -answer * basis[:-1], answer])
         spreads = np.append(answers.spreads(basis), pole_spreads(basis[:-1]))

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from controller.adapting.curves import Curve, Kind, ahead, slack, speed
+from controller.adapting.curves import LOADS, Curve, Kind, ahead, slack, speed
 from controller.adapting.evidence import TINY
 from setilc_core.signals import Array
 
@@ -61,7 +61,7 @@ class Site:
 
     @property
     def loads(self) -> bool:
-        return self.kind in ("position", "speed")
+        return self.kind in LOADS
 
     @cached_property
     def x(self) -> Array:
@@ -137,7 +137,6 @@ class Site:
             weights *= min(1, MOST_SLACK / max(np.abs(np.cumsum(weights[::-1])).max(), 1e-9))
             band = 2 * np.sqrt(covariance.diagonal()) * self.size / self.travel
             return Curve(*self.key, RADII * self.travel, weights, band)
-        shapes, weights = self.settled(shapes, weights)
         x = self._points([shape.corner for shape in shapes if shape.corner is not None])
         terms = np.hstack([self._terms(shape, x) for shape in shapes])
         y, band = terms @ weights, 2 * np.sqrt(np.einsum("xi,ij,xj->x", terms, covariance, terms))

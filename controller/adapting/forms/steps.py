@@ -1,6 +1,6 @@
 """The steps that the forms are fitted to, and how well a model explains them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,18 +43,18 @@ class Step:
     def dy(self) -> Signal:
         return np.asarray(self.y[1] - self.y[0])
 
-    def straightened(self, curves: Curves) -> tuple[Signal, Signal]:
-        """Return the changes of drive and of h(y), between which the rig is linear."""
-        if not curves:
-            return self.du, self.dy
-        v = [curves.drive(u, y) for u, y in zip(self.u, self.smooth, strict=True)]
-        bend = [curves.sensed(y) - y for y in self.smooth]
-        return v[1] - v[0], self.dy + bend[1] - bend[0]
+    def straightened(self, curves: Curves) -> tuple[Signal, Signal, Signal]:
+        """Return the changes of drive and of h(y), between which the rig is linear.
 
-    def load(self, curves: Curves) -> Signal:
-        """Return the part of the change of drive that comes from the output."""
-        before, after = (curves.load(y, self.du.shape[1]) for y in self.smooth)
-        return after - before
+        Third is the part of that change of drive which loads take from the output.
+        """
+        if not curves:
+            return self.du, self.dy, 0 * self.du
+        shaped = [curves.shaped(u) for u in self.u]
+        loads = [curves.load(y, self.du.shape[1]) for y in self.smooth]
+        bends = [curves.sensed(y) - y for y in self.smooth]
+        load = loads[1] - loads[0]
+        return shaped[1] - shaped[0] + load, self.dy + bends[1] - bends[0], load
 
 
 class Steps:
@@ -91,19 +91,25 @@ class Steps:
         """Return the power of what a model leaves of each answer, as (steps, bands, outputs)."""
         powers = []
         for step in self:
-            dv, dz = step.straightened(rig.curves)
+            dv, dz, load = step.straightened(rig.curves)
             powers.append(self.power(dz - rig.mean(dv)))
             if rig.curves:
-                powers[-1] *= self.feedback([step.dy], [dz - rig.mean(step.load(rig.curves))])
+                powers[-1] *= self.feedback(step.dy[None], (dz - rig.mean(load))[None])
         return np.array(powers)
 
-    def feedback(self, dy: Iterable[Signal], driven: Iterable[Signal]) -> Array:
+    def feedback(self, dy: Array, driven: Array) -> Array:
         """Return by how much a model's own loop would amplify the power of what it leaves.
 
-        Curves read the measured output, so part of an answer explains itself. `driven` is the rest.
+        Curves read the measured output, so part of each answer dy explains itself. `driven` is
+        the rest. Both are (steps, samples, outputs).
         """
-        whole, rest = (sum(self.power(x) + self.noise for x in each) for each in (dy, driven))
-        return np.maximum(whole / rest, 1)
+        whole, rest = (self.mean_power(each) + self.noise for each in (dy, driven))
+        return np.asarray(np.maximum(whole / rest, 1))
+
+    def mean_power(self, signals: Array) -> Array:
+        """Return the mean `power` of (steps, samples, outputs)."""
+        power = self.power(np.hstack(list(signals)))
+        return np.asarray(power.reshape(len(power), len(signals), -1).mean(axis=1))
 
     def power(self, left: Signal) -> Array:
         """A sensor's offset may drift between trials, which is no fault of a model."""

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 from controller.adapting.bands import Bands
+from controller.adapting.curves import Curves
 from controller.adapting.descent import Limit, Quadratic, minimise, minimise_within
-from controller.adapting.ensemble import Ensemble, impulse_response
+from controller.adapting.ensemble import Ensemble, Varying
 from controller.adapting.forms.frame import Frame
 from controller.adapting.forms.regression import Prior, Regression
 from controller.adapting.learned import LearnedModel
@@ -49,14 +50,12 @@ def test_the_ensemble_and_its_transpose_are_the_dense_maps(seed):
     plant = random_plant(rng, square_or_wide=False)
     N, m, p = plant.samples, plant.inputs, plant.outputs
     responses, G = rng.standard_normal((3, p, 2 * m, N)), lifted(plant)[1]
-    rig = Ensemble(
-        [plant.from_inputs([j]) for j in range(m)], impulse_response(plant), responses, False
-    )
+    paths, (added, filters) = [plant.from_inputs([j]) for j in range(m)], np.split(responses, 2, 2)
+    rig = Varying(Ensemble(added, False, Curves()), paths, added, filters)
     maps = np.zeros((3, N * p, N * m))
     for s, i, j in np.ndindex(3, p, m):
         added, filtered = (convolution(responses[s, i, k], False) for k in (j, m + j))
         maps[s, i::p, j::m] = added + filtered @ G[i::p, j::m]
-    maps[0] += G
     u, e = rng.standard_normal((N, m)), rng.standard_normal((3, N, p))
     assert_allclose(rig.respond(u).reshape(3, -1), maps @ u.ravel(), atol=1e-8)
     assert_allclose(rig.transposed(e).ravel(), e.ravel() @ np.vstack(maps), atol=1e-8)
