@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 import setilc
-from drivers.host.instruments.audio import echo
+from drivers.host.instruments.audio import echo, latency
 from drivers.host.instruments.found import known_instruments
 from tests.support.cli import wait_until
 from tests.support.instruments import resonance
@@ -29,7 +29,7 @@ def test_a_chirp_is_learned_with_no_model_and_plays_in_a_new_stream(here, kind):
             assert played.rms_error[0] < 1e-3 * first
 
 
-def test_what_a_card_cannot_do_is_refused(here):
+def test_what_a_card_cannot_do_is_refused(here, monkeypatch):
     def run(url, **keys):
         drive = {"name": "drive", "min": -0.5, "max": 0.5} | keys.pop("drive", {})
         usual = {"sample_time": 1 / 48000, "samples": 99, "reference": [0.1], "inputs": [drive]}
@@ -47,6 +47,7 @@ def test_what_a_card_cannot_do_is_refused(here):
             with pytest.raises(setilc.SetilcError, match=message):
                 run(url, **keys)
         assert not server.sent().any() and not Path("run.ilc").exists()
+        monkeypatch.setattr(latency, "LONGEST", 0.3)
         server.become(([0.0], [1.0]), noise=1e-3)
         with pytest.raises(setilc.RigError, match="hears nothing"):
             run(server.url)

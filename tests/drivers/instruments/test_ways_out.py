@@ -21,7 +21,7 @@ from tests.support.instruments.sound import SoundServer
 
 TOP, RATE = 0.5, 10.0
 """The motion rises to TOP at RATE, in raw units, and ends there."""
-STEPS = {"daqmx": 1e-3, "keysight": 1e-3, "rigol": 1e-3, "audio": 1 / 48000}
+STEPS = {"daqmx": 1e-3, "scpi": 1e-3, "audio": 1 / 48000}
 ENDS = {
     "the end": None,
     "abort": Aborted,
@@ -47,7 +47,7 @@ def device(name, request):
         server.forget()
         yield server
     else:
-        with NiCard() if name == "daqmx" else Bench(maker=name) as made:
+        with NiCard() if name == "daqmx" else Bench() as made:
             yield made
 
 
@@ -152,7 +152,7 @@ def test_a_card_rests_at_any_safe_value(device, name):
         rests_at(device, -0.25)
 
 
-@pytest.mark.parametrize("name", ["daqmx", "keysight"])
+@pytest.mark.parametrize("name", ["daqmx", "scpi"])
 @pytest.mark.parametrize("returns", [True, False])
 def test_a_lost_link_is_retried_and_never_passes_for_safe(device, name, returns):
     def cut():

@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from scipy.signal import lfilter
 
 from tests.support.cli import wait_until
 from tests.support.instruments import CABLE
@@ -87,10 +88,10 @@ class SoundServer:
 
     def become(self, plant, delay=0, noise=1e-6):
         """Change the plant. A new `delay` is a slip of the samples."""
-        b, a = (np.append(each, 0).tolist() for each in plant)
+        h = np.trim_zeros(lfilter(*plant, np.eye(1, 2000)[0]).round(12), "b").tolist() or [0.0]
         self._plant, self._delay = plant, delay
         (draft := self._folder / "draft").write_text(
-            json.dumps({"b": b, "a": a, "delay": delay, "noise": noise})
+            json.dumps({"h": h, "delay": delay, "noise": noise})
         )
         draft.replace(self._folder / "plant.json")
 

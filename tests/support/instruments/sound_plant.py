@@ -10,7 +10,6 @@ from collections import deque
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import lfilter
 
 RATE, BLOCK = 48000, 1024
 
@@ -24,10 +23,12 @@ class Plant:
     def __call__(self, u):
         if (text := self.file.read_text()) != self.text:
             self.text, self.now = text, json.loads(text)
-            self.state = np.zeros(len(self.now["a"]) - 1)
+            self.h = np.array(self.now["h"])
+            self.past = np.zeros(len(self.h))
             self.line = np.zeros((self.now["delay"], 2))
         self.log.write(u[:, 0].tobytes())
-        y, self.state = lfilter(self.now["b"], self.now["a"], u[:, 0], zi=self.state)
+        self.past = np.append(self.past[-len(self.h) :], u[:, 0])
+        y = np.convolve(self.past, self.h, "valid")[1:]
         y += self.noise.normal(0, self.now["noise"], len(y))
         both = np.vstack([self.line, np.column_stack([y, u[:, 1]])])
         self.line = both[len(u) :]

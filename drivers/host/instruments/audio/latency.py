@@ -15,7 +15,7 @@ from setilc_core.signals import Array, Signal
 
 LEVELS = ((0.001, 50), (0.01, 50), (0.1, 10))
 """The marker's size as a share of the input's limits, and the clarity that is enough at it."""
-LONGEST = 1.5
+LONGEST = 3.0
 """Seconds: the longest round trip that is waited for, and the longest ringing."""
 TRIES = 8
 AGREEMENT = 1e-3

@@ -133,7 +133,7 @@ def _read(path: Path) -> Generator | Scope:
         if not data.startswith((b"\xff\xfe", b"\xfe\xff")):
             # Commands are ASCII, so another encoding can only spoil a comment.
             data = data.decode("utf-8-sig", "replace").encode()
-        return _EITHER.validate_python(yaml.safe_load(data))
+        return _EITHER.validate_python(yaml.safe_load(data) or {})
     except OSError as error:
         raise InputError(f"Cannot read the profile {path}: {error.strerror}.") from None
     except yaml.YAMLError as error:
