@@ -21,7 +21,7 @@ ON_THE_HOSTS_CLOCK = ROOT / "docs" / "plain-rigs.md"
             page, id=page.name, marks=[pytest.mark.realtime] * (page == ON_THE_HOSTS_CLOCK)
         )
         for page in PAGES
-        if page not in (TUTORIAL, SCAN)
+        if page not in (TUTORIAL, SCAN) and page.name not in ("bench.md", "heater.md")
     ],
 )
 def test_a_page_can_be_followed(page, tmp_path):

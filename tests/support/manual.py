@@ -22,11 +22,12 @@ PTY, BOARD = "serial:/dev/pts/3", "serial:/dev/ttyACM0"
 NEEDS_HARDWARE = re.compile(r"\b(dac|card)\.")
 
 
-def follow(page, folder, board=None):
+def follow(page, folder, board=None, at_the_bench=lambda words: None):
     """Run a page's commands and Python in `folder`, check its YAML, and return the results.
 
     A block that starts with a file's name is saved. `board` is the URL of an Uno; without one,
     the commands that need it are only parsed. Text that follows commands is what they print.
+    `at_the_bench` gets each command's words first, to save the captures that it names.
     """
     text, script, printed = page.read_text(encoding="utf-8"), "", ""
     urls, latest = {BOARD: board} if board else {}, ""
@@ -34,14 +35,18 @@ def follow(page, folder, board=None):
         for kind, body in re.findall(r"^```(\w*)\n(.*?)^```$", text, re.M | re.S):
             if name := re.match(r"# (\w+\.(yaml|py))\n", body):
                 (folder / name[1]).write_text(body, encoding="utf-8")
+            if edit := re.match(r"# (Add to|Replace in) (\w+\.yaml)\n", body):
+                _edit(folder / edit[2], body[edit.end() :], replace=edit[1] == "Replace in")
             if kind == "yaml":
                 check_keys({"sample_time": 1} | parse_document(body, page.name)[0])
             elif kind == "python":
                 compile(body, page.name, "exec")
                 script += "" if name or NEEDS_HARDWARE.search(body) else body
             elif kind == "sh":
-                commands = (shlex.split(line, comments=True) for line in body.splitlines())
-                latest = "".join(_command(words, folder, urls, devices) for words in commands)
+                latest = ""
+                for words in (shlex.split(line, comments=True) for line in body.splitlines()):
+                    at_the_bench(words)
+                    latest += _command(words, folder, urls, devices)
                 printed += latest
             elif kind == "text" and latest:
                 # What follows a colon, such as a learned sentence, depends on the figures.
@@ -61,6 +66,14 @@ def messages():
             unsaid = {node.value for node in nodes if isinstance(node, ast.Expr)}
             said += [str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in unsaid]
     return "\n".join(said)
+
+
+def _edit(path, lines, replace):
+    text = path.read_text(encoding="utf-8")
+    if replace:
+        old = re.search(rf"^{lines.partition(':')[0]}:.*\n( .*\n)*", text, re.M)
+        text = text.replace(old[0], lines)
+    path.write_text(text if replace else text + lines, encoding="utf-8")
 
 
 def _wording(text):
