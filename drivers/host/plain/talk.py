@@ -108,6 +108,8 @@ class Talk(ABC):
             return True
         if self._dialect.ask and self._ask():
             return True
+        if witness.excused:
+            return True
         overdue = time.perf_counter() - self._sent_at >= self.patience
         # Opening the port restarts many boards, which then miss the first line.
         restarted = witness.finding is Finding.RESTARTED or (overdue and not self._met)

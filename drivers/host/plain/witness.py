@@ -48,7 +48,12 @@ class Witness:
     def forget(self) -> None:
         """The host knows again where the inputs are."""
         self.finding, self.reason = Finding.THERE, ""
-        self._owed = False
+        self._owed = self._outage = False
+
+    @property
+    def excused(self) -> bool:
+        """A broker's outage explains the silence: the device may still be reconnecting to it."""
+        return self._outage and self.finding is Finding.AWAITED
 
     def sent(self, counter: int) -> None:
         self._find(Finding.AWAITED, "it has not answered the last line")
@@ -56,9 +61,7 @@ class Witness:
 
     def link_broke(self, serial: bool) -> None:
         if not serial:
-            # A broker's outage loses lines, but says nothing of the device behind it.
-            if self.finding is Finding.AWAITED:
-                self.forget()
+            self._outage = True
         elif self.finding is not Finding.RESTARTED:
             # A board that is unplugged mostly loses its power, but a held input risks nothing.
             self._find(Finding.UNKNOWN if self._holds else Finding.RESTARTED, "its link broke")

@@ -295,3 +295,18 @@ def test_the_emulator_answers_the_question():
     device = TextDevice(Machine(), make_setup(text=ASK), 1, print)
     lines = [device.answer(line, 0) for line in ("U?", "2", "U?")]
     assert lines == [["U=0.5"], ["2"], ["U=2"]]
+
+
+def test_an_echo_is_no_banner(tmp_path):
+    latest = ["1.5\n"]
+
+    def answer(line):
+        latest[0] = f"{3 * float(line.split()[1])}\n"
+        return line + "\n"
+
+    inputs = (Channel("drive", "V", -10, 10, SLEW / 0.002, SAFE, "ramp"),)
+    text = {"send": "START {drive}", "stream": True}
+    with PtyDevice(tmp_path, answer, lambda: latest[0], pace=0.002) as device:  # noqa: SIM117
+        with opened(device.url, watcher := Recorder(), inputs=inputs, text=text) as rig:
+            rig.play(RAMP)
+    assert watcher.notices == [] and "START 1.25" in device.heard[-8:]

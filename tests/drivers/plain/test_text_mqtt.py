@@ -8,6 +8,7 @@ import pytest
 from setilc_core.errors import RigError, TrialFailed
 from tests.support.cli import wait_until
 from tests.support.mosquitto import Broker
+from tests.support.plain_rigs import stopping
 from tests.support.text_devices import RAMP, opened
 
 
@@ -44,7 +45,10 @@ def test_a_retained_reply_is_no_sign_of_life(tmp_path):
             pass
 
 
-def test_after_a_broker_restart_only_the_safe_input_is_sent(tmp_path):
+@pytest.mark.parametrize(
+    ("stop", "after"), [("jump", [0.5]), ("ramp", [0.5, 1, 1.5, 2, 2.5, 3])], ids=["jump", "ramp"]
+)
+def test_after_a_broker_restart_only_the_stop_is_sent(tmp_path, stop, after):
     def answer(u):
         return None if u == 3 and heard.count("3\n") == 1 else 3 * u
 
@@ -54,10 +58,11 @@ def test_after_a_broker_restart_only_the_safe_input_is_sent(tmp_path):
 
     with Broker(tmp_path) as broker, paho_device(broker, answer) as heard:
         (thread := threading.Thread(target=restart)).start()
-        with opened(broker.url("lab/rig") + "?protocol=text", watchdog=1, retry=30) as rig:
+        url, inputs = broker.url("lab/rig") + "?protocol=text", stopping(stop).inputs
+        with opened(url, inputs=inputs, watchdog=1, retry=30) as rig:
             with pytest.raises(TrialFailed, match="sample 8") as caught:
                 rig.play(RAMP)
             thread.join()
             assert "by hand" not in str(caught.value)
-            assert set(heard[heard.index("3\n") + 1 :]) == {"0.5\n"}
+            assert sorted(set(map(float, heard[heard.index("3\n") + 1 :]))) == after
             np.testing.assert_array_equal(rig.play(RAMP).y, 3 * RAMP.u)
