@@ -80,8 +80,8 @@ def describe_flaw(metrics: Metrics) -> str:
     return f"Trial {metrics.trial} was {flaw(metrics)}: {metrics.remark}."
 
 
-def notes(run: StoredRun) -> list[str]:
-    """Return what happened on the way, and what came of it."""
+def notes(run: StoredRun, best_errors: bool = True) -> list[str]:
+    """Return what happened on the way, and what came of it, and the best trial's errors."""
     events, flawed = run.events, run.reader.flawed_trials()
     noted = dict.fromkeys(event.message for event in events if event.kind in NOTED)
     lines = list(noted)[-MOST_REMARKS:]
@@ -93,7 +93,7 @@ def notes(run: StoredRun) -> list[str]:
     if failures := sum(event.kind == "trial-failed" for event in events):
         lines.append(f"Failed motions, not learned from: {failures}.")
     lines += [describe_partial(run, partial) for partial in run.reader.partials()[-1:]]
-    outputs, best = run.experiment.outputs, run.best_trial
+    outputs, best = run.experiment.outputs, run.best_trial if best_errors else None
     if best is not None and len(wording.columns(outputs)) < len(outputs):
         errors = wording.named_amounts(run.metrics(best).output_rms, outputs)
         lines.append(f"RMS errors of trial {best}: {errors}.")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from controller.fitting.model import Fitted
 from controller.fitting.records import held_out
-from setilc.report import response
+from setilc.report import learned, response
 from setilc.report.canvas import BLUE, COLOURS, GREY, RED, Picture, Plot, styled
 
 _MOST_CHANNELS = len(COLOURS)
@@ -52,7 +52,7 @@ def _response(gain: Axes, phase: Axes, model: Fitted, i: int) -> None:
     limits: list[float] = []
     for j, (channel, colour) in enumerate(zip(model.inputs, COLOURS, strict=False)):
         curve = spectrum.hertz, spectrum.gain[:, i, j], spectrum.error[:, i, j]
-        response.draw(gain, phase, *curve, f"From {channel.label}", colour)
+        response.draw(gain, phase, learned.response(*curve), f"From {channel.label}", colour)
         limits += gain.get_ylim()
     gain.set_ylim(min(limits), max(limits))
     for axes, name, unit in ((gain, "Gain, with its estimated error", ""), (phase, "Phase", "°")):

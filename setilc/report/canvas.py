@@ -3,8 +3,9 @@
 import base64
 import contextlib
 import io
+import textwrap
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib.style
@@ -19,7 +20,10 @@ from setilc_core.units import prefixed
 
 BLUE, ORANGE, RED, INK, GREY = "#0072b2", "#e69f00", "#d55e00", "#1d2530", "#8a94a0"
 COLOURS = (BLUE, RED, "#009e73", "#cc79a7", ORANGE, "#56b4e9", INK, GREY)
+SHADE = "#e3e7ec"
 WIDTH, BINS = 10, 500
+TITLE_WIDTH = 58
+"""The characters that fit above a plot of half the width."""
 STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -82,12 +86,13 @@ class Plot:
     """One axis in one unit, with the SI prefix that suits the values that `sized` it."""
 
     def __init__(self, axes: Axes, name: str, unit: str, *sized: Array) -> None:
-        self.axes = axes
+        self.axes, self._unit = axes, unit
         sizes = np.abs(np.concatenate([np.ravel(values) for values in sized]))
         self.factor, unit = prefixed(float(sizes[sizes < views.LARGEST].max(initial=0)), unit)
+        # Long names often differ only at their ends, so a title is wrapped and never cut.
+        title = "\n".join(textwrap.wrap(Channel(name, unit).label, TITLE_WIDTH))
         # A name with dollar signs is not a formula.
-        name = name if len(name) <= 45 else name[:44] + "…"
-        axes.set_title(Channel(name, unit).label, parse_math=False)
+        axes.set_title(title, parse_math=False)
 
     def line(self, x: Array, y: Array, name: str, colour: str, **style: Any) -> None:
         shown = np.where(np.abs(y) < views.LARGEST, y, np.nan) * self.factor
@@ -108,11 +113,34 @@ class Plot:
             self.axes.plot(x[shown], y[shown] * self.factor, label=name, color=colour, **look)  # type: ignore[arg-type]
 
     def limits(self, *limits: float) -> None:
-        for i, limit in enumerate(filter(np.isfinite, limits)):
+        """Call this after the lines. A limit far from them is only named, lest it flatten them."""
+        low, high = self.axes.get_ylim()
+        near = views.NEAR * (high - low)
+        finite = [limit for limit in limits if np.isfinite(limit)]
+        drawn = [x for x in finite if low - near <= x * self.factor <= high + near]
+        for i, limit in enumerate(drawn):
             self.axes.axhline(limit * self.factor, color=RED, ls=":", label="" if i else "Limit")
+        far = [limit for limit in finite if limit not in drawn]
+        if words := views.far_limits(far, low / self.factor, high / self.factor, self._unit):
+            place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right"}
+            look = {"color": RED, "fontsize": 8, "parse_math": False}
+            self.axes.annotate(words, (1, 0), (0, -29), **place, **look)  # type: ignore[arg-type]
+
+    def shade(
+        self, spans: Sequence[views.Span], label: str = "Does not count", zorder: int = 0
+    ) -> None:
+        """Cover the stretches of time whose error does not count."""
+        if spans:
+            bars, across = [(a, b - a) for a, b in spans], self.axes.get_xaxis_transform()
+            limits = self.axes.get_xlim(), self.axes.get_ylim()
+            self.axes.broken_barh(
+                bars, (0, 1), transform=across, color=SHADE, lw=0, label=label, zorder=zorder
+            )
+            self.axes.set(xlim=limits[0], ylim=limits[1])
 
     def finish(self, below: str = "Time (s)") -> None:
-        self.axes.set_xlabel(below)
+        self.axes.set_xlabel(below, parse_math=False)
         if self.axes.get_legend_handles_labels()[0]:
-            for text in self.axes.legend(loc="best", fontsize=8).get_texts():
+            look = {"frameon": True, "framealpha": 0.75, "edgecolor": "none"}
+            for text in self.axes.legend(loc="best", fontsize=8, **look).get_texts():
                 text.set_parse_math(False)

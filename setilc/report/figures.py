@@ -1,6 +1,7 @@
 """Plots of a run's signals."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,9 +31,10 @@ class Figures:
         self.run, self.first, self.best = run, run.chosen(first), run[best or 0]
         self.replay = bool(run.reader.progress().replay)
         self._t, self._outputs = run.t, run.experiment.outputs
-        self._lead = 0 if run.experiment.setup.periodic else run.verdict.relative_degree or 0
+        self.counted = views.Counted(run.experiment, run.verdict)
+        self._lead = self.counted.lead
         self._pair = [(self.first, f"Trial {first}", ORANGE)] * (first != self.best.number)
-        praise = " (best)" * (best is not None and not self.replay)
+        praise = " (best)" * (run.improved and not self.replay)
         self._pair.append((self.best, f"Trial {self.best.number}{praise}", BLUE))
 
     def summary(self) -> Figure:
@@ -71,6 +73,7 @@ class Figures:
             interpolation="none",
         )
         figure.colorbar(drawn, ax=image, pad=0.02)
+        plot.shade(self.counted.spans([j]), label="", zorder=1)
         image.grid(False)
         image.set_ylabel("Trial")
         image.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -114,25 +117,34 @@ class Figures:
             plot.finish()
         return figure
 
-    def error_of(self, trial: Trial) -> Array:
-        return (trial.r - trial.believed)[self._lead :]
+    def _look(self, trial: Trial) -> dict[str, Any]:
+        """The first trial is dotted and on top, so that it shows even where the two coincide."""
+        return {} if trial.number == self.best.number else {"ls": ":", "lw": 1.8, "zorder": 2.1}
 
     def _tracking(self, axes: Axes, j: int) -> None:
         channel, r = self._outputs[j], self.best.r[:, j]
         plot = Plot(axes, channel.name, channel.unit, r, self.best.believed[:, j])
         for trial, name, colour in self._pair:
-            plot.line(self._t, trial.believed[:, j], name, colour)
+            plot.line(self._t, trial.believed[:, j], name, colour, **self._look(trial))
         plot.line(self._t, r, "Reference", INK, ls="--", lw=1)
+        plot.shade(self.counted.spans([j]))
         plot.finish()
 
     def _error(self, axes: Axes, j: int) -> None:
-        e = self.error_of(self.best)[:, j]
-        plot = Plot(axes, f"Error of trial {self.best.number}", self._outputs[j].unit, e)
+        channel, counted = self._outputs[j], self.counted.error(self.best)[:, j]
+        plot = Plot(
+            axes, f"Error of {channel.name} in trial {self.best.number}", channel.unit, counted
+        )
+        e = (self.best.r - self.best.believed)[self._lead :, j]
         plot.line(self._t[self._lead :], e, "", BLUE, lw=1)
+        # An error that does not count may be far larger, and would flatten the one that does.
+        if self.counted.weighted and 0 < (size := np.abs(counted).max()) < views.LARGEST:
+            axes.set_ylim(-1.3 * size * plot.factor, 1.3 * size * plot.factor)
+        plot.shade(self.counted.spans([j]))
         plot.finish()
 
     def _spectrum(self, axes: Axes, j: int) -> None:
-        errors = [self.error_of(trial)[:, [j]] for trial, _, _ in self._pair]
+        errors = [self.counted.error(trial)[:, [j]] for trial, _, _ in self._pair]
         spectra = [views.spectrum(e, self.run.experiment.sample_time) for e in errors]
         plot = Plot(axes, "Error spectrum", self._outputs[j].unit, spectra[0][1])
         for (hertz, amplitude), (_, name, colour) in zip(spectra, self._pair, strict=True):
@@ -144,15 +156,9 @@ class Figures:
 
     def _input(self, axes: Axes, j: int) -> None:
         channel = self.run.experiment.inputs[j]
-        plot = Plot(
-            axes,
-            channel.name,
-            channel.unit,
-            views.applied_input(self.best)[:, j],
-            np.array([channel.min, channel.max]),
-        )
+        plot = Plot(axes, channel.name, channel.unit, views.applied_input(self.best)[:, j])
         for trial, name, colour in self._pair:
-            plot.line(self._t, views.applied_input(trial)[:, j], name, colour)
+            plot.line(self._t, views.applied_input(trial)[:, j], name, colour, **self._look(trial))
         plot.limits(channel.min, channel.max)
         plot.finish()
 

@@ -1,5 +1,6 @@
 """Plots by trial: the error as it was forecast, and as it came."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,10 +50,10 @@ def draw(axes: Sequence[Axes], run: StoredRun, metrics: Sequence[Metrics]) -> No
     if wording.one_unit(run.inputs):
         largest = np.array([m.max_input for m in metrics])
         ceiling = views.input_ceiling(run.experiment.setup)
-        plot = Plot(
-            axes[room(run) - 1], "Largest input", run.inputs[0].unit, largest, np.array(ceiling)
-        )
+        plot = Plot(axes[room(run) - 1], "Largest input", run.inputs[0].unit, largest)
         plot.line(_count(largest), largest, "", BLUE, marker="o" * (len(largest) <= 60), ms=3)
+        plot.axes.update_datalim([(0, 0)])
+        plot.axes.autoscale_view()
         plot.limits(ceiling)
         plot.axes.set_ylim(bottom=0)
         _finish(plot)
@@ -62,7 +63,7 @@ def _errors(axes: Axes, run: StoredRun, metrics: Sequence[Metrics], group: wordi
     outputs, replay = run.experiment.outputs, run.reader.progress().replay
     alone, look = wording.one_unit(outputs), {"marker": "o" * (len(metrics) <= 60), "ms": 3}
     rms, kept = (
-        np.array([group.rms(m.output_rms) for m in metrics]),
+        np.array([group.rms(m.weighted_rms) for m in metrics]),
         _where(metrics, "learned_from"),
     )
     trials = _count(rms)
@@ -70,23 +71,42 @@ def _errors(axes: Axes, run: StoredRun, metrics: Sequence[Metrics], group: wordi
     if run.verdict.forecast is not None and not replay:
         curve = wording.forecast_of(run.verdict.forecast, group, outputs)[: max(len(rms), 2)]
         plot.log(_count(curve), curve, "Forecast RMS", GREY, ls="--")
-    if alone:
+    if weighted := any(m.counted_rms for m in metrics):
+        whole = np.array([group.rms(m.output_rms) for m in metrics])
+        plot.log(trials[kept], whole[kept], "RMS of all samples", ORANGE, **look)
+    elif alone:
         largest = np.array([m.max_error for m in metrics])
         plot.log(trials[kept], largest[kept], "Largest", ORANGE, **look)
-    plot.log(trials[kept], rms[kept], "RMS", BLUE, **look)
+    plot.log(trials[kept], rms[kept], "RMS" + " where it counts" * weighted, BLUE, **look)
     if 1 < len(group.members) <= wording.MOST_COLUMNS:
         for i, colour in zip(group.members, COLOURS[2:4] + COLOURS[5:], strict=False):
-            own = np.array([m.output_rms[i] for m in metrics])
-            plot.log(trials[kept], own[kept], f"RMS of {outputs[i].name[:30]}", colour, lw=0.9)
+            own = np.array([m.weighted_rms[i] for m in metrics])
+            plot.log(
+                trials[kept],
+                own[kept],
+                f"RMS of {textwrap.fill(outputs[i].name, 40)}",
+                colour,
+                lw=0.9,
+            )
     if (learned := run.learned) is not None:
         curve = np.array([group.rms(each) for each in learned.forecast])
-        plot.log(len(rms) + _count(curve), curve, "Renewed forecast", BLUE, ls=":")
+        plot.log(
+            len(rms) + _count(curve),
+            curve,
+            "Renewed forecast",
+            ORANGE if weighted else BLUE,
+            ls=":",
+        )
+    # A forecast without noise falls to rounding error, and would flatten what was measured.
+    lowest = plot.factor * rms[kept].min(initial=np.inf) / 30
+    if 0 < axes.get_ylim()[0] < lowest < views.LARGEST:
+        axes.set_ylim(lowest, 2 * axes.dataLim.ymax)
     simulated = np.array([source.simulated for source in run.reader.sources()[: len(rms)]])
     for marked, name, colour, marker in (
         (~kept, "Set aside", RED, "x"),
         (kept & _where(metrics, "mended"), "Mended", RED, "^"),
         (simulated & ~simulated.all(), "Simulated", GREY, "s"),
-        (trials == (None if replay else run.best_trial), "Best", INK, "D"),
+        (trials == (run.best_trial if run.improved and not replay else None), "Best", INK, "D"),
     ):
         plot.points(trials[marked], rms[marked], name, colour, marker)
     _finish(plot)

@@ -14,6 +14,11 @@ from setilc_core.channels import Channel
 from setilc_core.signals import Array
 
 ABOUT_BANDS = "A band reaches two standard deviations to each side."
+ABOUT_CURVES = (
+    "The rig is modelled as a linear response, with these curves around it. The frequency response "
+    "is that of the linear part. The input passes through its own curve, and what position, speed "
+    "or hysteresis add to it is in the input's unit."
+)
 LOOP_POINTS = 101
 
 
@@ -85,31 +90,36 @@ def curves(
 
 
 def _shape(curve: Curve, inputs: Sequence[Channel], experiment: Experiment) -> Shape:
-    words = f"{curve.words[0].upper()}{curve.words[1:]}." if curve.words else ""
-    words = words or "Nothing here stands out from the band."
-    x, branches, band, straight = curve.x, (curve.y,), curve.band, None
+    x, y, band, said = curve.x, curve.y, curve.band, curve.words
+    words = f"{said[0].upper()}{said[1:]}." if said else "Nothing stands out here."
     if curve.kind == "output":
-        along = experiment.outputs[curve.output]
-        value = Channel("output of the linear part", along.unit)
-        return Shape("Output curve", along, value, x, branches, band, x, words)
+        # It is kept from the output back to the linear part, and drawn the way that signals go.
+        output = experiment.outputs[curve.output]
+        along, band = Channel("Output of the linear part", output.unit), band / np.gradient(y, x)
+        return Shape("Output curve", along, output, y, (x,), band, y, words)
     drive = inputs[curve.input]
     if curve.kind == "input":
-        value = Channel("drive that acts", drive.unit)
-        return Shape("Input curve", drive, value, x, branches, band, x, words)
-    value = Channel("added drive", drive.unit)
+        return Shape("Input curve", drive, drive, x, (y,), band, x, words)
     if curve.kind == "hysteresis":
-        # The loop that a sweep to the widest operator's radius, and back, would trace.
-        x = np.linspace(-1, 1, LOOP_POINTS) * curve.x.max()
-        ahead = slack(np.r_[x, x[::-1]], curve.x, periodic=True)
-        up, down = np.split(ahead @ curve.y, 2)
-        spread = np.sqrt(ahead**2 @ curve.band**2)
-        band = np.maximum(spread[:LOOP_POINTS], spread[LOOP_POINTS:][::-1])
-        along = Channel(f"{drive.name}, about the middle of a sweep", drive.unit)
-        return Shape("Hysteresis", along, value, x, (up, down[::-1]), band, straight, words)
+        return Shape(
+            "Added by hysteresis", Channel("Sweep", drive.unit), drive, *_loop(curve), None, words
+        )
     along = experiment.outputs[curve.output]
     if curve.kind == "speed":
         x, along = x / experiment.sample_time, Channel(f"Speed of {along.name}", _rate(along.unit))
-    return Shape(f"By {curve.kind}", along, value, x, branches, band, straight, words)
+    return Shape(f"Added by {curve.kind}", along, drive, x, (y,), band, None, words)
+
+
+def _loop(curve: Curve) -> tuple[Array, tuple[Array, Array], Array]:
+    """Return a sweep that is just wide enough to drag every play operator, and its hysteresis.
+
+    That is the input, what is added to it on the way up and on the way down, and the band.
+    """
+    x = np.linspace(-1, 1, LOOP_POINTS) * curve.x.max()
+    ahead = slack(np.r_[x, x[::-1]], curve.x, periodic=True)
+    up, down = np.split(ahead @ curve.y, 2)
+    rising, falling = np.split(np.sqrt(ahead**2 @ curve.band**2), 2)
+    return x, (up, down[::-1]), np.maximum(rising, falling[::-1])
 
 
 def _rate(unit: str) -> str:

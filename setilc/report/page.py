@@ -1,7 +1,6 @@
 """One HTML page about a run, with everything inside it."""
 
 import json
-import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from importlib.resources import files
@@ -14,16 +13,14 @@ import yaml
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from controller.metrics import Metrics
 from setilc import overview, wording
-from setilc.report import canvas, history, response, views
+from setilc.report import canvas, history, learned, response, tables, views
 from setilc.report.figures import Figures, cut_short
 from setilc.stored import StoredRun
 from setilc.writing import replacing
 from setilc_core.display import html_text
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
-from setilc_core.units import amount
 
 MOST_EVENTS = 1000
 MOST_FLAWED = 3
@@ -58,6 +55,8 @@ def _render(run: StoredRun) -> str:
     with canvas.styled():
         parts = [*_learning(run, figures), *_mishaps(run, figures), *_signals(run, figures)]
         drawn = [(part, canvas.as_image(part.figure)) for part in parts]
+    with np.errstate(all="ignore"):  # The error of a run that diverged may overflow.
+        outcome = run.concluded()
     omitted = max(len(events) - MOST_EVENTS, 0)
     return environment.from_string(template).render(
         run=run,
@@ -67,11 +66,13 @@ def _render(run: StoredRun) -> str:
         headline=wording.headline(run.verdict),
         checks=wording.describe_verdict(run.verdict, run.experiment),
         ending=overview.ending(run),
-        notes=overview.notes(run),
+        outcome=outcome,
+        outcomes=views.OUTCOMES,
+        notes=overview.notes(run, best_errors=False),
         stored=len(metrics),
-        tiles=list(_tiles(run, figures)),
-        comparison=[] if progress.replay else list(_comparison(run, metrics)),
-        table=overview.table(run),
+        by_output=tables.by_output(run, figures),
+        comparison=[] if progress.replay else list(tables.comparison(run, metrics)),
+        table=tables.by_trial(run),
         parts=drawn,
         settings=_settings(run, progress.rig),
         events=events[: MOST_EVENTS // 2] + events[MOST_EVENTS // 2 + omitted :],
@@ -79,23 +80,24 @@ def _render(run: StoredRun) -> str:
     )
 
 
-def _tiles(run: StoredRun, figures: Figures | None) -> Iterator[tuple[str, list[str]]]:
-    if figures is None or run.best_trial is None:
-        return
-    groups = wording.columns(run.experiment.outputs)
-    best = f"Best, in trial {figures.best.number}"
-    for label, trial in (("First RMS error", figures.first), (best, figures.best)):
-        rms, named = figures.metrics[trial.number].output_rms, len(groups) > 1
-        yield label, [amount(g.rms(rms), g.unit) + f" ({g.name})" * named for g in groups]
-
-
 def _learning(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
     if figures is not None:
         yield Part("", "The error by trial", history.learning(run, figures.metrics))
-    if (model := run.learned) is not None:
-        figure = response.learned(model, run.inputs, run.experiment.outputs)
-        words = [*overview.learned(run), "The band is two standard deviations wide, each way."]
-        yield Part("What was learned of the rig", "Its frequency response", figure, words)
+    if (model := run.learned) is None:
+        return
+    outputs = run.experiment.outputs
+    pairs = response.paths(model, np.ptp(figures.best.u, axis=0) if figures else np.ones(1))
+    # The noise and the forecast of several outputs are in the table of outputs.
+    words = [*overview.learned(run)[: 1 if outputs[1:] else None], learned.ABOUT_BANDS]
+    if len(pairs) < len(outputs) * len(run.inputs):
+        words.append("Each output is shown with the input that moves it most.")
+    figure = response.learned(model, run.inputs, outputs, pairs)
+    yield Part("What was learned of the rig", "Its frequency response", figure, words)
+    if shapes := learned.curves(model, run.inputs, run.experiment):
+        what = " ".join(f"{shape.title}: {shape.words}" for shape in shapes)
+        yield Part(
+            "Where the rig is not linear", what, response.curves(shapes), [learned.ABOUT_CURVES]
+        )
 
 
 def _mishaps(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
@@ -113,7 +115,7 @@ def _signals(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
     if figures is None:
         return
     experiment, shown = run.experiment, views.map_trials(len(figures.metrics))
-    rows = np.array([views.map_row(figures.error_of(run[i])) for i in shown])
+    rows = np.array([views.map_row(figures.counted.error(run[i])) for i in shown])
     for j, channel in enumerate(experiment.outputs):
         what = f"Tracking and error of {channel.name}"
         yield Part("Outputs" * (not j), what, figures.output(j, rows, shown))
@@ -129,30 +131,6 @@ def _signals(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
     if frozen and (transform := views.set_transform(experiment.problem)):
         what = "The learning and the frozen channels"
         yield Part("SET channels", what, figures.set_channels(transform))
-
-
-def _comparison(run: StoredRun, metrics: Sequence[Metrics]) -> Iterator[tuple[str, str, str]]:
-    """Yield figures as forecast and as measured."""
-    believed, outputs = [m for m in metrics if m.learned_from], run.experiment.outputs
-    if (forecast := run.verdict.forecast) is None or not believed:
-        return
-
-    def row(label: str, unit: str, *pair: float) -> tuple[str, str, str]:
-        foreseen, measured = (amount(x, unit, 4) if math.isfinite(x) else "overflow" for x in pair)
-        return label, foreseen, measured
-
-    for group in wording.by_unit(outputs):
-        curve = wording.forecast_of(forecast, group, outputs)
-        whose = f" ({group.name})" * (not wording.one_unit(outputs))
-        for each in dict.fromkeys([believed[0], believed[-1]] if len(curve) else []):
-            pair = curve[min(each.trial, len(curve) - 1)], group.rms(each.output_rms)
-            yield row(f"RMS error of trial {each.trial}{whose}", group.unit, *pair)
-    if wording.one_unit(outputs):
-        largest = max(m.max_error for m in believed)
-        yield row("Largest error of any trial", outputs[0].unit, forecast.peak_error, largest)
-    if wording.one_unit(run.inputs):
-        largest = max(m.max_input for m in metrics)
-        yield row("Largest input of any trial", run.inputs[0].unit, forecast.peak_input, largest)
 
 
 def _settings(run: StoredRun, url: str) -> str:

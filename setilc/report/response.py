@@ -1,61 +1,95 @@
-"""A frequency response, with its band."""
+"""Plots of what is known of a rig: its frequency response and its curves, with their bands."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from controller.adapting.learned import LearnedModel
-from setilc.report.canvas import BLUE, GREY, Plot, panels
+from setilc.report.canvas import BLUE, GREY, TITLE_WIDTH, Plot, panels
+from setilc.report.learned import Response, Shape, response
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
+from setilc_core.units import prefixed
 
-MOST_CHANNELS = 3
+MOST_PATHS = 9
 DECADES = 4
 
 
-def learned(model: LearnedModel, inputs: Sequence[Channel], outputs: Sequence[Channel]) -> Figure:
+def paths(model: LearnedModel, typical: Array) -> list[tuple[int, int]]:
+    """Return each output and input. Of many, return each output with the input that moves it most.
+
+    `typical` is the size of each input, which makes gains from different units comparable.
+    """
+    if len(every := list(np.ndindex(model.gain.shape[1], model.gain.shape[2]))) <= MOST_PATHS:
+        return [(i, j) for i, j in every]
+    effect = np.nan_to_num(np.median(np.abs(model.gain), axis=0)) * typical
+    return list(enumerate(np.argmax(effect, axis=1).tolist()))
+
+
+def learned(
+    model: LearnedModel,
+    inputs: Sequence[Channel],
+    outputs: Sequence[Channel],
+    pairs: Sequence[tuple[int, int]],
+) -> Figure:
     """Return a row for each pair of output and input, beside the stated model if there is one."""
-    pairs = list(np.ndindex(min(len(outputs), MOST_CHANNELS), min(len(inputs), MOST_CHANNELS)))
     figure, axes = panels(2 * len(pairs), 2.7)
     for (i, j), left, right in zip(pairs, axes[::2], axes[1::2], strict=True):
-        draw(left, right, model.hertz, model.gain[:, i, j], model.band[:, i, j], "Learned", BLUE)
+        found = response(model.hertz, model.gain[:, i, j], model.band[:, i, j])
+        draw(left, right, found, "Learned", BLUE)
         if model.stated is not None:
-            draw(left, right, model.hertz, model.stated[:, i, j], None, "Stated model", GREY)
+            stated = response(model.hertz, model.stated[:, i, j], near=found)
+            left.loglog(stated.hertz, stated.size, color=GREY, ls="--", label="Stated model")
+            right.semilogx(stated.hertz, stated.phase, color=GREY, ls="--")
         units = outputs[i].unit, inputs[j].unit
-        ratio = "/".join(units) if all(units) and units[0] != units[1] else ""
+        ratio = " per ".join(units) if all(units) and units[0] != units[1] else ""
         gain = Plot(left, f"Gain from {inputs[j].name} to {outputs[i].name}", ratio, np.ones(1))
-        for plot in (gain, Plot(right, "Phase", "°", np.ones(1))):
+        for plot in (gain, Plot(right, "Phase, where it is known", "°", np.ones(1))):
             plot.finish("Frequency (Hz)")
     return figure
 
 
-def draw(
-    gain_axes: Axes,
-    phase_axes: Axes,
-    hertz: Array,
-    gain: NDArray[np.complexfloating],
-    band: Array | None,
-    label: str,
-    colour: str,
-) -> None:
-    shown = (hertz > 0) & (np.abs(gain) > 0) & np.isfinite(gain)
-    if not shown.any():
+def draw(gain_axes: Axes, phase_axes: Axes, found: Response, label: str, colour: str) -> None:
+    hertz, size, band, phase, doubt = found
+    if not (shown := size > 0).any():
         return
-    hertz, size = hertz[shown], np.abs(gain[shown])
-    # Where the band reaches zero, the phase could be anything.
-    known, phase = size > (0 if band is None else band[shown]), np.full_like(size, np.nan)
-    phase[known] = np.degrees(np.unwrap(np.angle(gain[shown][known])))
-    gain_axes.loglog(hertz, size, color=colour, label=label, ls="--" if band is None else "-")
-    phase_axes.semilogx(hertz, phase, color=colour, ls="--" if band is None else "-")
-    if band is None:
-        return
-    band, floor = band[shown], max(size.min() / 3, size.max() * 10.0**-DECADES)
+    gain_axes.loglog(hertz[shown], size[shown], color=colour, label=label)
+    phase_axes.semilogx(hertz, phase, color=colour, marker=".", markevery=found.lone.tolist())
+    floor = max(size[shown].min() / 3, size[shown].max() * 10.0**-DECADES)
     look = {"color": colour, "alpha": 0.2, "lw": 0}
     gain_axes.fill_between(hertz, np.maximum(size - band, floor), size + band, **look)  # type: ignore[arg-type]
-    gain_axes.set_ylim(floor, 4 * size.max())
+    gain_axes.set_ylim(floor, 4 * size[shown].max())
     phase_axes.set_xlim(gain_axes.get_xlim())
-    doubt = np.degrees(np.arcsin(np.minimum(band / size, 1)))
     phase_axes.fill_between(hertz, phase - doubt, phase + doubt, **look)  # type: ignore[arg-type]
+
+
+def curves(shapes: Sequence[Shape]) -> Figure:
+    """Return a plot of each of the rig's curves, with its band and with what it shows in words."""
+    figure, axes = panels(max(len(shapes), 2), 3.0)
+    for each, shape in zip(axes, shapes, strict=False):
+        title = f"{shape.title}: {shape.value.name}"
+        plot = Plot(each, title, shape.value.unit, *shape.branches)
+        factor, unit = prefixed(float(np.abs(shape.x).max()), shape.along.unit)
+        x = shape.x * factor
+        if shape.straight is not None:
+            plot.line(x, shape.straight, "Linear", GREY, ls="--", lw=1)
+        for y in shape.branches:
+            plot.line(x, y, "", BLUE)
+        limits = each.get_ylim()
+        for y in shape.branches:
+            edges = (y - shape.band) * plot.factor, (y + shape.band) * plot.factor
+            each.fill_between(x, *edges, color=BLUE, alpha=0.2, lw=0)
+        # Where the rig has never been, the band may be far taller than the curve.
+        spare = (limits[1] - limits[0]) / 4
+        each.set_ylim(
+            max(each.get_ylim()[0], limits[0] - spare), min(each.get_ylim()[1], limits[1] + spare)
+        )
+        words = textwrap.fill(shape.words.replace("`", ""), TITLE_WIDTH)
+        each.set_title(f"{each.get_title('left')}\n{words}", parse_math=False)
+        plot.finish(Channel(shape.along.name, unit).label)
+    for spare_axes in axes[len(shapes) :]:
+        spare_axes.set_axis_off()
+    return figure

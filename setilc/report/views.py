@@ -16,13 +16,22 @@ from controller.validation.verdict import Verdict
 from setilc.experiment.experiment import Experiment
 from setilc_core.setup import Setup
 from setilc_core.signals import Array, Signal
+from setilc_core.units import amount
 
 MAP_ROWS, MAP_COLUMNS = 200, 600
 MAP_DECADES = 6
 LARGEST = 1e100
 """Plotting libraries overflow on what a diverged run can hold."""
 Span: TypeAlias = tuple[float, float]
+OUTCOMES = {
+    "floor": "at its floor",
+    "improving": "still improving",
+    "limited": "held by a limit",
+    "stalled": "stalled",
+}
 MOST_SPANS = 500
+NEAR = 0.3
+"""A limit is brought into view when it is within this share of the signal's own height."""
 
 
 class Counted:
@@ -63,6 +72,16 @@ class Counted:
             times = [((a - 0.5) * self._step, (b - 0.5) * self._step) for a, b in wide]
             self._spans[key] = times if len(times) <= MOST_SPANS else []
         return self._spans[key]
+
+
+def far_limits(limits: Sequence[float], bottom: float, top: float, unit: str) -> str:
+    """Name the nearest limit above the view, and the nearest below."""
+    above = min((x for x in limits if x > top), default=None)
+    below = max((x for x in limits if x < bottom), default=None)
+    if above is not None and below == -above:
+        return f"limits ±{amount(above, unit, 4)}"
+    named = [amount(x, unit, 4) for x in (below, above) if x is not None]
+    return f"limit{'s' * (len(named) > 1)} {', '.join(named)}" if named else ""
 
 
 def stretches(where: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -6,6 +6,8 @@ import json
 import numpy as np
 
 import setilc
+from controller.adapting.curves import Curve, Curves
+from controller.adapting.learned import LearnedModel
 from setilc.live.address import find
 from tests.support.cli import background, wait_until
 
@@ -102,3 +104,47 @@ def press_experiment(folder):
     """Write an experiment whose outputs differ in unit, on a rig that differs from its model."""
     (path := folder / "press.yaml").write_text(PRESS)
     return path
+
+
+def shaker_table(**changes):
+    """Return an experiment with twelve long names on each side, and outputs in four units."""
+    places = [
+        f"accelerometer_{at}_{axis}" for at in ("front_left", "front_right") for axis in "xyz"
+    ]
+    units = dict.fromkeys([*places, *(f"accelerometer_rear_{axis}" for axis in "xyz")], "m/s²")
+    units |= {"laser_vibrometer_displacement": "m", "load_cell_under_the_table": "N"}
+    units |= {"thermocouple_on_the_coil": "°C"}
+    drives = [f"shaker_amplifier_drive_{n}" for n in range(1, 13)]
+    keys = {
+        "sample_time": 0.01,
+        "samples": 50,
+        "trials": 3,
+        "inputs": [{"name": name, "unit": "V", "min": -100, "max": 100} for name in drives],
+        "outputs": [{"name": name, "unit": unit} for name, unit in units.items()],
+        "model": {"A": np.zeros((12, 12)), "B": np.eye(12), "C": np.eye(12)},
+        "reference": [f"{n}*sin({n}*t)" for n in range(1, 13)],
+        "law": {"type": "gain", "Gamma": 0.5 * np.eye(12)},
+    }
+    return setilc.build(**(keys | changes))
+
+
+def curved_model():
+    """Return a model with a curve of each kind, whose phase is unknown at 2 Hz and at 5 Hz."""
+    hertz, x = np.arange(6.0), np.array([-1, -0.2, 0.2, 1])
+    gain, band = np.exp(-1j * np.pi * hertz / 3), np.array([0.1, 0.1, 2, 0.1, 0.1, 1.5])
+    shapes = {
+        "input": (x, [-0.8, 0, 0, 0.8], "a dead zone of 0.2 V"),
+        "hysteresis": ([0.1, 0.3, 0.6, 1], [-0.1, -0.1, -0.05, -0.02], "hysteresis of 9 %"),
+        "position": (x, -0.2 * x**3, ""),
+        "speed": (x / 2, [0.4, 0.3, -0.3, -0.4], "friction worth 0.3 V"),
+        "output": (x, np.sinh(x), "the gain falls by 35 % at full travel"),
+    }
+    curves = Curves(
+        tuple(
+            Curve(kind, 0, 0, np.array(x), np.array(y, dtype=float), np.full(4, 0.02), words)
+            for kind, (x, y, words) in shapes.items()
+        )
+    )
+    response = hertz, gain[:, None, None], band[:, None, None]
+    rest = np.ones(1), np.ones((2, 1)), np.ones(1), np.ones(1)
+    return LearnedModel("It is bent.", *response, *rest, curves=curves)

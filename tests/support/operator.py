@@ -1,7 +1,7 @@
 """The window, worked with the mouse and the keyboard alone."""
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QLabel, QLineEdit
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QLabel, QLineEdit, QMessageBox
 
 
 class Operator:
@@ -40,11 +40,35 @@ class Operator:
         field.selectAll()
         self.qtbot.keyClicks(field, str(text))
 
-    def choose_file(self, path):
-        self.type(self.dialog.findChild(QLineEdit, "fileNameEdit"), path.name)
+    def choose_file(self, path, button="&Open"):
+        field = self.dialog.findChild(QLineEdit, "fileNameEdit")
+        # Without the focus, what is typed does not take the place of a file that is selected.
+        self.dialog.activateWindow()
+        field.setFocus()
+        self.until(field.hasFocus)
+        self.type(field, getattr(path, "name", path))
         if popup := QApplication.activePopupWidget():
             popup.hide()
-        self.click("&Open")
+        # Qt's own complaint about a name is modal, and would hang the test.
+        watch, complaints = QTimer(), []
+        watch.timeout.connect(
+            lambda: [
+                (complaints.append(box.text()), box.reject())
+                for box in self.window.findChildren(QMessageBox)
+            ]
+        )
+        watch.start(200)
+        self.click(button)
+        watch.stop()
+        assert not complaints, complaints
+
+    def reads(self, heading):
+        """Wait for a command's dialog to end so, close it, and return what the command said."""
+        self.until(lambda: not self.dialog.heading.text().endswith("…"))
+        said = self.dialog.text.toPlainText()
+        assert self.dialog.heading.text() == heading, said
+        self.click("Close")
+        return said
 
     def pick(self, box, text):
         """Open a list, and take the entry that starts so."""

@@ -79,8 +79,9 @@ class HandIn(dialogs.Question):
         self._experiment, self._reading = experiment, AsTyped[Reading]()
         self._read = partial(_read, run, experiment, files)
         self.columns, self.time = [QComboBox() for _ in experiment.outputs], QComboBox()
-        self.decimal, self.sheet = QComboBox(), QLineEdit()
-        self.resample = QCheckBox("Interpolate a capture that is slower than the trial")
+        self.decimal, self.sheet, self.header = QComboBox(), QLineEdit(), QLineEdit()
+        self.series = QCheckBox("One signal, wrapped across lines")
+        self.resample = QCheckBox("Interpolate a slower capture")
         time = time_scale(experiment.samples, experiment.sample_time)
         self.preview = Panels(lambda: Plot(time), across=2)
         self.remark = theme.label("text", wrap=True)
@@ -91,8 +92,10 @@ class HandIn(dialogs.Question):
         )
         for box in (*self.columns, self.time, self.decimal):
             box.activated.connect(self._changed)
-        self.sheet.textChanged.connect(self._changed)
-        self.resample.toggled.connect(self._changed)
+        for field in (self.sheet, self.header):
+            field.textChanged.connect(self._changed)
+        for switch in (self.resample, self.series):
+            switch.toggled.connect(self._changed)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(POLL_MS)
@@ -113,10 +116,13 @@ class HandIn(dialogs.Question):
         self.body.addWidget(theme.label("caption", ", ".join(file.name for file in files)))
         self.body.addWidget(columns := theme.scrolling(*rows))
         columns.setFixedHeight(ROW_HEIGHT * min(len(rows), ROWS_IN_VIEW))
-        self.body.addLayout(theme.row((self.time, 1), (self.decimal, 1), (self.sheet, 1)))
+        self.header.setPlaceholderText("Row of titles, or false")
+        fields = self.time, self.decimal, self.header, self.sheet
+        self.body.addLayout(theme.row(*((field, 1) for field in fields)))
+        self.body.addLayout(theme.row(self.resample, self.series, None))
         self.sheet.setVisible(any(file.suffix.lower() in (".xlsx", ".xlsm") for file in files))
         self.preview.setFixedHeight(240)
-        for part in (self.resample, self.preview, self.remark):
+        for part in (self.preview, self.remark):
             self.body.addWidget(part)
 
     def _options(self) -> dict[str, Any]:
@@ -126,6 +132,8 @@ class HandIn(dialogs.Question):
             "time": self.time.currentData(),
             "decimal": self.decimal.currentData(),
             "sheet": self.sheet.text().strip(),
+            "header": self.header.text().strip(),
+            "series": self.series.isChecked(),
             "resample": self.resample.isChecked(),
         }
         return {name: value for name, value in options.items() if value}
@@ -180,7 +188,7 @@ def _read(
     run: Path, experiment: Experiment, files: Sequence[Path], options: dict[str, Any]
 ) -> Reading:
     columns: dict[str, str] = {}
-    opening = ReadOptions(sheet=options.get("sheet"), decimal=options.get("decimal"))
+    opening = ReadOptions(**{k: v for k, v in options.items() if k not in ("columns", "time")})
     with contextlib.suppress(InputError):  # Reading it as a recording will say why.
         for table in map(opening.open, files):
             for column in table.columns:

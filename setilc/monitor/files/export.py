@@ -18,8 +18,10 @@ FORMATS = {
     ".mat": "MATLAB",
     ".json": "JSON",
     ".h": "C header",
+    ".wav": "Sound",
     ".html": "Web page",
 }
+NUMBERS = {"double": "double", "float": "float", "counts": "A converter's counts"}
 
 
 class Product(NamedTuple):
@@ -35,8 +37,14 @@ PRODUCTS = {
     "An input": Product(
         "One trial's input, with its time, to play this same motion elsewhere.",
         "input",
-        (".csv", ".h"),
+        (".csv", ".h", ".mat", ".npz", ".wav"),
         of_a_trial=True,
+    ),
+    "The feedforward": Product(
+        "A filter that gives the input for any reference, to run in your own controller.",
+        "feedforward",
+        (".h", ".json", ".npz", ".mat"),
+        ("--feedforward",),
     ),
     "An input for a waveform generator": Product(
         "Bare values in the input's own unit, with a file for each input.",
@@ -68,18 +76,33 @@ class Export(dialogs.Question):
     def __init__(self, parent: QWidget, run: Path, record: Record) -> None:
         super().__init__(parent, "Export")
         self._parent, self._run, self._best = parent, run, record.best_number
+        self._praise = " (the best)" if record.improved else " (none did better)"
         self.what, self.format = QComboBox(), QComboBox()
         self.trial, self.name = QSpinBox(), QLineEdit()
         self.what.addItems(list(PRODUCTS) if len(record.curves) else ["The model", "The report"])
         self.trial.setRange(0, max(len(record.curves) - 1, 0))
         self.trial.setValue(self._best or 0)
         self.name.setPlaceholderText("setilc")
+        self.numbers, self.bits, self.taps = QComboBox(), QSpinBox(), QSpinBox()
+        for word, text in NUMBERS.items():
+            self.numbers.addItem(text, word)
+        for box, most, unset in (
+            (self.bits, 32, "As the input's scale says"),
+            (self.taps, 100_000, "As many as it needs"),
+        ):
+            box.setRange(0, most)
+            box.setSpecialValueText(unset)
         self._about = theme.label("caption", wrap=True)
         self.field("What", self.what)
         self.body.addWidget(self._about)
         self.field("Format", self.format)
-        self._trial_row = self.field("Trial", self.trial)
-        self._name_row = self.field("Prefix in C", self.name)
+        self._rows = {
+            "trial": self.field("Trial", self.trial),
+            "taps": self.field("Filter's taps", self.taps),
+            "name": self.field("Prefix in C", self.name),
+            "table": self.field("Numbers", self.numbers),
+            "bits": self.field("Bits", self.bits),
+        }
         with RunReader(run) as reader:
             twin = describe_twin(reader)
         if twin or record.simulated:
@@ -87,6 +110,7 @@ class Export(dialogs.Question):
         theme.set_tone(self.offer("Save as…", self._ask_where), "next")
         self.what.currentIndexChanged.connect(self._list_formats)
         self.format.currentIndexChanged.connect(self._show_fields)
+        self.numbers.currentIndexChanged.connect(self._show_fields)
         self.trial.valueChanged.connect(self._show_fields)
         self._list_formats()
         self.ask()
@@ -101,20 +125,30 @@ class Export(dialogs.Question):
         for ending in self._product.endings:
             self.format.addItem(f"{FORMATS[ending]} ({ending})", ending)
 
+    def _options(self) -> dict[str, object]:
+        """Return those that apply, by their names on the command line. "" leaves the default."""
+        product, header = self._product, self.format.currentData() == ".h"
+        table = header and product.of_a_trial
+        options = {
+            "trial": (product.of_a_trial, self.trial.value()),
+            "taps": ("--feedforward" in product.flags, self.taps.value() or ""),
+            "name": (header, self.name.text().strip()),
+            "table": (table, self.numbers.currentData()),
+            "bits": (table and self.numbers.currentData() == "counts", self.bits.value() or ""),
+        }
+        return {name: value for name, (applies, value) in options.items() if applies}
+
     def _show_fields(self) -> None:
-        self._trial_row.setVisible(self._product.of_a_trial)
-        self._name_row.setVisible(self.format.currentData() == ".h")
-        self.trial.setSuffix(" (the best)" * (self.trial.value() == self._best))
+        for name, row in self._rows.items():
+            row.setVisible(name in self._options())
+        self.trial.setSuffix(self._praise * (self.trial.value() == self._best))
         self.fit()
 
     def _ask_where(self) -> None:
         # This dialog is gone by the time that a name has been chosen.
         parent, run, product = self._parent, self._run, self._product
         ending, flags = self.format.currentData(), [*product.flags, "--simulated"]
-        if product.of_a_trial:
-            flags.append(f"--trial={self.trial.value()}")
-        if ending == ".h" and (name := self.name.text().strip()):
-            flags.append(f"--name={name}")
+        flags += [f"--{name}={value}" for name, value in self._options().items() if value != ""]
 
         def write(out: Path) -> None:
             command = ("report", run, out) if ending == ".html" else ("export", run, out, *flags)

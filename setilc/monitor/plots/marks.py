@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QGraphicsPathItem, QLabel, QSizePolicy
 from setilc.monitor.widgets import theme
 from setilc.report.views import Span
 from setilc_core.channels import Channel
-from setilc_core.units import amount
 
 
 class Title(QLabel):
@@ -39,16 +38,6 @@ class Title(QLabel):
                 short = elided(name, middle, room - width(f"{head}: "))
                 text = Channel(f"{what}: {short}", unit).label if short else head
         self.setText(text)
-
-
-def describe_far_limits(limits: Sequence[float], bottom: float, top: float, unit: str) -> str:
-    """Name the nearest limit above the view, and the nearest below."""
-    above = min((x for x in limits if x > top), default=None)
-    below = max((x for x in limits if x < bottom), default=None)
-    if above is not None and below == -above:
-        return f"limits ±{amount(above, unit, 4)}"
-    named = [amount(x, unit, 4) for x in (below, above) if x is not None]
-    return f"limit{'s' * (len(named) > 1)} {', '.join(named)}" if named else ""
 
 
 class Shade(QGraphicsPathItem):

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QSizePolicy, QVBoxLayout, QWi
 
 from setilc.monitor.plots.canvas import Axis, Canvas
 from setilc.monitor.plots.lines import UNCOUNTED, Band, Curve, Key, Line
-from setilc.monitor.plots.marks import Shade, Title, describe_far_limits
+from setilc.monitor.plots.marks import Shade, Title
 from setilc.monitor.plots.scale import Scale
 from setilc.monitor.widgets import theme
 from setilc.report import views
@@ -22,8 +22,6 @@ from setilc_core.signals import Array
 from setilc_core.units import amount
 
 MOST_DOTS = 80
-NEAR = 0.3
-"""A limit is brought into view when it is within this share of the signal's own height."""
 TALL = 170
 """Pixels. A lower plot has no room for a second line of title."""
 
@@ -165,7 +163,7 @@ class Plot(QFrame):
             }
         )
         self._shade.cover(self.shaded, bottom, top)
-        self.far_limits.setText(describe_far_limits(limits, bottom, top, self._unit))
+        self.far_limits.setText(views.far_limits(limits, bottom, top, self._unit))
         self._show(thinned, bottom, top)
         self.read_out()
 
@@ -229,7 +227,7 @@ class Plot(QFrame):
         if not len(values := values[np.abs(values) < views.LARGEST]):
             return
         low, high = float(values.min()), float(values.max())
-        near = NEAR * (high - low)
+        near = views.NEAR * (high - low)
         ends = [low, high, *(x for x in limits if low - near <= x <= high + near)]
         low, high = min(ends), max(ends)
         least = max(self._least_span, 1e-9 * abs(high))

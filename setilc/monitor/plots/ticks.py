@@ -19,6 +19,7 @@ def ticks(low: float, high: float, room: float, log: bool, whole: bool) -> list[
     steps = [unit * digit for digit in (0.5, 1, 2, 5, 10) if unit * digit >= (log or whole)]
     counts = [range(math.ceil(low / step), math.floor(high / step) + 1) for step in steps]
     i = next(i for i, step in enumerate(steps) if step >= least)
-    # One value alone gives no scale.
-    i -= bool(i and len(counts[i]) < 2)
+    # One value alone gives no scale, and two give a poor one.
+    crowded = i and len(counts[i - 1]) > room + 1
+    i -= bool(i and len(counts[i]) < (2 if crowded else 3))
     return [steps[i] * n for n in counts[i]]

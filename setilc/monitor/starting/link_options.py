@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QComboBox, QWidget
 
 from drivers.wire.address import DEFAULT_BAUD, PROTOCOLS
 from setilc.monitor.starting.command_dialog import CommandDialog
-from setilc.monitor.starting.rig_picker import HARMLESS, RigPicker
+from setilc.monitor.starting.rig_picker import FORMS, RigPicker
 from setilc.monitor.widgets import theme
 
 BAUDS = (
@@ -75,7 +75,8 @@ class LinkOptions(QWidget):
             box.setCurrentIndex(box.findData(options[key]))
             box.setVisible(scheme in schemes)
         # To import a Python rig may move it, so there is no harmless test of one.
-        self.test.setVisible(":" in url and url not in HARMLESS and scheme != "python")
+        testable = ":" in url and scheme != "python" and url not in FORMS
+        self.test.setVisible(testable)
 
     def _write(self, key: str, value: str) -> None:
         query = urlencode(self._options() | {key: value})

@@ -112,6 +112,8 @@ def ask_to_play(
     )
     question = Move(parent, title, experiment, record.progress.rig, ("Times", PLAYS), go)
     question.say(f"Nothing is learned. The motions are stored in {out.name}.")
+    if not record.improved and len(record.curves) > 1:
+        question.say("No input did clearly better than this one, which is the first.", "warn")
     if record.simulated == len(record.curves):
         question.say("This input was learned in simulation, and has never been on hardware.")
     question.ask()

@@ -241,7 +241,7 @@ class SetupPage(QWidget):
     def _ask_to_start(self) -> None:
         if self._checked is None or (draft := self._draft) is None:
             return
-        experiment = self._checked[0]
+        experiment, verdict = self._checked
         run = fresh_run(draft.path.parent, experiment.name)
 
         def go(rig: str, trials: int) -> None:
@@ -261,6 +261,9 @@ class SetupPage(QWidget):
 
         asked = "Trials", experiment.trials
         question = Move(self, "Start a new run", experiment, self.rig.url, asked, go)
+        for finding in verdict.findings:
+            if finding.code == "first-input":
+                question.say(theme.unticked(finding.message))
         edits = " Your edits go into a new file beside it." * self.edited
         question.say(f"Every trial is stored in {run}.{edits}")
         question.ask()

@@ -37,6 +37,7 @@ class Archive:
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self._event_count = self._partials = 0
         self._first_event: Event | None = None
+        self._summed: object = None
         self._rows: dict[int, Signal] = {}
         with RunReader(path) as reader:
             self.experiment = from_stored(reader.experiment(), path)
@@ -118,22 +119,27 @@ class Archive:
         )
         if len(new.curves):
             new = _with_learned(reader, _with_details(reader, _with_trials(reader, new, wish)))
-            if new.progress.replay:
-                new = replace(new, repeatability=self._repeatability(new))
             if wish.error_map:
                 new = replace(new, error_map=self._map(reader, new))
+        new = self._summed_up(new)
         try:
             return replace(new, address=find(self._path) if has_writer(self._path) else None)
         except InputError as error:
             return replace(new, problem=str(error))
 
-    def _repeatability(self, record: Record) -> str:
-        if record.progress.state.live or len(record.curves) < 2:
-            return ""
-        if record.repeatability:
-            return record.repeatability
-        with StoredRun(self._path) as run:
-            return " ".join(overview.repeatability(run))
+    def _summed_up(self, record: Record) -> Record:
+        """Add what is said of a run at rest. It is worked out again only once the run has moved."""
+        if record.progress.state.live:
+            self._summed = None
+            return replace(record, outcome=None, improved=True, repeatability="")
+        if self._summed == (now := (record.progress, len(record.curves), self._event_count)):
+            return record
+        # The error of a run that diverged may overflow.
+        with StoredRun(self._path) as run, np.errstate(all="ignore"):
+            repeats = overview.repeatability(run) if len(run) > 1 else []
+            summed = replace(record, outcome=run.concluded(), improved=run.improved)
+        self._summed = now
+        return replace(summed, repeatability=" ".join(repeats))
 
     def _map(self, reader: RunReader, record: Record) -> Array | None:
         wanted = views.map_trials(len(record.curves))

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from controller.metrics import Metrics
 from controller.validation.verdict import Verdict
 from setilc import wording
@@ -11,9 +13,12 @@ from setilc.experiment.keys import count
 from setilc.live.board import News
 from setilc.monitor.watching.record import SIMULATED, Record
 from setilc.monitor.watching.scene import Scene
-from setilc.monitor.watching.status import Words
+from setilc.monitor.watching.status import Tone, Words
 from setilc_core.channels import Channel
 from setilc_core.units import amount, number
+
+RISEN = 1.2
+"""An error this many times that of trial 0 is marked."""
 
 
 def describe_errors(record: Record, outputs: Sequence[Channel]) -> tuple[Words, Words]:
@@ -21,24 +26,45 @@ def describe_errors(record: Record, outputs: Sequence[Channel]) -> tuple[Words, 
     if not record.figures:
         return Words("–"), Words("–")
     first, latest = record.figures[0], record.figures[max(record.figures)]
-    note, ratio = "", latest.scaled_error / (first.scaled_error or math.nan)
-    if not latest.learned_from:
-        note = "set aside"
-    elif latest.probe:
-        note = "probing the rig"
-    elif latest.trial and first.learned_from and ratio > 0:
-        times = number(max(ratio, 1 / ratio), 2)
-        note = f"{times}× {'above' if ratio > 1 else 'below'} trial 0"
-    risen = not latest.learned_from or (ratio > 1.2 and not latest.probe)
-    now = Words(_by_unit(latest, outputs), note, "warn" if risen else "plain")
+    now = _in_words(latest, outputs), *_compared(latest, first, outputs)
     if record.best_number is None:
-        return now, Words("–")
+        return Words(*now), Words("–")
     best = record.figures[record.best_number]
-    return now, Words(_by_unit(best, outputs), f"in trial {best.trial}")
+    note = f"in trial {best.trial}"
+    if not record.improved and latest.trial > best.trial:
+        note = "none clearly beats the first"
+    elif latest.counts and np.less(_by_unit(latest, outputs), _by_unit(best, outputs)).all():
+        # The best is chosen as the law weighs the errors, and among the trials that it trusts.
+        doubted = latest.mended or 0 < record.simulated < len(record.curves)
+        note += ", of the sound ones" if doubted else ", by weight"
+    return Words(*now), Words(_in_words(best, outputs), note)
 
 
-def _by_unit(metrics: Metrics, outputs: Sequence[Channel]) -> str:
-    figures = [amount(g.rms(metrics.output_rms), g.unit) for g in wording.by_unit(outputs)]
+def _compared(latest: Metrics, first: Metrics, outputs: Sequence[Channel]) -> tuple[str, Tone]:
+    """Compare the very figures that are shown, so that the reader can check the factor."""
+    if not latest.learned_from:
+        return "set aside", "warn"
+    if latest.probe:
+        return "probing the rig", "plain"
+    pairs = zip(_by_unit(latest, outputs), _by_unit(first, outputs), strict=True)
+    ratios = [now / then for now, then in pairs if 0 < then < math.inf and 0 < now < math.inf]
+    if not (ratios and latest.trial and first.learned_from):
+        return "", "plain"
+    if risen := [ratio for ratio in ratios if ratio > 1]:
+        some = "up to " * (len(ratios) > 1)
+        tone: Tone = "warn" if max(risen) > RISEN else "plain"
+        return f"{some}{number(max(risen), 2)}× above trial 0", tone
+    factors = dict.fromkeys(number(1 / ratio, 2) for ratio in (max(ratios), min(ratios)))
+    return f"{' to '.join(factors)}× below trial 0", "plain"
+
+
+def _by_unit(metrics: Metrics, outputs: Sequence[Channel]) -> list[float]:
+    return [group.rms(metrics.weighted_rms) for group in wording.by_unit(outputs)]
+
+
+def _in_words(metrics: Metrics, outputs: Sequence[Channel]) -> str:
+    units = dict.fromkeys(channel.unit for channel in outputs)
+    figures = list(map(amount, _by_unit(metrics, outputs), units))
     half = -(-len(figures) // 2)
     return "\n".join(filter(None, [", ".join(figures[:half]), ", ".join(figures[half:])]))
 

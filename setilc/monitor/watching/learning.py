@@ -79,6 +79,10 @@ class Learning(QWidget):
             return lines
         trials, rms = np.arange(len(details), dtype=float), views.decades(details[:, 3 + j])
         sound, style = details[:, SET_ASIDE] == 0, Style(theme.channel_colour(j))
+        whole = views.decades(details[:, 3 + len(self._setup.outputs) + j])
+        if not np.array_equal(whole, rms, equal_nan=True):
+            faint = Style(theme.dimmed(style.colour, 0.5))
+            lines.append(Line(trials[sound], whole[sound], faint, "all samples"))
         lines.append(Line(trials[sound], rms[sound], style, "", self._setup.outputs[j], dots=True))
         for column, (name, style) in MARKS.items():
             marked = details[:, column] == 1

@@ -30,7 +30,7 @@ def read_other(path: Path, beside: Experiment) -> OtherRun:
         if (best := run.best_trial) is None:
             raise InputError(f"{path.name} has no trial to show. Choose another run.")
         own, trial = run.experiment, run[best]
-        output_rms = np.array([metrics.output_rms for metrics in run.reader.metrics()])
+        output_rms = np.array([metrics.weighted_rms for metrics in run.reader.metrics()])
         simulated = run.reader.sources(best)[0].simulated
         learned = _columns(run.inputs, beside.problem.channels)
     inputs, outputs = _columns(own.inputs, beside.inputs), _columns(own.outputs, beside.outputs)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.adapting.learned import LearnedModel
+from controller.judging.outcome import Outcome
 from controller.metrics import Metrics, Trial
 from controller.operating.events import Event
 from controller.store.reader import Partial, Progress
@@ -37,8 +38,8 @@ class Record:
     """Largest error, RMS error and largest input, by trial."""
     best_number: int | None = None
     details: Array = field(default_factory=lambda: np.empty((0, 3)))
-    """By trial: SET_ASIDE, MENDED and SIMULATED as 0 or 1, then each output's RMS error.
-    In a long run it fills in over several turns."""
+    """By trial: SET_ASIDE, MENDED and SIMULATED as 0 or 1, then each output's RMS error where
+    it counts, and then over all samples. In a long run it fills in over several turns."""
     figures: Mapping[int, Metrics] = field(default_factory=dict)
     """Of the first, the latest, the best and the shown trial."""
     simulated: int = 0
@@ -53,6 +54,10 @@ class Record:
     learned: LearnedModel | None = None
     learned_after: int = 0
     """How many trials `learned` has seen."""
+    outcome: Outcome | None = None
+    """Once the run has ended, or waits for a recording."""
+    improved: bool = True
+    """Whether any input did clearly better than the first. It is read with the outcome."""
     repeatability: str = ""
     """Of a run that was played, once it has ended."""
     error_map: Array | None = None
@@ -64,4 +69,5 @@ class Record:
 
 def detail_row(metrics: Metrics, simulated: bool) -> list[float]:
     aside = not metrics.learned_from
-    return [aside, bool(metrics.remark) and not aside, simulated, *metrics.output_rms]
+    marks = aside, bool(metrics.remark) and not aside, simulated
+    return [*marks, *metrics.weighted_rms, *metrics.output_rms]

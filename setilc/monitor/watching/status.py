@@ -9,6 +9,7 @@ from setilc.experiment.keys import count
 from setilc.live.board import News
 from setilc.live.follower import Follower
 from setilc.monitor.watching.record import Record
+from setilc.report.views import OUTCOMES
 
 DEAD_AFTER = 1.3
 """Seconds without an answer from the runner."""
@@ -17,6 +18,9 @@ PASSING = ("trial-failed", "warning", "set-aside", "bridged")
 """These stay on the banner for RECENT_TRIALS trials."""
 LASTING = ("frozen-channels", "recovered", "forced", "rig-changed")
 WARNINGS = PASSING + LASTING
+
+AFTER = {"floor": "play", "improving": "resume", "limited": "change", "stalled": "change"}
+"""The action that most likely follows each outcome."""
 
 Tone: TypeAlias = Literal["plain", "good", "warn", "alarm"]
 CHECK_THE_RIG = "Check the rig, and use its emergency stop if it moves."
@@ -98,7 +102,9 @@ def _afterwards(record: Record) -> tuple[frozenset[str], str]:
         return frozenset({"step", "change", *undo}), "step"
     if record.progress.replay:
         return frozenset({"resume", "back", *undo}), "back"
-    advised = "play" if state is State.FINISHED and playable else "resume"
+    advised = "resume"
+    if state is State.FINISHED and playable:
+        advised = AFTER[record.outcome.name] if record.outcome else "play"
     return frozenset({"resume", "change", *playable, *undo}), advised
 
 
@@ -110,15 +116,17 @@ def _ended(record: Record) -> tuple[Words, Words, Words]:
     if last is None or last.kind != state:
         message = f"The runner died without ending the run. {CHECK_THE_RIG}"
         return Words("Runner dead", "killed", "alarm"), link, Words(message, tone="alarm")
+    name, reason = record.outcome or ("", "")
+    note = OUTCOMES.get(name, "")
     if last.alarming:
-        words = Words(state.capitalize(), tone="alarm")
-        return words, link, Words(last.message, tone="alarm")
+        return Words(state.capitalize(), note, "alarm"), link, Words(last.message, tone="alarm")
     warnings = _warnings(record, record.events)
-    text = " ".join(filter(None, [last.message, record.repeatability, warnings]))
-    banner = Words(text, tone="warn" if warnings else "plain")
+    said = dict.fromkeys([last.message, reason, record.repeatability, warnings])
+    tone: Tone = "warn" if warnings or name in ("limited", "stalled") else "plain"
+    banner = Words(" ".join(filter(None, said)), tone=tone)
     if state is State.WAITING:
         return Words("Waiting", "for a recording"), Words("Manual"), banner
-    return Words(state.capitalize()), link, banner
+    return Words(state.capitalize(), note), link, banner
 
 
 def _warnings(record: Record, events: Sequence[Event]) -> str:

@@ -1,5 +1,7 @@
 """The status strip, and the banner of alarms under it."""
 
+import math
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
@@ -12,13 +14,15 @@ from setilc.monitor.watching.record import Record
 from setilc.monitor.watching.status import Status, Words
 from setilc.monitor.widgets import theme
 
+BANNER_HEIGHT, MOST_LINES = 38, 4
+
 
 class Tile(QWidget):
     def __init__(self, caption: str) -> None:
         super().__init__()
         self.value, self.note = theme.label("value"), theme.label("caption")
-        parts = theme.label("caption", caption), (self.value, 1), self.note
-        theme.column(*parts, on=self).setSpacing(0)
+        self.caption = theme.label("caption", caption)
+        theme.column(self.caption, (self.value, 1), self.note, on=self).setSpacing(0)
 
     def say(self, words: Words) -> None:
         self.value.setText(words.text)
@@ -44,9 +48,9 @@ class Strip(QWidget):
         shares = (7, 7, 10, 10, 6, 6) if many else (4, 4, 4, 4, 4, 3)
         card = theme.card(theme.row(*zip(tiles, shares, strict=True)))
         card.setFixedHeight(86)
-        # Its height is fixed, so that an alarm moves nothing under the operator's hand.
+        # While the rig moves its height is fixed, so that an alarm shifts nothing on the screen.
         self.banner, self.badge = theme.label("banner", wrap=True), theme.label("badge")
-        self.banner.setFixedHeight(38)
+        self.banner.setFixedHeight(BANNER_HEIGHT)
         self.badge.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
         theme.column(card, theme.row(self.badge, (self.banner, 1)), on=self)
 
@@ -64,12 +68,19 @@ class Strip(QWidget):
         self.state.say(status.state)
         self.link.say(status.link)
         now, best = figures.describe_errors(record, self._experiment.outputs)
+        weighted = any(metrics.counted_rms for metrics in record.figures.values())
+        self.now.caption.setText("RMS error where it counts" if weighted else "RMS error now")
         self.now.say(now)
         self.best.say(best)
         self.badge.setText(origin := figures.describe_origin(record))
         self.badge.setVisible(bool(origin))
-        text, room = theme.unticked(status.banner.text), int(1.8 * (self.banner.width() - 28))
-        metrics = self.banner.fontMetrics()
-        self.banner.setText(metrics.elidedText(text, Qt.TextElideMode.ElideRight, room))
+        text, room = theme.unticked(status.banner.text), 0.9 * max(self.banner.width() - 28, 1)
+        metrics, lines = self.banner.fontMetrics(), 2
+        if "abort" not in status.actions:
+            lines = min(max(math.ceil(metrics.horizontalAdvance(text) / room), 2), MOST_LINES)
+        self.banner.setFixedHeight(BANNER_HEIGHT + (lines - 2) * metrics.lineSpacing())
+        self.banner.setText(
+            metrics.elidedText(text, Qt.TextElideMode.ElideRight, int(lines * room))
+        )
         theme.set_tip(self.banner, text)
         theme.set_tone(self.banner, status.banner.tone)

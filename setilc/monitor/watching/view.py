@@ -92,7 +92,7 @@ class RunView(QWidget):
         self._offer(self.model, record.learned is not None)
         self._reveal_crossing(record)
         if record.shown is not None and record.shown.number in record.figures:
-            self.side.outputs.show_figures(record.figures[record.shown.number].output_rms)
+            self.side.outputs.show_figures(record.figures[record.shown.number].weighted_rms)
 
         slider.extend(len(record.curves))
         overlays = slider.first.isChecked(), slider.best.isChecked(), slider.pinned

@@ -28,7 +28,7 @@ class Question(QDialog):
         self.cancel.clicked.connect(self.reject)
         self.body, self._answers = theme.column(), theme.row(self.cancel, None)
         self.heading = theme.label("heading", title)
-        layout = theme.column(self.heading, self.body, None, self._answers, on=self)
+        layout = self._whole = theme.column(self.heading, self.body, None, self._answers, on=self)
         layout.setContentsMargins(20, 16, 20, 16)
         layout.setSpacing(12)
 
@@ -52,6 +52,8 @@ class Question(QDialog):
 
     def fit(self) -> None:
         """Make room for wrapped text."""
+        self.body.invalidate()
+        self._whole.invalidate()
         self.setFixedHeight(max(self.heightForWidth(self.width()), 0) or self.sizeHint().height())
 
     def ask(self) -> None:

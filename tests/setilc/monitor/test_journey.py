@@ -15,7 +15,6 @@ from tests.support.live_runs import (
     press_experiment,
     runner,
     tripler_experiment,
-    two_by_three,
 )
 
 
@@ -183,18 +182,72 @@ def test_after_the_guard_has_stopped_a_fixed_law_the_run_goes_on_adapting(operat
     )
 
 
-def test_a_manual_run_takes_its_recording_from_the_window(operate, here):
-    setilc.run(two_by_three(), "run.ilc", rig="manual").close()
-    np.savetxt(
-        "scope.csv",
-        y := np.outer(np.arange(100), [1, 2]) / 200,
-        delimiter=",",
-        header="x,z",
-        comments="",
-    )
+def test_from_an_empty_folder_to_an_exported_feedforward(operate, here):
+    me = operate()
+    window = me.window
+    me.click("New…")
+    form = window.page
+    me.pick(form.rig, "emulator")
+    me.type(form.sample_time, "0.005")
+    me.type(form.motion.rows[0]["end"], "12")
+    me.until(lambda: form.findings.reference.plots)
+    drawn = form.findings.reference.plots[0]
+    me.until(lambda: drawn.lines[-1].y.max() == 12)
+    assert "lowest and the highest value of drive" in form.findings.text.toPlainText()
+    assert not me.button("Save and go on…")
+    me.type(form.inputs.rows[0]["min"], "-4")
+    me.type(form.inputs.rows[0]["max"], "4")
+    me.click("Save and go on…")
+    me.choose_file("lift", "&Save")
+
+    me.click("Check")
+    me.click("Start…")
+    assert me.sees("Trial 0 holds drive at 0 V") and me.sees("from -4 V to 4 V")
+    me.type(me.dialog.count, 14)
+    me.click("Simulate")
+    me.reaches("Finished")
+    me.click("Export…")
+    me.pick(me.dialog.what, "The feedforward")
+    me.type(me.dialog.name, "axis")
+    me.click("Save as…")
+    me.click("&Save")
+    assert "SIMULATED" in me.reads("Exported")
+
+    names = {"lift.yaml", "lift.ilc", "lift-feedforward.h"}
+    assert {path.name for path in here.iterdir()} == names
+    assert "void axis_step(" in (here / "lift-feedforward.h").read_text()
+    with setilc.open_run("lift.ilc") as run:
+        assert run.rms_error[-1] < 0.01 * run.rms_error[0]
+        assert run.reason in window.view.strip.banner.toolTip()
+        run.export("expected.h", feedforward=True, name="axis")
+    assert (here / "lift-feedforward.h").read_text() == (here / "expected.h").read_text()
+
+
+def test_a_capture_with_two_channels_is_chosen_from_and_can_be_undone(operate, here):
+    keys = {"sample_time": 0.01, "samples": 100, "outputs": [{"name": "lift"}]}
+    keys |= {"model": {"num": [1], "den": [1]}, "reference": ["sin(pi*t)"]}
+    setilc.run(setilc.build(**keys, initial_input="reference"), "run.ilc", rig="manual").close()
+    t = np.arange(100) * 0.01
+    u, y = np.sin(np.pi * t), 0.8 * np.sin(np.pi * t) ** 3
+    np.savetxt("scope.csv", np.c_[t, u, y], delimiter=",", header="Time (s),CH1,CH2", comments="")
     me = operate(here / "run.ilc")
-    me.click("Hand in a recording…")
-    me.choose_file(here / "scope.csv")
-    me.click("Hand it in")
-    me.until(lambda: me.sees("run-input-001.csv"))
-    np.testing.assert_array_equal(me.window.view.archive.record.shown.y, y)
+    assert not me.button("Undo the last recording…")
+
+    def hand_in(column, signal):
+        me.click("Hand in a recording…")
+        me.choose_file(here / "scope.csv")
+        me.until(lambda: me.sees("The input that was played seems to be in column 2 (CH1)"))
+        assert not me.button("Hand it in")
+        me.pick(me.dialog.columns[0], column)
+        me.until(lambda: me.button("Hand it in"))
+        np.testing.assert_array_equal(me.dialog.preview.plots[0].lines[-1].y, signal)
+        me.click("Hand it in")
+        me.until(lambda: me.sees("run-input-001.csv"))
+        np.testing.assert_array_equal(me.window.view.archive.record.shown.y[:, 0], signal)
+
+    hand_in("column 2", u)
+    me.click("Undo the last recording…")
+    me.click("Undo it")
+    me.until(lambda: me.sees("run-input-000.csv"))
+    assert me.window.view.strip.trials.value.text() == "0"
+    hand_in("column 3", y)

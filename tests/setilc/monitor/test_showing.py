@@ -1,11 +1,14 @@
 """What the pages make of units, overlays, flawed trials, limits and simulation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import setilc
 from setilc.live.follower import Sweep
-from tests.support.live_runs import press_experiment, two_by_three
+from setilc_core.units import amount, number
+from tests.support.live_runs import curved_model, press_experiment, shaker_table, two_by_three
 
 
 def titles(panels):
@@ -159,3 +162,87 @@ def test_a_note_on_an_ended_run_is_kept_as_typed(operate, here):
     me.click("Add the note")
     me.until(lambda: "Note: new <belt> `A`" in view.events.log.toPlainText())
     assert view.status.state.text == "Finished" and not view.events.note.text()
+
+
+def test_twelve_long_names_in_four_units_stay_readable(operate, qtbot, here):
+    setilc.run(experiment := shaker_table(), "run.ilc").close()
+    me = operate(here / "run.ilc")
+    view, boxes = me.window.view, me.window.view.side.outputs.boxes
+    for box in boxes:
+        box.setChecked(True)
+    assert me.sees("accelerometer_…")
+    for box, channel in zip(boxes, experiment.outputs, strict=True):
+        assert box.text().replace("\n", "") == channel.name.removeprefix("accelerometer_")
+        assert box.width() >= box.sizeHint().width()
+    me.until(lambda: len(titles(view.overview.error)) == 4)
+    qtbot.wait(50)
+    for panels in (view.overview.output, view.overview.error):
+        units = [title.rpartition("(")[2] for title in titles(panels)]
+        assert units == ["m/s²)", "m)", "N)", "°C)"]
+    for label in (*(plot.title for plot in panels.plots), view.strip.now.value):
+        assert label.width() >= label.sizeHint().width(), label.text()
+    assert me.window.size().toTuple() == (1366, 768)
+    assert len({line.style.colour for line in panels.plots[0].lines}) == 9
+
+
+def test_a_fifth_unit_takes_the_place_of_the_first(open_view, here):
+    outputs = [{"name": f"y{n}", "unit": f"unit{n}"} for n in range(12)]
+    setilc.run(shaker_table(outputs=outputs, trials=1), "run.ilc").close()
+    channels = open_view(here / "run.ilc").side.outputs
+    for j in (5, 7, 9):
+        channels.boxes[j].click()
+    assert channels.chosen == (1, 5, 7, 9)
+
+
+@pytest.mark.parametrize(("most", "named"), [(1000, "limits ±1 kV"), (1.1, "limit -1.1 V")])
+def test_an_input_fills_its_plot_and_its_limits_are_drawn_or_named(operate, here, most, named):
+    inputs = [{"name": "u", "unit": "V", "min": -most, "max": most}]
+    setilc.run(gain_of(1, inputs=inputs), "run.ilc").close()
+    me = operate(here / "run.ilc")
+    plot = me.window.view.overview.input.plots[0]
+    me.until(lambda: plot.far_limits.text() == named)
+    low, high = plot.view.viewRange()[1]
+    assert high - low < 1.6 and (high > most) == (most < 2)
+
+
+def test_each_overlay_has_its_own_colour_and_pattern(operate, here):
+    setilc.run(gain_of(1), "run.ilc").close()
+    me = operate(here / "run.ilc")
+    plot = me.window.view.overview.output.plots[0]
+    me.click("First")
+    me.click("Best")
+    me.type(me.window.view.trials.number, 3)
+    me.until(lambda: len(plot.key.entries) == 5)
+    styles = plot.key.entries.values()
+    assert len({style.colour for style in styles}) == len({style.dashes for style in styles}) == 5
+    assert {row.split("  ")[0] for row in plot.values_at(0.5)} >= {"x", "first", "best", "trial 3"}
+
+
+def test_what_does_not_count_is_shaded_and_left_out_of_every_figure(operate, here):
+    law = {"type": "optimal", "weights": {"error": ["k < 40 or k >= 60"], "change": 1}}
+    with setilc.run(gain_of(1, law=law), "run.ilc") as run:
+        counted = np.delete(run.e[:, :, 0], range(40, 60), axis=1)
+    rms = np.sqrt(np.mean(counted**2, axis=1))
+    me = operate(here / "run.ilc")
+    strip, error = me.window.view.strip, me.window.view.overview.error.plots[0]
+    assert strip.now.value.text() == strip.best.value.text() == amount(rms[-1], "mm")
+    assert strip.now.note.text() == f"{number(rms[0] / rms[-1], 2)}× below trial 0"
+    assert error.shaded == [pytest.approx((0.395, 0.595))]
+    me.until(
+        lambda: error.view.viewRange()[1][1] < 1.2 * counted[-1].max() < error.lines[0].y.max()
+    )
+
+
+def test_the_learned_rig_has_a_phase_only_where_it_is_known_and_its_curves(open_view, here):
+    setilc.run(gain_of(1, trials=1), "run.ilc").close()
+    view = open_view(here / "run.ilc")
+    view.archive.close()
+    view.archive.record = replace(view.archive.record, learned=curved_model())
+    view.refresh()
+    view.tabs.setCurrentWidget(view.model)
+    phase = view.model.phase.lines[1].y
+    np.testing.assert_allclose(phase, [-60, np.nan, -180, -240, np.nan])
+    dead_zone, _, _, friction, _ = view.model.curves.plots
+    assert dead_zone.words.text() == "A dead zone of 0.2 V."
+    np.testing.assert_array_equal(dead_zone.lines[-1].y, [-0.8, 0, 0, 0.8])
+    assert friction.scale.channel.unit == "mm/s" and friction.scale.span == (-50, 50)

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from controller.judging.outcome import Outcome
 from controller.metrics import Metrics
 from controller.operating.events import Event, State
 from controller.store.reader import Progress
@@ -70,6 +71,34 @@ def test_a_rising_error_is_marked_unless_it_is_a_probe():
     assert (best.text, best.note) == ("2 mm", "in trial 0")
     probed = replace(RECORD, figures={0: first, 1: replace(latest, probe=True)})
     assert describe_errors(probed, outputs)[0].tone == "plain"
+
+
+def test_the_factor_is_that_of_the_figures_shown():
+    first = Metrics(0, 1, 1, 1, 9, 0, 1, 0, output_rms=(8, 30))
+    best = replace(first, trial=1, output_rms=(2, 3))
+    latest = replace(first, trial=2, output_rms=(1, 2))
+    record = replace(RECORD, figures={0: first, 1: best, 2: latest}, best_number=1)
+    outputs = [Channel("x", "mm"), Channel("f", "N")]
+    now, said = describe_errors(record, outputs)
+    assert (now.text, now.note) == ("1 mm\n2 N", "8 to 15× below trial 0")
+    assert (said.text, said.note) == ("2 mm\n3 N", "in trial 1, by weight")
+
+
+@pytest.mark.parametrize(
+    ("name", "note", "tone", "advised"),
+    [
+        ("floor", "at its floor", "plain", "play"),
+        ("improving", "still improving", "plain", "resume"),
+        ("limited", "held by a limit", "warn", "change"),
+        ("stalled", "stalled", "warn", "change"),
+    ],
+)
+def test_an_ended_run_says_its_outcome_and_what_to_do(name, note, tone, advised):
+    ended = {"progress": replace(RECORD.progress, state=State.FINISHED)}
+    record = replace(RECORD, **ended, events=(Event("finished", "Done.", 9),))
+    said = assess(replace(record, outcome=Outcome(name, "Because.")), None, ())
+    assert (said.state.note, said.banner.text) == (note, "Done. Because.")
+    assert (said.banner.tone, said.advised) == (tone, advised)
 
 
 @pytest.mark.parametrize(

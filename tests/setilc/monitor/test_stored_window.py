@@ -205,7 +205,8 @@ def test_another_run_of_the_same_name_is_not_mixed_in(open_view, until, run):
         (-0.31, 0.31, False, "-0.2 0 0.2"),
         (0.6, 1.45, False, "0.6 0.8 1 1.2 1.4"),
         (-6.5, -1.5, True, "1e-6 1e-4 0.01"),
-        (0.01, 0.61, True, "2 4"),
+        (0.01, 0.61, True, "2 3 4"),
+        (-10.1, 9.9, False, "-10 -5 0 5"),
     ],
 )
 def test_axes_have_round_figures(low, high, log, labels):
@@ -225,7 +226,7 @@ def test_memory_stays_flat_over_20000_updates(open_view, run):
         if not have:
             curves = np.abs(np.random.default_rng(done).normal(size=(done + 1, 3)))
             events = tuple(Event("rig", f"Event {n}", n, n) for n in range(done * 5, done * 5 + 50))
-            shown, details = replace(trial, number=done), np.c_[0 * curves, curves[:, :2]]
+            shown, details = replace(trial, number=done), np.c_[0 * curves, curves, curves]
             view.archive.record = replace(
                 record, curves=curves, details=details, best_number=0, shown=shown, events=events
             )

@@ -9,9 +9,10 @@ import pytest
 from scipy.signal import lfilter
 
 import setilc
-from setilc.report import views
+from setilc.report import canvas, learned, response, views
+from setilc_core.units import amount
 from tests.support import cli
-from tests.support.live_runs import two_by_three
+from tests.support.live_runs import curved_model, two_by_three
 from tests.support.plants import small
 
 
@@ -51,7 +52,8 @@ def test_the_page_is_whole_and_needs_no_qt(tmp_path):
     for words in (
         "Validation: Passed.",
         f"RMS error of trial 7|{1e3 * forecast:.4g} µm|{1e3 * run.rms_error[7]:.4g} µm|",
-        f"Best, in trial 7|{1e3 * run.output_rms[7, 0]:.3g} µm ({name})",
+        "Output|First RMS error|Best, in trial 7|",
+        f"{name}|{amount(run.output_rms[0, 0], 'mm')}|{1e3 * run.output_rms[7, 0]:.3g} µm|",
         "Connected to emulator.",
         "sample_time: 0.01",
         "(400 × 2 numbers, in the run file)",
@@ -101,6 +103,33 @@ def test_mishaps_and_what_was_learned_are_shown(here):
     plots = " ".join(page.plots())
     for words in ("Set aside", "Bridged", "Crossing", "Stated model", "Renewed", "lift (µm)"):
         assert words in plots
+
+
+def test_figures_agree_where_part_of_the_error_does_not_count(here):
+    law = {"type": "optimal", "weights": {"error": ["k < 40 or k >= 60"], "change": 1}}
+    inputs = [{"name": "u", "unit": "V", "min": -900, "max": 900}]
+    keys = {"model": {"num": [1], "den": [1]}, "reference": ["sin(pi*t)"], "inputs": inputs}
+    with setilc.run(setilc.build(**keys, sample_time=0.01, samples=100, trials=4, law=law)) as run:
+        rms = np.sqrt(np.mean(np.delete(run.e[:, :, 0], range(40, 60), axis=1) ** 2, axis=1))
+        run.report("out.html")
+        reason = run.reason
+    page, plots = Page(here / "out.html"), " ".join(Page(here / "out.html").plots())
+    assert f"First RMS error, where it counts|{rms[0]:.3g}|" in page.text
+    assert f"Best, in trial 3, where it counts|{rms[3]:.3g}|" in page.text
+    assert f"|{rms[3]:.3g}|best|" in page.text
+    assert "Outcome|Still improving|" in page.text and reason in page.text
+    assert "Does not count" in plots and "limits ±900 V" in plots
+
+
+def test_each_curve_is_drawn_with_its_words():
+    experiment = small(inputs=[{"name": "u", "unit": "V"}])
+    shapes = learned.curves(curved_model(), experiment.inputs, experiment)
+    labels = [axes.get_title("left") for axes in canvas.drawn(response.curves, shapes).axes]
+    assert "A dead zone of 0.2 V." in labels[0] and "Nothing stands out" in labels[2]
+    # Half-way up from -1 to 1, an operator of radius r lags by the lesser of r and 1 - r.
+    (up, down), added = shapes[1].branches, -0.1 * 0.1 - 0.1 * 0.3 - 0.05 * 0.4
+    assert (up[50], down[50]) == pytest.approx((added, -added))
+    np.testing.assert_allclose(shapes[4].branches[0], np.arcsinh(shapes[4].x))
 
 
 @pytest.mark.parametrize(
