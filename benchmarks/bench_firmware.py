@@ -83,7 +83,7 @@ def _motor(learned: str) -> Figure:
         with tempfile.TemporaryDirectory() as folder:
             runs.append(learn_move(Path(folder), learned, **motor))
     worst = max(runs, key=lambda errors: errors[-1])
-    trials = ", ".join(str(np.argmax(errors < 2) + 1) for errors in runs)
+    trials = ", ".join(str(np.argmax(e < 2) + 1) if e.min() < 2 else f"over {len(e)}" for e in runs)
     name = f"UnoMotor RMS error, learning the {learned}, simulated"
     detail = f"from {worst[0]:.0f}; the motors are first below 2 after {trials} trials"
     return Figure(name, worst[-1], "counts", at_most=2, detail=detail)

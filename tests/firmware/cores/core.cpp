@@ -96,7 +96,9 @@ size_t SerialPort::write(const uint8_t *bytes, size_t count) {
   return count;
 }
 
-void pinMode(uint8_t pin, uint8_t mode) { assert(pin == (mode == OUTPUT ? WIRED_DRIVE : WIRED_STOP)); }
+void pinMode(uint8_t pin, uint8_t mode) {
+  assert(pin == (mode == OUTPUT ? WIRED_DRIVE : WIRED_STOP));
+}
 
 int digitalRead(uint8_t pin) {
   assert(pin == WIRED_STOP);

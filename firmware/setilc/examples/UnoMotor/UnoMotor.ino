@@ -1,4 +1,4 @@
-// A DC motor with an H-bridge and a quadrature encoder on an Arduino Uno, with its PID on the board.
+// A DC motor with an H-bridge and a quadrature encoder on an Uno, with its PID on the board.
 //
 //   D11 --- the bridge's IN1     D4 --- the encoder's A     D2 --- normally closed switch --- GND
 //   D3  --- the bridge's IN2     D5 --- the encoder's B
