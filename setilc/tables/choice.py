@@ -117,6 +117,8 @@ def _default(
             for column in table.columns:
                 table.require_usable(column)
     message = f"{_paths(tables)}: {problem}. Choose with `columns`. {_listing(tables)}"
+    if len(channels) == 1 < len(signals) and not any(column.title for _, column in signals):
+        message += " If all its numbers are one signal, set the `series` option instead."
     raise Undecided(message, signals) if len(signals) > len(channels) else InputError(message)
 
 
@@ -136,7 +138,7 @@ def _check_unit(table: Table, column: Column, channel: Channel) -> None:
     stated = column.unit
     if not stated and (wanted := parse_unit(channel.unit)):
         # These are weaker evidence, and count only for the channel's own quantity.
-        hints = hinted_units(column.name) or [column.shared_unit]
+        hints = [*hinted_units(column.name), column.shared_unit]
         stated = next((h for h in hints if (u := parse_unit(h)) and u.kind == wanted.kind), "")
     if conflict(stated, channel.unit):
         factor = ratio(stated, channel.unit)

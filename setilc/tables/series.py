@@ -22,13 +22,17 @@ _ANNOUNCEMENTS = [
     for pattern in (
         rf"NPTS\s*=\s*{_COUNT}[\s,]*DT\s*=\s*{_STEP}",  # PEER
         rf"(?<!\d){_COUNT}[\s,]+{_STEP}[\s,]+NPTS[\s,]+DT",  # PEER, before 2008
-        rf"(?<!\d){_COUNT}\s+points of \w+ data equally spaced at\s+{_STEP}",  # CSMIP
+        rf"(?<!\d){_COUNT}\s+points\D* (?:spaced at|spacing of)\s+{_STEP}\s*s",  # CSMIP and others
     )
 ]
 _COUNTS = re.compile(r"Scale Factor\s+(\d+\.?\d*)\((\w+)\)/([1-9]\d*\.?\d*)")  # K-NET
+_SMC = re.compile(r"[1-4] ((UN)?CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT)\s*")  # USGS
+_SMC_UNITS = {"acceleration": "cm/s2", "velocity": "cm/s", "displacement": "cm"}
+_SMC_COUNT, _SMC_RATE = 16, 49
+"""Their places among the numbers of the header."""
 _QUANTITY = re.compile(r"\b(acc|vel|disp)", re.IGNORECASE)
 _QUANTITIES = {"acc": "acceleration", "vel": "velocity", "disp": "displacement"}
-_UNIT = re.compile(r"(?:units of|units\s*[:=]|\bin)\s+(?=([\w/^²]+))", re.IGNORECASE)
+_UNIT = re.compile(r"(?:units(?: of| are|\s*[:=])|\bin)\s+\(?(?=([\w/^²]+))", re.IGNORECASE)
 _FORTRAN = re.compile(r"\(\d+[FEI](\d+)(?:\.\d+)?\)", re.IGNORECASE)
 _SIGN = re.compile(r"(?<=[\d.])(?=-)")
 _MOST_ABOVE = 200
@@ -49,6 +53,8 @@ class _Block:
 def is_record(head: Sequence[str]) -> bool:
     """Say whether the text announces a series, and does not list it with its times."""
     lines = [line[:300] for line in head[:_MOST_ABOVE]]
+    if _SMC.fullmatch(lines[0]):
+        return True
     if not any(_announcement(line) or _COUNTS.match(line) for line in lines):
         return False
     blocks = list(_blocks(head[: 2 * _MOST_ABOVE], ".", 0))
@@ -63,6 +69,12 @@ def read_series(path: Path, lines: Iterable[str], layout: Layout) -> Table:
         blocks.append(block)
     if not blocks:
         raise InputError(f"{path} holds no lines of numbers.")
+    if (
+        blocks[1:]
+        and len(blocks[0].cells) > _SMC_RATE
+        and _SMC.fullmatch("".join(blocks[0].above[:1]))
+    ):
+        blocks[1].above = [_smc_announcement(blocks[0])]
     if not (chosen := [block for block in blocks if block.announcement()]):
         chosen = [longest := max(blocks, key=lambda block: len(block.cells))]
         if blocks[1:]:
@@ -70,6 +82,16 @@ def read_series(path: Path, lines: Iterable[str], layout: Layout) -> Table:
             tell(f"{path} has several blocks of numbers. The longest was read: {rows}.")
     columns = [_column(path, block, mark) for block in chosen]
     return Table(path, tuple(columns))
+
+
+def _smc_announcement(header: _Block) -> str:
+    """Put in words what this format states by the places of its numbers."""
+    quantity = next(name for key, name in _QUANTITIES.items() if key in header.above[0].lower())
+    count, rate = (
+        header.cells[_SMC_COUNT],
+        parse_cells(header.cells, "numbers", ".", stated=True)[0][_SMC_RATE],
+    )
+    return f"{quantity} in {_SMC_UNITS[quantity]}: NPTS={count}, DT={1 / rate}"
 
 
 def _announcement(line: str) -> re.Match[str] | None:
@@ -116,7 +138,8 @@ def _column(path: Path, block: _Block, mark: Mark) -> Column:
                 f"{path} announces {count:,} values, but rows {lines[0]} to {lines[-1]} hold "
                 f"{len(values):,}. Copy the file again, or correct its count."
             )
-        near = " ".join(block.above[::-1][:2])
+        line = max(n for n, text in enumerate(block.above) if _announcement(text))
+        near = " ".join([*block.above[line:], *block.above[line - 1 : line]])
         quantity = _QUANTITY.search(near)
         return replace(
             column,

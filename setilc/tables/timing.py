@@ -108,12 +108,17 @@ def find_time(
         return first if first and fits and not is_index(first) else None
     if signal.variable:
         return _of_variable(table, signal, found)
-    # Numbers are finer than a clock.
-    best = max(_certainty(column) - (column.kind == "clock") / 2 for column in found)
-    found = [c for c in found if _certainty(c) - (c.kind == "clock") / 2 == best]
+    found = [column for column in found if _merit(column) == max(map(_merit, found))]
     places = [table.columns.index(column) for column in found]
     leading = [n for n in places if n < table.columns.index(signal) and n - 1 not in places]
     return table.columns[(leading or places[:1])[-1]]
+
+
+def _merit(time: Column) -> float:
+    """Numbers are finer than a clock, and a clock that is too coarse to move is the last resort."""
+    if time.kind != "clock":
+        return _certainty(time)
+    return 1.5 if np.all(np.diff(time.values[:_GLANCE]) > 0) else 0.5
 
 
 def _of_variable(table: Table, signal: Column, found: list[Column]) -> Column:

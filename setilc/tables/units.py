@@ -82,6 +82,7 @@ _TRAILING = re.compile(r"(.+?)(?:\s*[/,]\s*|\s+in\s+)(\S+)")
 _SUFFIX = re.compile(r"(.+)[_ .-](\S+)")
 _RATE_SUFFIX = re.compile(r"(.+?)[_ .-](m|(?!in_)[a-zµ]{2,4})_?(?:per_?|p|(?<=_))(s2?|sec|min)")
 _ANY_BRACKET = re.compile(r"[(\[{<（]\s*([^()\[\]{}<>]*?)\s*[)\]}>）]")
+_LABEL = re.compile(r"[AG]|[A-Z]{2}")
 _PROBE = re.compile(r"[vi]\((in|[a-z])\)", re.IGNORECASE)
 _FACTOR = re.compile(r"(/?)\s*([^\s\d/*·⋅.^+-]+)\^?(-?\d)?[\s*·⋅.-]*")
 _POWER = re.compile(r"([^\s\d-]+)(-?\d+)?")
@@ -129,15 +130,26 @@ def stated_unit(title: str) -> str:
     """Return the known unit at the end of a title, or in brackets anywhere within it."""
     if _PROBE.fullmatch(title) and title[2:-1] not in ("V", "A"):  # SPICE names a node so.
         return ""
-    candidates = (split_unit(title)[1], *_ANY_BRACKET.findall(title)[::-1])
+    brackets = _ANY_BRACKET.findall(title)[::-1]
+    words = (word for text in brackets for word in re.split(r"[,; ]+", text))
+    # Within a title, "(A)" may be a phase, and "(PV)" a process value. They are only hints.
+    inner = (
+        text for text in (*brackets, *filter(_is_no_word, words)) if not _LABEL.fullmatch(text)
+    )
+    candidates = (split_unit(title)[1], *inner)
     return next((text for text in candidates if parse_unit(text)), "")
 
 
 def hinted_units(name: str) -> list[str]:
     """Return what may be units among the words of a name, such as "x_mm_filtered"."""
-    inner = [word for word in re.split(r"[_ .]+", name)[1:-1] if len(word) > 1]
-    words = [word for word in inner if word.lower() not in ("in", "min") and parse_unit(word)]
-    return [suffix] if (suffix := split_suffix(name)[1]) else words
+    words = filter(_is_no_word, re.split(r"[_ .]+|(?<=[a-z]{2})(?=[A-Z])", name)[1:])
+    units = [word.lower() if word.istitle() else word for word in words if parse_unit(word)]
+    return [suffix] if (suffix := split_suffix(name)[1]) else units + _ANY_BRACKET.findall(name)
+
+
+def _is_no_word(text: str) -> bool:
+    """Among other words, a letter alone and these are no units."""
+    return len(text) > 1 and text.lower() not in ("in", "min", "day", "second", "rev", "bar", "amp")
 
 
 def split_unit(title: str) -> tuple[str, str]:

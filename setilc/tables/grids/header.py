@@ -168,16 +168,19 @@ def _named_rows(rows: Sequence[Row], shape: Shape) -> list[int]:
     if not free:  # Each column's own figures may stand between its title and its samples.
         timed = [n for n in above if is_time_name(cut[n][0]) and all(map(is_word, cut[n]))]
         return [n for n in timed if n not in settings and len(cut[n]) > 1][-1:]
+    # A row that says the same of two columns, or nothing of one, does not name them.
+    last = cut[free[-1]]
+    naming = len(set(last) - {""}) == len(last)
     pairs = [
         [titles, units]
         for titles, units in itertools.pairwise(free)
-        if _is_unit_row(cut[units]) and _names_all(cut[titles], cut[units])
+        if _is_unit_row(cut[units]) or (not naming and units < free[-1] and _has_unit(cut[units]))
+        if _names_all(cut[titles], cut[units])
     ]
-    # A row that says the same of two columns, or nothing of one, does not name them.
-    last = cut[free[-1]]
-    if pairs and (pairs[-1][1] == free[-1] or len(set(last) - {""}) < len(last)):
+    if pairs and (pairs[-1][1] == free[-1] or not naming):
         return pairs[-1]
-    return free[-1:]
+    units_first = free[1:] and last[1:] and all(map(parse_unit, cut[free[-2]]))
+    return [free[-1], free[-2]] if units_first else free[-1:]
 
 
 def _is_no_title(row: Row, shape: Shape) -> bool:
@@ -203,6 +206,10 @@ def _is_unit_row(cells: Row) -> bool:
     return (
         bool(known) and 2 * len(known) >= len(filled) and not any(map(is_spoilt_value, filled[:1]))
     )
+
+
+def _has_unit(cells: Row) -> bool:
+    return any(len(cell) > 1 and parse_unit(cell) for cell in cells)
 
 
 def _names_all(titles: Row, units: Row) -> bool:

@@ -29,7 +29,10 @@ def describe_columns(bare: list[Column], header: Header) -> list[Column]:
     if len(bare) == 1:
         # One column of samples does not show which separator its settings use.
         rows += [_divided(row[0]) for row in rows if len(row) == 1 and _SEPARATOR.search(row[0])]
-    units_alone = any(re.fullmatch("seconds?", title.lower()) for title in header.titles[:1])
+    # "Second, Value" and "Volt, mm" are units where titles should be. "s, v" are titles.
+    named = [title for title in header.titles if title and not _GENERIC.fullmatch(title)]
+    units_alone = any(len(title) > 1 for title in named) and all(map(parse_unit, named))
+    units_alone |= any(re.fullmatch("seconds?", title.lower()) for title in header.titles[:1])
     for column, title, unit in itertools.islice(labels, len(bare)):
         assert isinstance(column, Column)
         if column.kind == "notes" and unit and role_of(title):

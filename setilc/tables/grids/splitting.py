@@ -66,7 +66,9 @@ def find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
             if (is_value(cell) if row[1:] else NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
             or unit_in(cell)
         ]
-        return sum(map(str.isdigit, "".join(cells))), any(row[1:] for row in rows)
+        return sum(map(str.isdigit, "".join(cells))), 2 * sum(len(row) > 1 for row in rows) >= len(
+            rows
+        )
 
     best = max(SEPARATORS, key=score)
     if best == "," and all(_ONE_COMMA.fullmatch(line.strip()) for line in later):

@@ -129,18 +129,35 @@ def wrapped(values, per_line, form):
 PEER = "A RECORD\nA place, 1/1/2020, 90\nACCELERATION TIME HISTORY IN UNITS OF G\n"
 CSMIP = "{} points of {} data equally spaced at  .020 sec, in {}. (8f8.4)\n"
 RECORDS = {
-    "PEER": (PEER + "NPTS=   63, DT=   .0200 SEC,\n" + wrapped(QUAKE, 5, "%15.7E"), "g", 1),
+    "PEER": (PEER + "NPTS=   63, DT=   .0200 SEC,\n" + wrapped(QUAKE, 5, "%15.7E"), "g", QUAKE),
     "older, padded and run together": (
         PEER + "  63   .02000   NPTS, DT\n" + wrapped([*-QUAKE - 2, -1, -1], 5, "%.6E"),
         "g",
-        None,
+        -QUAKE - 2,
     ),
-    "one to a line": (PEER + "NPTS=63, DT=0.02\n" + wrapped(QUAKE, 1, "%f"), "g", 1),
+    "one to a line": (PEER + "NPTS=63, DT=0.02\n" + wrapped(QUAKE, 1, "%f"), "g", QUAKE),
+    "in prose": (
+        "Data for a place, 1940\n63 points at equal spacing of 0.02 sec\nPoints are listed in the "
+        "format of 8F10.5\nAcceleration, of which the units are (g)\n*** Begin data ***\n"
+        + wrapped(QUAKE, 8, "%10.5f")
+        + "*** End Data ***\n",
+        "g",
+        QUAKE,
+    ),
+    "USGS": (
+        "2 CORRECTED ACCELEROGRAM\n*\n2555b\n  2011  08  23  1751 A PLACE, VA\n*\n"
+        + wrapped(np.where(np.arange(48) == 16, 63, -32768), 8, "%10d")
+        + wrapped(np.where(np.arange(50) == 1, 50, 1.7e38), 5, "%15.7E")
+        + "| A comment\n"
+        + wrapped(QUAKE, 8, "%11.4E").replace("E+0", "E+").replace("E-0", "E-"),
+        "gal",
+        QUAKE,
+    ),
     "with its times": (
         "NPTS=63, DT=0.02\nt acceleration(g)\n"
         + wrapped(np.c_[np.arange(63) / 50, QUAKE].ravel(), 2, " %f"),
         "g",
-        1,
+        QUAKE,
     ),
     "CSMIP, with full fields": (
         "Corrected accelerogram\n    1   12   63    0\n"
@@ -150,16 +167,15 @@ RECORDS = {
         + wrapped(QUAKE / 2, 8, "%8.4f")
         + "/&  ---------- End of data for channel  1 ----------\n",
         "gal",
-        None,
+        QUAKE + 200,
     ),
 }
 
 
 @pytest.mark.parametrize("record", RECORDS)
 def test_earthquake_records(tmp_path, record):
-    text, unit, plain = RECORDS[record]
+    text, unit, right = RECORDS[record]
     (path := tmp_path / "quake.dat").write_text(text)
-    right = QUAKE if plain else QUAKE + 200 if unit == "gal" else -QUAKE - 2
     assert_allclose(read(path, [Channel("acceleration", unit)], 0.02)[:, 0], right, atol=1e-9)
     with pytest.raises(setilc.InputError, match=r"every 0\.02 s"):
         read(path, [Channel("acceleration")], 0.01)

@@ -239,6 +239,19 @@ EXPORTS = {
         "Fy",
         unit="N",
     ),
+    "few known units": Export(
+        '"N","Ux","Ts"\n"RN","mm/s","C"\n"","Smp","Smp"\n', "{n},{a},{b}", "Ux", "mm/s", timed=False
+    ),
+    "units above the titles": Export("s,mm\ntime,travel\n", "{t},{a}", None, "mm"),
+    "units for titles": Export('"","Volt","mm"\n', "{t},{b},{a}", 3, "mm"),
+    "units among words in brackets": Export(
+        "t (ms since start);x (mm, raw)\n", "{ms};{a}", None, "mm"
+    ),
+    "units in camel case": Export("timeMs,posMm\n", "{ms},{a}", None, "mm"),
+    "a coarse clock beside the time": Export("Relative Time,Stamp,y\n", "{t},10:00:00,{a}", "y"),
+    "one column between sentences": Export(
+        "60 points, filtered\n** Begin **\n", "{a}", None, timed=False
+    ),
     "700 settings": Export(
         "".join(f"Key{n},{3 * n}\n" for n in range(700)) + "t,x,y\n", "{t},{b},{a}", "y"
     ),
@@ -352,3 +365,10 @@ def test_compound_units(one, other, factor):
 def test_what_is_no_unit():
     assert [text for text in ("V1", "x/y", "1/s", "Take #1", "/m", "A B") if parse_unit(text)] == []
     assert conflict("Nm", "nm") and ratio("Nm", "nm") is None
+
+
+def test_a_label_within_a_title_is_a_unit_only_of_its_own_quantity(read):
+    assert read("Heater (A) top,Zone (PV) 1\n1,2\n3,5\n", 1, "°C") == [1, 3]
+    assert read("Heater (A) top,Zone (PV) 1\n1,2\n3,5\n", 2, "°C") == [2, 5]
+    with pytest.raises(InputError, match="is in A, but out is in mA"):
+        read("Current (A) Run 1\n1\n3\n", 1, "mA")
