@@ -53,9 +53,9 @@ def _needs_quotes(line: str, column: int) -> str | None:
         if found.start(2) <= column <= found.end(2):
             key, value = found[1], found[2].strip()
             return f'YAML gives `{value[0]}` a meaning of its own. Write `{key}: "{value}"`.'
-    if found := _WITH_COLON.fullmatch(line):
+    if twice := _WITH_COLON.fullmatch(line):
         return (
-            f"`{found[1]}` has a second colon on its line. If that is part of its value, put the "
+            f"`{twice[1]}` has a second colon on its line. If that is part of its value, put the "
             "value in quotes. If it begins a key, give that a line of its own, further in."
         )
     return None

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 _NUMBERS = r"[\d\s.,;eEfF+\-\[\]{}()]*+"
 _LINE = re.compile(rf"^(?:[\w \[\]*.]+=\s*(?:[\w.]+\()?(?=[\[{{]))?({_NUMBERS})$", re.MULTILINE)
-_NEXT_ROW = re.compile(r"(?:[\]})][ \t]*,[ \t]*(?=[\[{(])|;(?=[ \t]*[\d.+-]))")
+_NEXT_ROW = re.compile(r"[\]})][ \t]*,[ \t]*(?=[\[{(])")
+_SEMICOLON = re.compile(r";(?=[ \t]*[\d.+-])")
 _BRACKETS = str.maketrans("[]{}()fF", " " * 8)
 
 
@@ -19,12 +20,14 @@ def is_literal(lines: Sequence[str]) -> bool:
 
 def without_brackets(text: str) -> str:
     """Leave the numbers alone, with each row of the matrix on a line."""
+    # Where each line has brackets of its own, each is one signal or one sample.
+    one_matrix = text.count("[") <= 1
 
-    def plain(found: re.Match[str]) -> str:
-        rows = _NEXT_ROW.sub("\n", found[1]).translate(_BRACKETS).split("\n")
-        return "\n".join(" ".join(re.split(r"[,;]", row)).strip() for row in rows)
+    def plain(line: str) -> str:
+        if not (found := _LINE.fullmatch(line)) or not re.search(r"[\d\[\]{}]", line):
+            return line
+        numbers = _SEMICOLON.sub("\n", found[1]) if one_matrix else found[1]
+        rows = _NEXT_ROW.sub("\n", numbers).translate(_BRACKETS).split("\n")
+        return "\n".join(re.sub("[,;]", " ", row).strip() for row in rows)
 
-    return "\n".join(
-        _LINE.sub(plain, line) if re.search(r"[\d\[\]{}]", line) else line
-        for line in text.split("\n")
-    )
+    return "\n".join(map(plain, text.split("\n")))

@@ -372,3 +372,16 @@ def test_a_label_within_a_title_is_a_unit_only_of_its_own_quantity(read):
     assert read("Heater (A) top,Zone (PV) 1\n1,2\n3,5\n", 2, "°C") == [2, 5]
     with pytest.raises(InputError, match="is in A, but out is in mA"):
         read("Current (A) Run 1\n1\n3\n", 1, "mA")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "m = [7 1; 9 2; 8 4];",
+        "[[7, 1], [9, 2], [8, 4]]",
+        "u = [7; 9; 8];\ny = [1; 2; 4];",
+        "[\n[7; 1];\n[9; 2];\n[8; 4];\n]",
+    ],
+)
+def test_a_matrix_in_brackets_keeps_its_columns_apart(read, text):
+    assert read(text, 2) == [1, 2, 4]
