@@ -10,6 +10,8 @@ import numpy as np
 import typer
 
 from drivers.host.connect import check_url
+from drivers.host.instruments.found import known_instruments
+from drivers.wire.address import parse_python
 from drivers.wire.serial.port import known_ports
 from setilc.cli.printing import STYLES, printable, say
 from setilc.experiment.expressions import BadExpression, evaluate
@@ -31,10 +33,12 @@ def ask_for_outline(folder: Path) -> Outline:
     """`folder` is where the experiment will stand."""
     say("A few questions make a first experiment. Enter takes the answer in [brackets].\n")
     rigs = {"emulator": "a simulation", "manual": "you carry inputs and recordings by hand"}
-    rigs |= {f"serial:{port}": what for port, what in known_ports()}
+    rigs |= {f"serial:{port}": what for port, what in known_ports()} | dict(known_instruments())
     for url, what in rigs.items():
         say(f"  {url:<14} {what}")
     rig = _ask("Rig: one of these, or any URL", "emulator", check_url)
+    if rig.startswith("python:") and not Path((address := parse_python(rig)).file).is_absolute():
+        rig = f"python:{path_from(folder, Path(address.file))}:{address.name}"
     sample_time = _ask("Seconds between samples", "0.001", partial(_number, positive=True))
 
     say("\nInputs are what setilc drives. It never takes one past the limits that you give.")

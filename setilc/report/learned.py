@@ -1,6 +1,5 @@
 """What a run has learned of its rig, as the arrays that the report and the window both draw."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from controller.adapting.curves import Curve, slack
 from controller.adapting.learned import LearnedModel
+from controller.metrics import Trial
 from setilc.experiment.experiment import Experiment
 from setilc_core.channels import Channel
 from setilc_core.signals import Array
@@ -20,6 +20,8 @@ ABOUT_CURVES = (
     "or hysteresis add to it is in the input's unit."
 )
 LOOP_POINTS = 101
+MARGIN = 0.15
+"""A curve is drawn past where the rig has been by this share, to show how its band widens."""
 
 
 class Response(NamedTuple):
@@ -75,47 +77,58 @@ class Shape:
 
 
 def curves(
-    model: LearnedModel,
-    inputs: Sequence[Channel],
-    experiment: Experiment,
-    path: tuple[int, int] | None = None,
+    model: LearnedModel, experiment: Experiment, trial: Trial, path: tuple[int, int] | None = None
 ) -> list[Shape]:
-    """Return all the curves, or those on the path to one output from one input."""
+    """Return all the curves, or those on the path to one output from one input.
+
+    A curve's table reaches far past where the rig has been. It is cut to about `trial`'s range.
+    """
 
     def on_path(curve: Curve) -> bool:
         to = path is None or curve.kind in ("input", "hysteresis") or curve.output == path[0]
         return to and (path is None or curve.kind == "output" or curve.input == path[1])
 
-    return [_shape(curve, inputs, experiment) for curve in filter(on_path, model.curves)]
+    return [_shape(curve, experiment, trial) for curve in filter(on_path, model.curves)]
 
 
-def _shape(curve: Curve, inputs: Sequence[Channel], experiment: Experiment) -> Shape:
-    x, y, band, said = curve.x, curve.y, curve.band, curve.words
-    words = f"{said[0].upper()}{said[1:]}." if said else "Nothing stands out here."
+def _shape(curve: Curve, experiment: Experiment, trial: Trial) -> Shape:
+    said, inputs = curve.words, experiment.problem.channels
+    words = f"{said[0].upper()}{said[1:]}." if said else ""
     if curve.kind == "output":
         # It is kept from the output back to the linear part, and drawn the way that signals go.
         output = experiment.outputs[curve.output]
-        along, band = Channel("Output of the linear part", output.unit), band / np.gradient(y, x)
-        return Shape("Output curve", along, output, y, (x,), band, y, words)
-    drive = inputs[curve.input]
+        y, x, band = _cut(curve, trial.believed[:, curve.output], output)
+        along, band = Channel("Output of the linear part", output.unit), band * np.gradient(y, x)
+        return Shape("Output curve", along, output, x, (y,), band, x, words)
+    drive, u = inputs[curve.input], trial.u[:, curve.input]
     if curve.kind == "input":
+        x, y, band = _cut(curve, u, drive)
         return Shape("Input curve", drive, drive, x, (y,), band, x, words)
     if curve.kind == "hysteresis":
-        return Shape(
-            "Added by hysteresis", Channel("Sweep", drive.unit), drive, *_loop(curve), None, words
-        )
-    along = experiment.outputs[curve.output]
-    if curve.kind == "speed":
-        x, along = x / experiment.sample_time, Channel(f"Speed of {along.name}", _rate(along.unit))
+        return Shape("Added by hysteresis", drive, drive, *_loop(curve, u), None, words)
+    along, moved = experiment.outputs[curve.output], trial.believed[:, curve.output]
+    if curve.kind == "position":
+        x, y, band = _cut(curve, moved, along)
+    else:
+        along = Channel(f"Speed of {along.name}", _rate(along.unit))
+        steps, y, band = _cut(curve, np.diff(moved), along)
+        x = steps / experiment.sample_time
     return Shape(f"Added by {curve.kind}", along, drive, x, (y,), band, None, words)
 
 
-def _loop(curve: Curve) -> tuple[Array, tuple[Array, Array], Array]:
-    """Return a sweep that is just wide enough to drag every play operator, and its hysteresis.
+def _cut(curve: Curve, visited: Array, channel: Channel) -> tuple[Array, Array, Array]:
+    """Return the curve's x, y and band, a little past what was visited but within the limits."""
+    margin = MARGIN * np.ptp(visited)
+    low = max(visited.min() - margin, channel.min, curve.x[0])
+    high = min(visited.max() + margin, channel.max, curve.x[-1])
+    x = np.r_[low, curve.x[(curve.x > low) & (curve.x < high)], high] if low < high else curve.x
+    return x, curve.at(x), np.interp(x, curve.x, curve.band)
 
-    That is the input, what is added to it on the way up and on the way down, and the band.
-    """
-    x = np.linspace(-1, 1, LOOP_POINTS) * curve.x.max()
+
+def _loop(curve: Curve, u: Array) -> tuple[Array, tuple[Array, Array], Array]:
+    """Return a sweep over the range of u, what it gains on the way up and down, and the band."""
+    reach = np.ptp(u) / 2 or curve.x.max()
+    x = (u.min() + u.max()) / 2 + reach * np.linspace(-1, 1, LOOP_POINTS)
     ahead = slack(np.r_[x, x[::-1]], curve.x, periodic=True)
     up, down = np.split(ahead @ curve.y, 2)
     rising, falling = np.split(np.sqrt(ahead**2 @ curve.band**2), 2)

@@ -93,7 +93,7 @@ def _learning(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
         words.append("Each output is shown with the input that moves it most.")
     figure = response.learned(model, run.inputs, outputs, pairs)
     yield Part("What was learned of the rig", "Its frequency response", figure, words)
-    if shapes := learned.curves(model, run.inputs, run.experiment):
+    if figures and (shapes := learned.curves(model, run.experiment, figures.best)):
         what = " ".join(f"{shape.title}: {shape.words}" for shape in shapes)
         yield Part(
             "Where the rig is not linear", what, response.curves(shapes), [learned.ABOUT_CURVES]

@@ -88,7 +88,7 @@ def curves(shapes: Sequence[Shape]) -> Figure:
             max(each.get_ylim()[0], limits[0] - spare), min(each.get_ylim()[1], limits[1] + spare)
         )
         words = textwrap.fill(shape.words.replace("`", ""), TITLE_WIDTH)
-        each.set_title(f"{each.get_title('left')}\n{words}", parse_math=False)
+        each.set_title(f"{each.get_title('left')}\n{words}".strip(), parse_math=False)
         plot.finish(Channel(shape.along.name, unit).label)
     for spare_axes in axes[len(shapes) :]:
         spare_axes.set_axis_off()

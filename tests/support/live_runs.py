@@ -8,6 +8,7 @@ import numpy as np
 import setilc
 from controller.adapting.curves import Curve, Curves
 from controller.adapting.learned import LearnedModel
+from controller.metrics import Trial
 from setilc.live.address import find
 from tests.support.cli import background, wait_until
 
@@ -126,6 +127,9 @@ def shaker_table(**changes):
         "law": {"type": "gain", "Gamma": 0.5 * np.eye(12)},
     }
     return setilc.build(**(keys | changes))
+
+
+SWEEP = Trial(0, *np.multiply.outer([0.5, 1, 1], [[-1.0], [1.0], [-1.0]]))
 
 
 def curved_model():

@@ -14,6 +14,9 @@ from setilc.monitor.plots.scale import Scale
 from setilc.monitor.widgets import theme
 from setilc.monitor.widgets.text_box import TextBox
 
+MOST_IN_KEY = 3
+"""The names of more outputs do not fit above a plot. The cursor tells them apart."""
+
 
 class Findings(QWidget):
     def __init__(self, text_share: int = 5) -> None:
@@ -60,7 +63,10 @@ class Findings(QWidget):
         for plot, unit, group in self.reference.split(outputs, range(len(outputs))):
             lines = limits(outputs, group, self._time.span)
             for j in group:
-                style, key = Style(theme.channel_colour(j)), outputs[j].name * (len(group) > 1)
+                style, key = (
+                    Style(theme.channel_colour(j)),
+                    outputs[j].name * (1 < len(group) <= MOST_IN_KEY),
+                )
                 lines.append(Line(t, experiment.reference[:, j], style, key, outputs[j]))
             plot.draw(titled("Reference", outputs, group), unit, lines)
 

@@ -178,7 +178,9 @@ def _with_trials(reader: RunReader, old: Record, wish: Wish) -> Record:
 def _with_learned(reader: RunReader, old: Record) -> Record:
     if (trials := reader.learned_after()) == old.learned_after:
         return old
-    return replace(old, learned=LearnedModel.of(reader.learned(trials - 1)), learned_after=trials)
+    learned = LearnedModel.of(reader.learned(trials - 1))
+    visited = reader.trial(old.best_number or 0) if learned.curves else None
+    return replace(old, learned=learned, learned_after=trials, visited=visited)
 
 
 def _with_details(reader: RunReader, old: Record) -> Record:

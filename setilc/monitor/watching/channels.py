@@ -15,7 +15,7 @@ from setilc_core.channels import Channel
 from setilc_core.units import amount
 
 UNITS_AT_FIRST, CHANNELS_AT_FIRST = 2, 3
-NAME_WIDTH, FIGURE_WIDTH = 184, 88
+NAME_WIDTH, FIGURE_WIDTH = 182, 86
 """Pixels for a name that has a row to itself, and those that a figure takes from it."""
 
 
@@ -28,6 +28,7 @@ class ChannelList(QWidget):
         self.setStyleSheet("QCheckBox { font-size: 12px; spacing: 6px; }")
         self._layout = theme.column(theme.label("caption", caption), on=self)
         self._layout.setSpacing(2)
+        self._layout.setContentsMargins(0, 0, 4, 0)
         self.boxes = [QCheckBox(self) for _ in channels]
         self.figures = [theme.label("caption", channel.unit) for channel in channels]
         font = self.font()
@@ -64,6 +65,7 @@ class ChannelList(QWidget):
             else:
                 self._layout.addWidget(box)
                 self._layout.addWidget(label)
+                self._layout.addSpacing(4)
 
     def _toggled(self, j: int, on: bool) -> None:
         """One unit too many takes the place of the first."""

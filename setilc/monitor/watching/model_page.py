@@ -58,7 +58,10 @@ class ModelPage(QWidget):
         noise = amount(learned.noise[i], output.unit, 2)
         self.noise.setText(f"{shapes.ABOUT_BANDS} The noise of {output.name} is {noise}.")
         self._draw_response(learned, i, j)
-        self._draw_curves(learned, i, j)
+        visited = record.visited
+        self._draw_curves(
+            shapes.curves(learned, self._experiment, visited, (i, j)) if visited else []
+        )
 
     def _draw_response(self, learned: LearnedModel, i: int, j: int) -> None:
         found = shapes.response(learned.hertz, learned.gain[:, i, j], learned.band[:, i, j])
@@ -86,15 +89,17 @@ class ModelPage(QWidget):
         self.gain.draw(f"{what}: {path}", unit, gains, least_span=1, also=seen)
         self.phase.draw("Phase, where it is known", "°", phases, least_span=90)
 
-    def _draw_curves(self, learned: LearnedModel, i: int, j: int) -> None:
-        drawn = shapes.curves(learned, self._inputs, self._experiment, (i, j))
+    def _draw_curves(self, drawn: list[shapes.Shape]) -> None:
         self.curves.setVisible(bool(drawn))
         self.curves.across = 1 if len(drawn) < 3 else 2
         for plot, each in zip(self.curves.take(len(drawn)) if drawn else [], drawn, strict=True):
             plot.scale.channel, plot.scale.span = each.along, (each.x[0], each.x[-1])
             plot.show_x_figures(True)
             plot.caption(theme.unticked(each.words))
-            lines = [Line(each.x, y - each.band, BAND, top=y + each.band) for y in each.branches]
+            lines = [
+                Line(each.x, y - each.band, BAND, fitted=False, top=y + each.band)
+                for y in each.branches
+            ]
             lines += [Line(each.x, y, LEARNED, channel=each.value) for y in each.branches]
             if each.straight is not None:
                 lines.insert(0, Line(each.x, each.straight, FORESEEN, "linear"))

@@ -54,6 +54,8 @@ class Record:
     learned: LearnedModel | None = None
     learned_after: int = 0
     """How many trials `learned` has seen."""
+    visited: Trial | None = None
+    """The best trial when `learned` was read, if that has curves: it shows where they are known."""
     outcome: Outcome | None = None
     """Once the run has ended, or waits for a recording."""
     improved: bool = True

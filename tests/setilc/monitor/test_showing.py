@@ -8,7 +8,13 @@ import pytest
 import setilc
 from setilc.live.follower import Sweep
 from setilc_core.units import amount, number
-from tests.support.live_runs import curved_model, press_experiment, shaker_table, two_by_three
+from tests.support.live_runs import (
+    SWEEP,
+    curved_model,
+    press_experiment,
+    shaker_table,
+    two_by_three,
+)
 
 
 def titles(panels):
@@ -237,12 +243,14 @@ def test_the_learned_rig_has_a_phase_only_where_it_is_known_and_its_curves(open_
     setilc.run(gain_of(1, trials=1), "run.ilc").close()
     view = open_view(here / "run.ilc")
     view.archive.close()
-    view.archive.record = replace(view.archive.record, learned=curved_model())
+    view.archive.record = replace(view.archive.record, learned=curved_model(), visited=SWEEP)
     view.refresh()
     view.tabs.setCurrentWidget(view.model)
     phase = view.model.phase.lines[1].y
     np.testing.assert_allclose(phase, [-60, np.nan, -180, -240, np.nan])
     dead_zone, _, _, friction, _ = view.model.curves.plots
     assert dead_zone.words.text() == "A dead zone of 0.2 V."
-    np.testing.assert_array_equal(dead_zone.lines[-1].y, [-0.8, 0, 0, 0.8])
+    # The input has reached 0.5 V, and the curve is drawn a little further.
+    np.testing.assert_allclose(dead_zone.lines[-1].x, [-0.65, -0.2, 0.2, 0.65])
+    np.testing.assert_allclose(dead_zone.lines[-1].y, [-0.45, 0, 0, 0.45])
     assert friction.scale.channel.unit == "mm/s" and friction.scale.span == (-50, 50)

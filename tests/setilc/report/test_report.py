@@ -12,7 +12,7 @@ import setilc
 from setilc.report import canvas, learned, response, views
 from setilc_core.units import amount
 from tests.support import cli
-from tests.support.live_runs import curved_model, two_by_three
+from tests.support.live_runs import SWEEP, curved_model, two_by_three
 from tests.support.plants import small
 
 
@@ -123,13 +123,13 @@ def test_figures_agree_where_part_of_the_error_does_not_count(here):
 
 def test_each_curve_is_drawn_with_its_words():
     experiment = small(inputs=[{"name": "u", "unit": "V"}])
-    shapes = learned.curves(curved_model(), experiment.inputs, experiment)
+    shapes = learned.curves(curved_model(), experiment, SWEEP)
     labels = [axes.get_title("left") for axes in canvas.drawn(response.curves, shapes).axes]
-    assert "A dead zone of 0.2 V." in labels[0] and "Nothing stands out" in labels[2]
-    # Half-way up from -1 to 1, an operator of radius r lags by the lesser of r and 1 - r.
-    (up, down), added = shapes[1].branches, -0.1 * 0.1 - 0.1 * 0.3 - 0.05 * 0.4
+    assert "A dead zone of 0.2 V." in labels[0] and labels[2] == "Added by position: u (mV)"
+    # Half-way up from -0.5 to 0.5, an operator of radius r < 0.5 lags by r, or by 0.5 - r if less.
+    (up, down), added = shapes[1].branches, -0.1 * 0.1 - 0.1 * 0.2
     assert (up[50], down[50]) == pytest.approx((added, -added))
-    np.testing.assert_allclose(shapes[4].branches[0], np.arcsinh(shapes[4].x))
+    np.testing.assert_allclose(shapes[4].branches[0], np.arcsinh(shapes[4].x), atol=1e-12)
 
 
 @pytest.mark.parametrize(
