@@ -221,7 +221,7 @@ class AdaptingLaw:
         )
         if probes.done:
             # The first input was so good that nothing was learned, and now the rig has changed.
-            blind = self.ground.heard and not belief.record.informed
+            blind = not belief.record.informed
             return self._first_probe * (
                 blind and length(scales * (self._target - y)) > 3 * max(first, noise)
             )

@@ -34,6 +34,8 @@ LOST = 0.2
 """The dead times are sought again after a step that was mispredicted by more than this share."""
 HIDDEN = 15.0
 """A nonlinearity with this many times the energy of one sample's noise could go unnoticed."""
+FORESIGHT = float(__import__("os").environ.get("FS", 2))
+"""Having foreseen a step counts this many times as much as fitting it afterwards."""
 FADING = 0.8
 """A step counts this much less for each one after it, since the next step is most like the last."""
 
@@ -58,6 +60,8 @@ class Contest:
         self.rig = self.clearest = self._smooth.rig
         """The model for the next step, and the one that explains all the steps best."""
         self.form = "bumps"
+        self._fits: dict[str, Fit] = {}
+        self._missed: dict[str, float] = {}
 
     def take(self, step: Step, measured: int, outputs: Indices, noise: Array) -> None:
         """Take a step that told something of these outputs, in its first `measured` samples."""
@@ -68,6 +72,8 @@ class Contest:
             self.steps.add(step)
         rivals = whole and any(each.seen.sizeable.any() for each in self.steps)
         delays = self.delays
+        if whole and step.seen.sizeable.any():
+            self._recall(step)
         if rivals:
             fits["equation"] = self._equation(step)
         if self._narrow or self._problem.modelled:
@@ -102,17 +108,23 @@ class Contest:
 
     def _decide(self, fits: dict[str, Fit]) -> None:
         recency = FADING ** np.arange(len(self.steps))[::-1]
-        misfits = {name: self._misfit(fit) for name, fit in fits.items()}
+        misfits = {name: self.steps.misfit_of(fit.rig) for name, fit in fits.items()}
         costs = {name: misfits[name].sum() + PRICE * fit.freedom for name, fit in fits.items()}
         lately = {name: misfits[name] @ recency + PRICE * fit.freedom for name, fit in fits.items()}
+        lately = {name: cost + FORESIGHT * self._missed.get(name, 0) for name, cost in lately.items()}
+        self._fits = fits
         self.form = min(lately, key=lately.__getitem__)
         self.rig, self.clearest = fits[self.form].rig, fits[min(costs, key=costs.__getitem__)].rig
         self.costs = lately
 
-    def _misfit(self, fit: Fit) -> Array:
-        with np.errstate(over="ignore", invalid="ignore"):
-            misfit = self.steps.misfit(self.steps.left_by(fit.rig), self.steps.floors())
-        return np.nan_to_num(misfit, nan=np.inf, posinf=np.inf)
+    def _recall(self, step: Step) -> None:
+        """Note how far each form's last fit missed a step that it had not seen."""
+        alone = Steps(self.steps.bands, self.steps.noise, self.steps.wanted)
+        alone.add(step)
+        misses = {name: float(alone.misfit_of(fit.rig)[0]) for name, fit in self._fits.items()}
+        for name, miss in misses.items():
+            behind = min(miss - min(misses.values()), 1e6)
+            self._missed[name] = self._missed.get(name, 0) / 2 + behind
 
     def _equation(self, step: Step) -> Fit:
         """Fit it with the present dead times and, if those may be wrong, with new ones."""
@@ -126,7 +138,7 @@ class Contest:
         ]
         best = 0
         if len(fits) > 1:
-            best = int(np.argmin([self._misfit(fit).sum() + PRICE * fit.freedom for fit in fits]))
+            best = int(np.argmin([self.steps.misfit_of(fit.rig).sum() + PRICE * fit.freedom for fit in fits]))
         self.delays = options[best]
         return fits[best]
 

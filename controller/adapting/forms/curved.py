@@ -45,14 +45,14 @@ class Curved:
         if self._guess and self._guess.curves:
             last = Weighed(steps, grid, self._guess.regauged(steps)).with_ratios()
             options, left = [last, _refined(last, delays, set())], left - 1
-        if unexplained():
-            options.append(straight := Weighed(steps, grid, self._straight).with_ratios(delays))
-            self._straight = straight.guess
-            # An early guess may have the wrong kind of curve, so other kinds start afresh.
-            while left and unexplained():
-                tried = {key for each in options for key in each.guess.chosen}
-                options.append(_refined(straight, delays, tried if len(tried) < 3 else set()))
-                left = (left - 1) * (options[-1] is not straight)
+        straight = Weighed(steps, grid, self._straight)
+        options.append(straight := straight.with_ratios(delays if unexplained() else None))
+        self._straight = straight.guess
+        # An early guess may have the wrong kind of curve, so other kinds start afresh.
+        while left and unexplained():
+            tried = {key for each in options for key in each.guess.chosen}
+            options.append(_refined(straight, delays, tried if len(tried) < 3 else set()))
+            left = (left - 1) * (options[-1] is not straight)
         best = min(options, key=lambda each: each.cost)
         self._guess, self._delays = best.guess, delays
         rig = Ensemble(best.impulses(normal, draws), grid.periodic, best.guess.curves)

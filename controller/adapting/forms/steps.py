@@ -87,8 +87,13 @@ class Steps:
         asked = np.max([np.mean(each.du**2, axis=0) for each in self], axis=0)
         return np.asarray(STRONGEST * np.sqrt(came[:, None] / (asked + TINY**0.25)))
 
-    def left_by(self, rig: Ensemble) -> Array:
-        """Return the power of what a model leaves of each answer, as (steps, bands, outputs)."""
+    def misfit_of(self, rig: Ensemble) -> Array:
+        """Return a model's `misfit` on each step. An unstable model's is very large."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            misfit = self.misfit(self._left_by(rig), self.floors())
+        return np.nan_to_num(misfit, nan=1e12, posinf=1e12)
+
+    def _left_by(self, rig: Ensemble) -> Array:
         powers = []
         for step in self:
             dv, dz, load = step.straightened(rig.curves)
@@ -124,7 +129,8 @@ class Steps:
 
     def floors(self) -> Array:
         """Return the power that even the right model leaves, as (steps, bands, outputs)."""
-        return np.array([2 * self.noise + SHARPEST**2 * step.seen.moved for step in self])
+        sizes = (step.seen.moved + self.bands.variance(step.seen.moved) for step in self)
+        return np.array([2 * self.noise + SHARPEST**2 * size for size in sizes])
 
     def misfit(self, left: Array, floors: Array) -> Array:
         """Return each step's negative log-likelihood, above that of a model that leaves the floor.

@@ -19,7 +19,7 @@ from controller.adapting.forms.shapes import Shape, Site
 from controller.adapting.phase import Complex
 from setilc_core.signals import Array
 
-CLEAR = 10.0
+CLEAR = 25.0
 """No curve is sought until an output has travelled this many times its noise."""
 LEAD_SHIFT = 0.15
 """How far a load's lead may move in a step: in radians at the motion's tempo, or two samples."""
@@ -119,7 +119,8 @@ class _Tangent:
         now, steps, guess = self._now, self._now.steps, self._now.guess
         u, y = np.array([step.u for step in steps]), np.array([step.smooth for step in steps])
         drives, travels = np.ptp(u, axis=(0, 1, 2)), np.ptp(y, axis=(0, 1, 2))
-        if (travels < CLEAR * np.sqrt(steps.bands.variance(steps.noise))).all():
+        clear = travels > CLEAR * np.sqrt(steps.bands.variance(steps.noise))
+        if not clear.any():
             return []
         shared = now.grid.periodic, float(np.minimum(travels / (steps.wanted + TINY), 1).min())
         leads = {(load.input, load.output): load.lead for load in guess.curves.loads}
@@ -141,7 +142,8 @@ class _Tangent:
             lead = lead if abs(lead - held) < 3 * self._lead_shift else held
             stray = self._stray[..., i]
             sites += [Site(kind, j, i, y[..., i], size, *shared, stray, lead) for kind in LOADS]
-        return [site for site in sites if site.travel * site.size > 0]
+        moved = (site for site in sites if site.travel * site.size > 0)
+        return [site for site in moved if site.stray is None or clear[site.output]]
 
 
 def _unexplained(now: Weighed) -> tuple[Array, Array]:
