@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from controller.adapting.bands import Bands
+from controller.adapting.curves import Curves
 from controller.adapting.ensemble import Ensemble, padded
 from controller.adapting.evidence import TINY, Evidence, Record
 from controller.adapting.forms.contest import Contest
 from controller.adapting.forms.steps import Step
 from controller.adapting.noise import Noise
-from controller.linear.spectrum import length
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
@@ -54,14 +54,24 @@ class Belief:
         self.contest = Contest(problem, learn, self.bands, self.noise.power)
         size = padded(len(y), problem.periodic)
         motion = fft.rfft((problem.reference - y) / self.scales, size, axis=0)
-        self.motion = (np.abs(motion) ** 2).sum(axis=1)
-        """The power, by frequency, of what the outputs have to do."""
+        self._motion = (np.abs(motion) ** 2).sum(axis=1)
         if not (problem.modelled or problem.periodic) and problem.setup.feedback is None:
             self._take_first(np.tile(values(problem.channels, "safe")[learn], (len(y), 1)))
 
     @property
     def rig(self) -> Ensemble:
         return self.contest.rig
+
+    @property
+    def motion(self) -> Array:
+        """The power of what the outputs have to do, at each of the model's frequencies."""
+        own, wanted = (np.linspace(0, 1, n) for n in (len(self._motion), self.rig.size // 2 + 1))
+        return np.asarray(np.interp(wanted, own, self._motion))
+
+    def unexplained(self) -> tuple[float, float]:
+        """Return the share of the largest answer that is left without the curves, and with them."""
+        steps, rig = self.contest.steps, self.contest.clearest
+        return steps.unexplained(rig.with_curves(Curves())), steps.unexplained(rig)
 
     def take(self, u: Signal, y: Signal, stay: bool = False) -> None:
         """Take a trial, or the start of one. With `stay`, the next step is not taken from it."""
@@ -113,8 +123,8 @@ class Belief:
         rig, sizes = self.rig, self.input_scales**2
         step = np.cumsum(rig.impulses[0], axis=-1)
         held = step[..., -1 if rig.periodic else rig.samples // 2 :].mean(axis=-1)
-        motion = self.motion[SLOWEST:] / (self.motion[SLOWEST:].sum() + TINY)
-        usual = np.abs(rig.spectra[0, ..., SLOWEST:]) ** 2 @ motion
+        motion = self.motion[SLOWEST:]
+        usual = np.abs(rig.spectra[0, ..., SLOWEST:]) ** 2 @ motion / (motion.sum() + TINY)
         return np.asarray(held**2 @ sizes < BLOCKED**2 * (usual @ sizes))
 
     def calm(self) -> None:
@@ -141,7 +151,7 @@ class Belief:
         measured: int,
         telling: Array,
     ) -> None:
-        step = Step(u, y, smooth, seen, length((y[1] - y[0]) / self.scales))
+        step = Step(u, y, smooth, seen, self.scales)
         self.contest.take(step, measured, np.flatnonzero(telling), self.noise.power)
         if not self._problem.modelled:
             self.scales = self._sized_by_reach()

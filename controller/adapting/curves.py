@@ -184,8 +184,8 @@ def slack(u: Array, radii: Array, periodic: bool) -> Array:
     """
     whole = np.tile(u, 2) if periodic else u
     # Two clips in a row are one clip, so doubling the span each round needs no loop over samples.
-    low, high = whole[:, None] - radii, whole[:, None] + radii
+    ends = whole + np.multiply.outer([-1, 1], radii)[..., None]
     for span in 1 << np.arange((len(whole) - 1).bit_length()):
-        later = low[span:], high[span:]
-        low[span:], high[span:] = np.clip(low[:-span], *later), np.clip(high[:-span], *later)
-    return np.asarray(whole[:, None] - np.clip(0, low, high))[-len(u) :]
+        low, high = ends[..., span:]
+        ends[..., span:] = np.minimum(np.maximum(ends[..., :-span], low), high)
+    return np.asarray(whole - np.clip(0, *ends)).T[-len(u) :]

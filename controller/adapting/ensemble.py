@@ -1,5 +1,6 @@
 """A model of the rig, and a handful of the errors that it may still have."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +11,25 @@ from controller.adapting.phase import Complex
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
 
+DEAD, LEAST_PADDING = 1e-7, 5000
+"""A long trial is padded only until its responses are below this share of their peak, or by this
+many samples, which their inverses may need."""
 FADING = 5.0
 """A faded response has e to the minus this left of itself at the trial's end."""
 
 
-def padded(samples: int, periodic: bool) -> int:
-    """Return a length at which a circular convolution is the plant's own."""
-    return samples if periodic else int(fft.next_fast_len(2 * samples, real=True))
+def padded(samples: int, periodic: bool, lags: float = np.inf) -> int:
+    """Return a length at which a circular convolution with so many lags is the plant's own."""
+    if periodic:
+        return samples
+    return int(fft.next_fast_len(samples + int(min(lags, samples)), real=True))
+
+
+def _lasts(impulses: Array) -> int:
+    """Return the number of lags after which every response has died away."""
+    size = np.abs(impulses)
+    alive = (size > DEAD * size.max(axis=(0, 3), keepdims=True)).any(axis=(0, 1, 2))
+    return int(np.flatnonzero(alive).max(initial=0)) + 1
 
 
 def convolved(responses: Array, sources: Signal, periodic: bool) -> Array:
@@ -42,8 +55,13 @@ class Ensemble:
     def __init__(self, impulses: Array, periodic: bool, curves: Curves) -> None:
         self.impulses, self.periodic, self.curves = impulses, periodic, curves
         self.members, self.outputs, self.inputs, self.samples = impulses.shape
-        self.size = padded(self.samples, periodic)
+        self.size = padded(self.samples, periodic, max(_lasts(impulses), LEAST_PADDING))
         self.fading = 0.0 if periodic else FADING / self.samples
+
+    def with_curves(self, curves: Curves) -> "Ensemble":
+        other = copy(self)
+        other.curves = curves
+        return other
 
     def respond(self, u: Signal) -> Array:
         """Return (members, samples, outputs): Ĝ u, and then each error's effect."""
@@ -91,6 +109,7 @@ class Varying(Ensemble):
         """`paths` is the stated model from each input alone."""
         super().__init__(alike.impulses, alike.periodic, alike.curves)
         self._paths, self._added = paths, Ensemble(added, self.periodic, self.curves)
+        self.size = padded(self.samples, self.periodic)
         self._filters = fft.rfft(filters, self.size)
 
     def respond(self, u: Signal) -> Array:

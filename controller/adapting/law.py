@@ -171,7 +171,7 @@ class AdaptingLaw:
 
         wanted, growth = motion(1.0), np.inf
         if ground.growth(wanted) > 1:
-            growth = ground.earned(wanted, belief.contest.bent(belief.scales))
+            growth = ground.earned(wanted, *belief.unexplained())
         least = softest(rig, belief.smooth, belief.smooth + e) if rig.curves else -np.inf
 
         def allowed(share: float) -> bool:

@@ -12,12 +12,13 @@ from scipy import fft
 
 from setilc_core.signals import Array, Signal
 
-FAINT, FAINT_GROWTH, LARGEST = 0.03, 30.0, 0.3
+FAINT, FAINT_GROWTH, SILENT, LARGEST = 0.03, 30.0, 2.5, 0.3
 """Up to the first share of its range, an input that moves nothing may grow by the second number
-each trial. Beyond, a dead zone may end at any moment, so it doubles, and stops at the third."""
-LEAST, CURVED, STRAIGHT, UNDESERVED = 2.0, 3.0, 10.0, 1.25
-"""Growth in a trial: the least and the most on a curved rig, the most on a straight one, and what
-follows a growth that did not deliver."""
+each trial. Beyond, a dead zone may end at any moment, so it grows by the third, up to the last."""
+LEAST, CURVED, STRAIGHT = 1.4, 3.0, 10.0
+"""Growth in a trial: the least and the most on a rig that may be curved, and the most of all."""
+EXPLAINED, UNDESERVED = 2.0, 1.25
+"""Growth on a rig whose curves explain its answers, and after a growth that did not deliver."""
 OVERSHOOT = 1.25
 """What a rig whose answer goes as the square of its input may reach, over what was wanted."""
 BENT = 0.03
@@ -70,17 +71,20 @@ class Ground:
         travel = np.abs(motion.y).max() / self.travel if self.travel else np.inf
         return max(self._input_growth(motion), float(travel))
 
-    def earned(self, wanted: Motion, bent: float) -> float:
+    def earned(self, wanted: Motion, bent: float, unexplained: float) -> float:
         """Return the growth that is allowed on the way to a motion.
 
-        `bent` is the most that the answers so far may have had of nonlinearity, as a share.
+        The largest answer so far may have been nonlinear by the share `bent`, and the share
+        `unexplained` is beyond the model's curves too.
         """
         if not self.inputs.any():
             return np.inf  # A stated model's first step has been validated instead.
         if not self._delivered:
             return UNDESERVED
-        straight = min(np.sqrt(BENT / max(bent, 1e-9)), STRAIGHT)
-        return float(max(straight, _if_curved(np.abs(wanted.y).max() / self.travel)))
+        known = np.minimum(
+            np.sqrt(BENT / np.maximum([bent, unexplained], 1e-9)), [STRAIGHT, EXPLAINED]
+        )
+        return float(max(*known, _if_curved(np.abs(wanted.y).max() / self.travel)))
 
     def pays(self, motion: Motion, error: float) -> bool:
         """Whether a motion lowers this error by enough for the input that it takes."""
@@ -92,7 +96,7 @@ class Ground:
 
         They have `reached` this share of the answer that is sought.
         """
-        growth = _if_curved(1 / reached) if self._promising else LEAST
+        growth = _if_curved(1 / reached) if self._promising else SILENT
         slowly = np.maximum(growth * size, FAINT)
         return np.minimum(np.minimum(FAINT_GROWTH * size, slowly), LARGEST)
 

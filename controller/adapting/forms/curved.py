@@ -6,6 +6,7 @@ of, and `tangent.py` the step that fits them together.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.adapting.curves import Curves
 from controller.adapting.ensemble import Ensemble
@@ -18,6 +19,10 @@ from controller.adapting.forms.tangent import improved
 
 ROUNDS, SETTLED = 2, 20.0
 """Further rounds in a fit, while each adds this much log-likelihood. The next trial goes on."""
+SLIGHT = 0.03
+"""A step below this share of the largest adds little to the fit, and starts no new search."""
+SEARCHES = 2
+"""Each search for the linear response weighs the steps by what the last one left."""
 TRIED = 2
 """Guesses with curves that are refined after each trial, unless the first explains everything."""
 
@@ -25,38 +30,54 @@ TRIED = 2
 class Curved:
     """It keeps its best guess, and its best with no curves. Each fit starts from those."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, paths: NDArray[np.bool_]) -> None:
+        """`paths` are those to begin with, as (outputs, inputs)."""
+        self._grid, self._paths = grid, paths
         self._guess: Guess | None = None
         self._straight: Guess | None = None
         self._delays: Indices | None = None
+        self._settled, self._count = False, 0
 
     def fit(self, steps: Steps, delays: Indices, normal: np.random.Generator, draws: int) -> Fit:
         """`delays` are the rough dead times."""
-        grid, left = self._grid, TRIED
-        if self._straight is None or not np.array_equal(delays, self._delays):
-            ratios = [Ratio.first(row, steps.tempo) for row in delays]
-            self._guess, self._straight = None, Guess(ratios, Curves((), grid.periodic))
-        options: list[Weighed] = []
-
-        def unexplained() -> bool:
-            return not any(each.explains for each in options)
-
-        if self._guess and self._guess.curves:
-            last = Weighed(steps, grid, self._guess.regauged(steps)).with_ratios()
-            options, left = [last, _refined(last, delays, set())], left - 1
-        straight = Weighed(steps, grid, self._straight)
-        options.append(straight := straight.with_ratios(delays if unexplained() else None))
-        self._straight = straight.guess
-        # An early guess may have the wrong kind of curve, so other kinds start afresh.
-        while left and unexplained():
-            tried = {key for each in options for key in each.guess.chosen}
-            options.append(_refined(straight, delays, tried if len(tried) < 3 else set()))
-            left = (left - 1) * (options[-1] is not straight)
-        best = min(options, key=lambda each: each.cost)
-        self._guess, self._delays = best.guess, delays
-        rig = Ensemble(best.impulses(normal, draws), grid.periodic, best.guess.curves)
+        *older, newest = steps
+        least = SLIGHT * max(step.size for step in steps)
+        steps = steps.only([*(step for step in older if step.size > least), newest])
+        if self._guess is None or not np.array_equal(delays, self._delays):
+            rows = zip(delays, self._paths, strict=True)
+            ratios = [Ratio.first(*row, steps.tempo) for row in rows]
+            self._guess = self._straight = Guess(ratios, Curves((), self._grid.periodic))
+            self._delays, self._settled = delays, False
+        best = last = Weighed(steps, self._grid, self._guess.regauged(steps)).with_ratios()
+        if newest.size > least or not self._settled or (len(delays) > 1 and not last.explains):
+            best = min(self._options(last, delays), key=lambda each: each.cost)
+        self._guess, self._settled = best.guess, best.explains or best.cost > last.cost - SETTLED
+        rig = Ensemble(best.impulses(normal, draws), self._grid.periodic, best.guess.curves)
         return Fit(rig, best.guess.freedom)
+
+    def _options(self, last: Weighed, delays: Indices) -> list[Weighed]:
+        """Refine the last guess, then the straight one, then start afresh, until one explains."""
+        options, straight, self._count = [last], last, self._count + 1
+        if last.guess.curves and self._straight:
+            options.append(_refined(last, delays, set()))
+            straight = Weighed(last.steps, self._grid, self._straight).with_ratios()
+
+        def explained() -> bool:
+            return any(each.explains for each in options[1:])
+
+        for _ in range(SEARCHES * (not explained())):
+            straight, before = straight.with_ratios(delays), straight.cost
+            if straight.explains or straight.cost > before - SETTLED:
+                break
+        self._straight, fresh = straight.guess, TRIED - bool(last.guess.curves)
+        options.append(straight)
+        # An early guess may have the wrong kind of curve, so each in turn is done without.
+        while fresh and not explained():
+            tried = sorted({key for each in options for key in each.guess.chosen})
+            barred = {tried[self._count % len(tried)]} if tried else set()
+            options.append(_refined(straight, delays, barred))
+            fresh = (fresh - 1) * (options[-1] is not straight)
+        return options
 
 
 def _refined(start: Weighed, delays: Indices, barred: set[Key]) -> Weighed:

@@ -21,6 +21,8 @@ from setilc_core.signals import Array
 
 MOST_TERMS = 1000
 """In each output's equation. The work grows as the cube of this."""
+BIASED = 2.0
+"""The fit's own doubt is widened by this, since noise in the lagged outputs biases it a little."""
 PRICE = 1.5
 """What a coefficient must add to the log-likelihood. Akaike's rule has 1."""
 
@@ -78,7 +80,7 @@ def _regress(
     lags = np.unique(np.geomspace(1, most + 1, 24).round().astype(int))
     terms = min((width * lags - outputs).tolist(), key=cost)
     spread = np.linalg.cholesky(left(terms) / max(rows - terms, 1))
-    errors = normal.standard_normal((draws, terms, outputs)) @ spread.T
+    errors = BIASED * normal.standard_normal((draws, terms, outputs)) @ spread.T
     members = np.hstack([explained[:terms], *errors])
     members = linalg.solve_triangular(factor[:terms, :terms], members)
     members = np.pad(members, ((outputs, 0), (0, 0))).reshape(-1, width, 1 + draws, outputs)

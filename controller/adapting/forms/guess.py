@@ -27,6 +27,9 @@ HOPE = 8.0
 """A new shape or pole is weighed as if it would leave this many times less of the misfit."""
 UNFORESEEN = 2.0
 """The fit's own doubt is widened by this, for the poles that were too faint to be fitted."""
+ABSENT = 0.005
+"""A path that the fit has no need of may still be there, if its input moved with another. It is
+doubted up to this share of the strongest gain that is expected."""
 Key = tuple[Kind, int, int]
 """A curve's kind, input and output."""
 
@@ -42,7 +45,7 @@ class Guess:
 
     @property
     def freedom(self) -> int:
-        return self.terms + sum(ratio.B.size + len(ratio.poles) for ratio in self.ratios)
+        return self.terms + sum(ratio.freedom for ratio in self.ratios)
 
     def regauged(self, steps: Steps) -> "Guess":
         """Scale v and h(y) so that f and h have a mean slope of 1 where the rig has now been."""
@@ -115,19 +118,19 @@ class Weighed:
         ]
         return Weighed(self.steps, self.grid, replace(self.guess, ratios=ratios), self)
 
-    def linear_terms(self, i: int, answers: Answers) -> tuple[Complex, Array]:
+    def linear_terms(self, i: int, answers: Answers, absent: float = 0.0) -> tuple[Complex, Array]:
         """Return what each coefficient of B, and then of A, adds; and how large each may be."""
         ratio = self.guess.ratios[i]
         basis = ratio.basis(self.grid)
         terms = np.hstack([answers.regressors(ratio, basis), -self._fitted[:, [i]] * basis[:-1]])
-        return terms, np.append(answers.spreads(basis), pole_spreads(basis[:-1]))
+        return terms, np.append(answers.spreads(ratio, basis, absent), pole_spreads(basis[:-1]))
 
     def impulses(self, normal: np.random.Generator, draws: int) -> Array:
         """Return the response and errors that it may have, as (members, outputs, inputs, lags)."""
         grid, rows = self.grid, []
         for i, ratio in enumerate(self.guess.ratios):
             answers, basis = self.answers(i, False), ratio.basis(grid)
-            terms, spreads = self.linear_terms(i, answers)
+            terms, spreads = self.linear_terms(i, answers, ABSENT)
             factor = np.linalg.cholesky(with_prior(answers.sums(terms * spreads[:, None])))
             errors = np.linalg.solve(factor.T, normal.standard_normal((len(spreads), draws)))
             B, A = np.split(UNFORESEEN * spreads * errors.T, [ratio.B.size], axis=1)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.adapting.evidence import TINY
 from controller.adapting.forms.frame import Indices
@@ -29,14 +30,20 @@ class Ratio:
     poles: Complex
     """The roots of A, as values of δ."""
     delays: Indices
+    paths: NDArray[np.bool_]
+    """Which inputs move the output at all."""
     B: Array
     """(inputs, poles + 1), with the constant term first."""
 
     @classmethod
-    def first(cls, delays: Indices, tempo: float) -> "Ratio":
+    def first(cls, delays: Indices, paths: NDArray[np.bool_], tempo: float) -> "Ratio":
         """Return a place to start from: two poles at `tempo`, in radians a sample."""
         poles = np.expm1(tempo * np.array([-0.5 + 1j, -0.5 - 1j]))
-        return cls(poles, delays, np.zeros((len(delays), 3)))
+        return cls(poles, delays, paths, np.zeros((len(delays), 3)))
+
+    @property
+    def freedom(self) -> int:
+        return self.B[self.paths].size + len(self.poles)
 
     def basis(self, grid: Grid) -> Complex:
         """Return δ^k / A(δ) for k from 0 to the number of poles."""
@@ -97,9 +104,13 @@ class Answers:
         late = self.drive * self.grid.delay(ratio.delays)
         return np.asarray((late[:, :, None] * basis).reshape(len(late), -1, basis.shape[1]))
 
-    def spreads(self, basis: Complex) -> Array:
-        """Return how large each coefficient of B may be, before any evidence."""
-        return np.outer(self.strongest, 1 / np.abs(basis).max(axis=1)).ravel()
+    def spreads(self, ratio: Ratio, basis: Complex, absent: float = 0.0) -> Array:
+        """Return how large each coefficient of B may be, before any evidence.
+
+        A path that the ratio lacks gets the share `absent` of that.
+        """
+        sizes = self.strongest * np.where(ratio.paths, 1, absent)
+        return np.outer(sizes, 1 / np.abs(basis).max(axis=1)).ravel()
 
 
 def solve(sums: Array, spreads: Array) -> Array:
@@ -123,14 +134,14 @@ def fitted(ratio: Ratio, answers: Answers, relocations: int = 0) -> tuple[Ratio,
     for _ in range(relocations):
         basis = ratio.basis(answers.grid)
         columns = np.hstack([answers.regressors(ratio, basis), -answer * basis[:-1], answer])
-        spreads = np.append(answers.spreads(basis), pole_spreads(basis[:-1]))
+        spreads = np.append(answers.spreads(ratio, basis), pole_spreads(basis[:-1]))
         change = solve(answers.sums(columns), spreads)[-len(ratio.poles) :]
         ratio = ratio.moved(change, answers.grid.samples)
     basis = ratio.basis(answers.grid)
     regressors = answers.regressors(ratio, basis)
-    B = solve(answers.sums(np.hstack([regressors, answer])), answers.spreads(basis))
-    cost = answers.misfit(answers.answer - B @ regressors) + PRICE * (len(B) + len(ratio.poles))
-    return replace(ratio, B=B.reshape(len(ratio.delays), -1)), cost
+    B = solve(answers.sums(np.hstack([regressors, answer])), answers.spreads(ratio, basis))
+    ratio = replace(ratio, B=B.reshape(len(ratio.delays), -1))
+    return ratio, answers.misfit(answers.answer - B @ regressors) + PRICE * ratio.freedom
 
 
 def pole_spreads(basis: Complex) -> Array:
@@ -139,17 +150,21 @@ def pole_spreads(basis: Complex) -> Array:
 
 
 def searched(ratio: Ratio, answers: Answers, tempo: float, delays: Indices) -> Ratio:
-    """Return the best ratio near this one, in its number of poles and its dead times.
+    """Return the best ratio near this one, in its poles, its paths and their dead times.
 
     `tempo` is the motion's highest frequency, in radians a sample. New poles start there.
     So that an early mistake does not last, it also starts afresh from the rough `delays`.
     """
-    starts = [(ratio, 0), (ratio, RELOCATIONS), (Ratio.first(delays, tempo), 2 * RELOCATIONS)]
+    starts = [
+        (ratio, 0),
+        (ratio, RELOCATIONS),
+        (Ratio.first(delays, ratio.paths, tempo), 2 * RELOCATIONS),
+    ]
     best, least = min((fitted(each, answers, n) for each, n in starts), key=lambda fit: fit[1])
-    tried = {(len(best.poles), *best.delays)}
-    while len(tried) < MOST_TRIED:
+    tried = {(len(best.poles), *best.delays, *best.paths)}
+    while len(tried) < MOST_TRIED + len(delays):
         for other in _neighbours(best, tempo, answers.grid.samples):
-            if (key := (len(other.poles), *other.delays)) in tried:
+            if (key := (len(other.poles), *other.delays, *other.paths)) in tried:
                 continue
             tried.add(key)
             other, cost = fitted(other, answers, RELOCATIONS)
@@ -175,7 +190,10 @@ def _neighbours(ratio: Ratio, tempo: float, samples: int) -> Iterator[Ratio]:
         yield replace(ratio, poles=np.append(rest, [-min(abs(pole), 1)] * bool(pole.imag)))
     if len(poles) < MOST_POLES:
         yield replace(ratio, poles=np.append(poles, np.expm1(-2 * tempo)))
+    for one in np.eye(len(ratio.paths), dtype=bool):
+        if (paths := ratio.paths ^ one).any():
+            yield replace(ratio, paths=paths)
     stride = int(np.clip(0.5 / tempo, 3, samples / 20))
     for shift in (stride, -stride, 2, -1):
-        for one in np.eye(len(ratio.delays), dtype=int):
+        for one in np.eye(len(ratio.delays), dtype=int)[ratio.paths]:
             yield replace(ratio, delays=np.clip(ratio.delays + shift * one, 0, samples - 1))

@@ -104,10 +104,8 @@ class Site:
         shares = np.linspace(0, 1, BENDS + 2)
         places = 0.6 * (low + shares * self.travel) + 0.4 * np.quantile(self.x[..., ::4], shares)
         bends = Shape("bends", partial(self._bends, at=places, width=np.gradient(places)))
-        if self.kind == "output":
-            return [bends]
         powers = [Shape(f"power {n}", partial(self._power, n=n)) for n in (2, 3, 4, 5)]
-        if self.kind == "position":
+        if self.kind != "input":
             return [bends, *powers]
         places = low + (np.arange(CORNERS) + 0.5) * self._cell
         for corner in self.corners:
@@ -136,7 +134,7 @@ class Site:
             weights = weights * self.size / self.travel
             weights *= min(1, MOST_SLACK / max(np.abs(np.cumsum(weights[::-1])).max(), 1e-9))
             band = 2 * np.sqrt(covariance.diagonal()) * self.size / self.travel
-            return Curve(*self.key, RADII * self.travel, weights, band)
+            return Curve(*self.key, RADII * self.travel, weights, band, seen=self.ends)
         x = self._points([shape.corner for shape in shapes if shape.corner is not None])
         terms = np.hstack([self._terms(shape, x) for shape in shapes])
         y, band = terms @ weights, 2 * np.sqrt(np.einsum("xi,ij,xj->x", terms, covariance, terms))

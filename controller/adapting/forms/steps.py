@@ -10,12 +10,15 @@ from controller.adapting.bands import Bands
 from controller.adapting.curves import Curves
 from controller.adapting.ensemble import Ensemble
 from controller.adapting.evidence import TINY, Evidence
+from controller.linear.spectrum import length
 from setilc_core.signals import Array, Signal
 
 KEPT, KEPT_LARGEST = 8, 4
 """So many steps are kept, so that work does not grow: the largest few, and the latest."""
 SHARPEST = 3e-4
 """No model is asked to explain an answer to better than this share, however quiet the sensor."""
+HIDDEN = 15.0
+"""A misfit with this many times the energy of one sample's noise could go unnoticed."""
 STRONGEST = 20.0
 """A resonance's gain may be this many times the gain that the steps have shown as a whole."""
 
@@ -32,8 +35,12 @@ class Step:
     smooth: Array
     """y with its noise filtered out, as a curve should read it."""
     seen: Evidence
-    size: float
-    """The change of output, in the outputs' scales."""
+    scales: Array
+    """The outputs'."""
+
+    @cached_property
+    def size(self) -> float:
+        return length(self.dy / self.scales) + TINY
 
     @cached_property
     def du(self) -> Signal:
@@ -70,6 +77,11 @@ class Steps:
     def __len__(self) -> int:
         return len(self._kept)
 
+    def only(self, steps: list[Step]) -> "Steps":
+        some = Steps(self.bands, self.noise, self.wanted)
+        some._kept = steps
+        return some
+
     def clear(self) -> None:
         self._kept.clear()
 
@@ -92,6 +104,20 @@ class Steps:
         with np.errstate(over="ignore", invalid="ignore"):
             misfit = self.misfit(self._left_by(rig), self.floors())
         return np.nan_to_num(misfit, nan=1e12, posinf=1e12)
+
+    def unexplained(self, rig: Ensemble) -> float:
+        """Return the most that a model may leave of the largest answer, as a share of it.
+
+        That is what it leaves beyond the noise, and a little more that noise could hide.
+        """
+        if not self._kept:
+            return 1.0
+        step, bands, noise = max(self, key=lambda each: each.size), self.bands, 2 * self.noise
+        dv, dz, _ = step.straightened(rig.curves)
+        with np.errstate(over="ignore", invalid="ignore"):
+            left = self.power(dz - rig.mean(dv)) - noise * (1 + 3 / np.sqrt(bands.widths))
+        energy = (bands.widths * np.maximum(left, 0)).sum(axis=0) + HIDDEN * bands.variance(noise)
+        return float(np.nan_to_num(np.sqrt(energy @ step.scales**-2) / step.size, nan=1.0))
 
     def _left_by(self, rig: Ensemble) -> Array:
         powers = []

@@ -1,0 +1,72 @@
+"""A rig's curves in an engineer's words. Only what stands out from the doubt is said."""
+
+import numpy as np
+
+from controller.adapting.curves import Curve
+from controller.adapting.ensemble import Ensemble
+from controller.adapting.stiffness import stiffness
+from setilc_core.channels import Channel
+from setilc_core.signals import Array, Signal
+from setilc_core.units import amount
+
+NOTABLE = 0.03
+"""A smaller change of gain or stiffness is not worth a word."""
+DEAD, ALIVE = 0.15, 0.7
+"""In a dead zone the slope is below the first share of that at full travel. Unlike a square
+law's, it is above the second share soon after."""
+
+
+def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signal) -> str:
+    """`drive` is the curve's input, and u and y are the first trial."""
+    if curve.kind == "hysteresis":
+        travel = np.ptp(curve.seen)
+        # Half-way along a sweep, each operator lags by its radius, unless it has yet to move.
+        lag = np.clip(travel / 2 - curve.x, 0, curve.x)
+        width = -2 * curve.y @ lag / travel
+        return f"hysteresis of {100 * width:.0f} % of the travel" * bool(width >= 0.005)
+    if curve.kind == "speed":
+        speeds = np.linspace(0.3, 0.8, 20) * max(np.abs(curve.seen))
+        against = (curve.at(-speeds) - curve.at(speeds)) / 2
+        friction = np.polyfit(speeds, against, 1)[1]
+        if friction <= np.interp(speeds[0], curve.x, curve.band):
+            return ""
+        return f"friction worth {amount(float(friction), drive.unit, 2)}"
+    x = u[:, curve.input] if curve.kind == "input" else y[:, curve.output]
+    rest = float(np.mean(x) if rig.periodic else x[0])
+    far = max(curve.seen, key=lambda end: abs(end - rest))
+    if curve.kind == "position":
+        there, here = (stiffness(rig, 0 * y + at)[curve.output] for at in (far, rest))
+        return _change("the stiffness", there / here)
+    near, full = (
+        _slope(curve, at, 0.05 * abs(far - rest)) for at in (rest, far - 0.05 * (far - rest))
+    )
+    if curve.kind == "output":
+        return _change("the gain", near / full)
+    if dead := _dead_zone(curve, rest, far, full):
+        return f"a dead zone of {amount(dead, drive.unit, 2)}"
+    return _change("the gain", full / near)
+
+
+def _slope(curve: Curve, at: Array | float, side: float) -> Array:
+    at = np.asarray(at)
+    low, high = np.maximum(at - side, curve.seen[0]), np.minimum(at + side, curve.seen[1])
+    return np.asarray((curve.at(high) - curve.at(low)) / np.maximum(high - low, side))
+
+
+def _dead_zone(curve: Curve, rest: float, far: float, full: Array) -> float:
+    """Return how far the input must go from rest before the rig answers, or 0."""
+    x = np.linspace(rest, far, 200)
+    slope = _slope(curve, x, abs(far - rest) / 200) / full
+    edge, alive = int(np.argmax(slope > DEAD)), int(np.argmax(slope > ALIVE))
+    return abs(x[(edge + alive) // 2] - rest) if edge > 1 and alive < 2 * edge else 0.0
+
+
+def _change(what: str, factor: Array) -> str:
+    if factor >= 20:
+        return f"{what} rises from next to nothing at rest"
+    if factor >= 2:
+        return f"{what} rises {factor:.2g}-fold at full travel"
+    if abs(factor - 1) < NOTABLE:
+        return ""
+    share = 5 * round(20 * abs(float(factor) - 1))
+    return f"{what} {'rises' if factor > 1 else 'falls'} by {share} % at full travel"
