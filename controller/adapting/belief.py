@@ -87,8 +87,8 @@ class Belief:
         self.record.take(seen)
         # A probe that moved nothing tells much too.
         if du.any() and (telling := seen.telling | (stay and not self._problem.modelled)).any():
-            ends = np.array([[self.y, self.y + dy], [self.smooth, smooth]])
-            self._teach(np.array([self.u, u]), *ends, seen, measured, telling)
+            ends = [self.u, u], [self.y, self.y + dy], [self.smooth, smooth]
+            self._teach(Step.between(*ends, seen, self.scales), measured, telling)
         if not stay:
             self.spread = self._weight(seen)
             self.u, self.y = self._towards(u, self.spread), self.y + self.spread * dy
@@ -142,16 +142,7 @@ class Belief:
         self.u, self.y = self.u + change, self.y + self.answer(change, 0 * self.y)[0]
         self.smooth = self._smoothed(self.y, self.spread)
 
-    def _teach(
-        self,
-        u: Array,
-        y: Array,
-        smooth: Array,
-        seen: Evidence,
-        measured: int,
-        telling: Array,
-    ) -> None:
-        step = Step(u, y, smooth, seen, self.scales)
+    def _teach(self, step: Step, measured: int, telling: Array) -> None:
         self.contest.take(step, measured, np.flatnonzero(telling), self.noise.power)
         if not self._problem.modelled:
             self.scales = self._sized_by_reach()
@@ -166,8 +157,8 @@ class Belief:
         if follows.all():
             moved = self.bands.power(dy)
             seen = Evidence(self.bands, moved, moved, 0 * moved, 0 * moved, 2 * self.noise.power)
-            ends = np.array([[self.y - dy, self.y], [self.y - dy, self.smooth]])
-            self._teach(np.array([rest, self.u]), *ends, seen, len(dy), follows)
+            ends = [rest, self.u], [self.y - dy, self.y], [self.y - dy, self.smooth]
+            self._teach(Step.between(*ends, seen, self.scales), len(dy), follows)
 
     def _towards(self, u: Signal, share: float) -> Signal:
         """Return the input whose drive is this share of the way from ū's to u's."""
@@ -181,7 +172,7 @@ class Belief:
         """Filter out this share of the noise. What is like the reference needs no filter."""
         r = self._problem.reference - self._problem.reference.mean(axis=0)
         like = y.mean(axis=0) + r * (r * y).sum(axis=0) / ((r * r).sum(axis=0) + TINY)
-        return like + self.noise.repeating(y - like, 2 * share)
+        return np.asarray(like + self.noise.repeating(y - like, 2 * share))
 
     def _weight(self, seen: Evidence) -> float:
         """Return a Kalman filter's gain: 1 after a step or a surprise, and 1/n at the floor."""

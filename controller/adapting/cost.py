@@ -131,7 +131,7 @@ class Cost:
 def _squared(rows: Complex) -> Complex:
     """Return GᴴG at each frequency, for G as (rows, inputs, frequencies)."""
     if rows.shape[1] == 1:
-        return np.einsum("rif,rjf->fij", rows.conj(), rows)
+        return np.asarray(np.einsum("rif,rjf->fij", rows.conj(), rows))
     gains = np.ascontiguousarray(rows.transpose(2, 0, 1))
     return np.asarray(gains.conj().mT @ gains)
 

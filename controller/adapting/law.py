@@ -210,7 +210,7 @@ class AdaptingLaw:
         emphasis = (
             self._learner.emphasis * self._learner.problem.scales.outputs / self.belief.scales
         )
-        return length(emphasis * e) / np.sqrt(e.size) + TINY
+        return float(length(emphasis * e) / np.sqrt(e.size) + TINY)
 
     def _afresh(self, probes: Probes, y: Signal) -> float:
         """Return the size of probe with which to start again from this trial, or 0 to go on."""

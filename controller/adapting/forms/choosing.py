@@ -43,4 +43,5 @@ def choose(
 
     whole = [frozenset(n for n, at in enumerate(sites) if at == site) for site in set(sites)]
     starts = [frozenset(last), *(frozenset(last) | each for each in whole if not each & last)]
-    return set(max(map(climbed, starts), key=evidence))
+    best = max(map(climbed, starts), key=evidence)
+    return set(best)

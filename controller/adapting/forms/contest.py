@@ -52,7 +52,7 @@ class Contest:
         self._draws = DRAWS_IF_LARGE if samples * outputs > LARGE else DRAWS
         self.delays = np.where(onsets(self.stated) > SHORTEST, onsets(self.stated) - 2, 0)
         """Each path's dead time, roughly."""
-        paths = self.stated.any(axis=2)
+        paths = np.abs(self.stated).max(axis=2) > 0
         self._curved = Curved(self._grid, paths | ~paths.any(axis=1)[:, None])
         self.revision = 0
         self._bumps: Bumps | None = self._new_bumps()
@@ -109,7 +109,7 @@ class Contest:
         for name, fit in fits.items() if len(fits) > 1 else ():
             misfit, price = self.steps.misfit_of(fit.rig), PRICE * fit.freedom
             overall[name] = misfit.sum() + price
-            lately[name] = misfit @ recency + price + FORESIGHT * self._behind.get(name, 0)
+            lately[name] = float(misfit @ recency) + price + FORESIGHT * self._behind.get(name, 0)
         self._fits, self.form = fits, min(lately, key=lately.__getitem__)
         self.rig, self.clearest = fits[self.form].rig, fits[min(fits, key=overall.__getitem__)].rig
 

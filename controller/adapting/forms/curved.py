@@ -35,7 +35,7 @@ class Curved:
         self._grid, self._paths = grid, paths
         self._guess: Guess | None = None
         self._straight: Guess | None = None
-        self._delays: Indices | None = None
+        self._delays: Indices = np.zeros(paths.shape, np.intp)
         self._settled, self._count = False, 0
 
     def fit(self, steps: Steps, delays: Indices, normal: np.random.Generator, draws: int) -> Fit:

@@ -29,8 +29,8 @@ def find_delays(steps: Steps, grid: Grid) -> Indices:
     cross = 0
     for step in steps:
         asked, came = bands.power(step.du), step.seen.moved + steps.noise
-        u = grid.whitening(bands, asked + 1e-8 * asked.max(axis=0) + TINY)
-        u = grid.signal(u * grid.spectrum(step.du.T))
+        white = grid.whitening(bands, asked + 1e-8 * asked.max(axis=0) + TINY)
+        u = grid.signal(white * grid.spectrum(step.du.T))
         y = grid.signal(grid.whitening(bands, came) * grid.spectrum(step.dy.T)).T
         y = bands.filtered(y, np.clip(1 - 4 * steps.noise / came, 0, 1) ** 2).T
         cross = cross + fft.rfft(y, size)[:, None] * fft.rfft(u, size).conj()

@@ -108,11 +108,13 @@ def _gains(terms: Array, grid: Grid) -> Complex:
     """Return G = (I - A)⁻¹ B and its errors to first order, as (members, z, outputs, inputs)."""
     outputs, lags = terms.shape[1], terms.shape[-1]
     if lags < terms[..., 0].size:
-        powers = grid.delay(np.arange(lags, dtype=float)).T
-        spectra = (powers @ terms.reshape(-1, lags).T).reshape(-1, *terms.shape[:3]).swapaxes(0, 1)
+        powers = grid.delay(np.arange(lags)).T
+        spectra: Complex = (
+            (powers @ terms.reshape(-1, lags).T).reshape(-1, *terms.shape[:3]).swapaxes(0, 1)
+        )
     else:
         padded = np.pad(terms, [(0, 0)] * 3 + [(0, grid.samples - lags)])
-        spectra = np.moveaxis(grid.spectrum(padded), -1, 1)
+        spectra = grid.spectrum(padded).transpose(0, 3, 1, 2)
     A, B = spectra[..., :outputs], spectra[..., outputs:]
     if outputs == 1:
         gain = B[0] / (1 - A[0])

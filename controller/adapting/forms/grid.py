@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.bands import Bands
+from controller.adapting.forms.frame import Indices
 from controller.adapting.phase import Complex
 from setilc_core.signals import Array
 
@@ -32,7 +33,7 @@ class Grid:
     def signal(self, spectra: Complex) -> Array:
         return np.asarray(fft.irfft(spectra, self.size)[..., : self.samples] / self._fade)
 
-    def delay(self, samples: Array) -> Complex:
+    def delay(self, samples: Array | Indices) -> Complex:
         return np.asarray(np.exp(-np.multiply.outer(samples, self._log_z)))
 
     def whitening(self, bands: Bands, power: Array) -> Complex:

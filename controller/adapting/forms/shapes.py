@@ -107,7 +107,7 @@ class Site:
         powers = [Shape(f"power {n}", partial(self._power, n=n)) for n in (2, 3, 4, 5)]
         if self.kind != "input":
             return [bends, *powers]
-        places = low + (np.arange(CORNERS) + 0.5) * self._cell
+        places = np.linspace(low + self._cell / 2, high - self._cell / 2, CORNERS)
         for corner in self.corners:
             places[np.argmin(np.abs(places - corner))] = corner
         corners = [

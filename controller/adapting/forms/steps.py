@@ -38,6 +38,12 @@ class Step:
     scales: Array
     """The outputs'."""
 
+    @classmethod
+    def between(
+        cls, u: list[Signal], y: list[Signal], smooth: list[Signal], seen: Evidence, scales: Array
+    ) -> "Step":
+        return cls(np.array(u), np.array(y), np.array(smooth), seen, scales)
+
     @cached_property
     def size(self) -> float:
         return length(self.dy / self.scales) + TINY
@@ -149,7 +155,7 @@ class Steps:
     @property
     def tempo(self) -> float:
         """In radians a sample, the frequency below which nearly all of the answers lie."""
-        moved = sum(np.maximum(step.seen.moved - 2 * self.noise, 0) for step in self)
+        moved = np.sum([np.maximum(step.seen.moved - 2 * self.noise, 0) for step in self], axis=0)
         power = (self.bands.widths * moved / (self.bands.variance(moved) + TINY)).sum(axis=1)
         return float(np.pi * self.bands.centres[np.argmax(np.cumsum(power) >= 0.98 * power.sum())])
 

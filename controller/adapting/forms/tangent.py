@@ -158,4 +158,4 @@ def _unexplained(now: Weighed) -> tuple[Array, Array]:
 def _eliminated(sums: Array, first: int) -> tuple[Array, Array]:
     """Regress the other columns on the first few. Return the sums of the rests, and the weights."""
     weights = np.linalg.solve(with_prior(sums[:first, :first]), sums[:first, first:])
-    return sums[first:, first:] - sums[first:, :first] @ weights, weights
+    return sums[first:, first:] - sums[first:, :first] @ weights, np.asarray(weights)
