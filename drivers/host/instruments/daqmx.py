@@ -4,8 +4,8 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import nidaqmx
 import numpy as np
@@ -30,8 +30,11 @@ RATE_TOLERANCE = 1e-3
 """A card divides a fixed clock, so it misses most rates a little. More than this is refused."""
 PATIENCE = 2.0
 """Seconds by which samples may be overdue, besides `rig.watchdog`. USB hands them over in lumps."""
+TOP_CODES = 5e-4
+"""The share of a range in which a reading counts as clipped: one step of a 12-bit converter."""
 CLIPPING = "Its `min` and `max` choose the card's range: widen them, or weaken the signal."
 
+_T = TypeVar("_T")
 _MISTIMED = {-200010, -200016, -200018, -200279, -200284, -200290, -200361, -200621}
 """Overruns, underruns and timeouts, which another try may not meet."""
 _ADVICE = {
@@ -68,7 +71,9 @@ class NiCard(Instrument):
         self._output: Any = None
         self._input: Any = None
         self._shares_clock = True
-        self._started, self._played = False, 0
+        self._began: float | None = None
+        """When the output was started, until it has been stopped."""
+        self._length = self._played = 0
 
     def connect(self) -> str:
         if server := self.options.get("server"):
@@ -85,11 +90,21 @@ class NiCard(Instrument):
             self._link = grpc.insecure_channel(server, settings)
         with _translated():
             self._ao, self._ai = (unflatten_channel_string(self.options[k]) for k in ("ao", "ai"))
+            # DAQmx checks a channel's name when it is added. These tasks reserve nothing.
+            with self._task() as task:
+                for name in self._ao:
+                    task.ao_channels.add_ao_voltage_chan(name, min_val=-1, max_val=1)
+            with self._task() as task:
+                for name in self._ai:
+                    task.ai_channels.add_ai_voltage_chan(name, min_val=-1, max_val=1)
+        return " and ".join(map(self._describe, dict.fromkeys(map(_device, self._ao + self._ai))))
+
+    def _describe(self, device: str) -> str:
+        def model() -> str:
             system = System.remote(self._session()) if self._link else System.local()
-            names = {name.strip("/").partition("/")[0]: None for name in (*self._ao, *self._ai)}
-            return " and ".join(
-                f"NI {system.devices[name].product_type} ({name})" for name in names
-            )
+            return str(system.devices[device].product_type)
+
+        return f"NI {_told(model) or 'card'} ({device})"
 
     def open(self, setup: Setup, watcher: Watcher) -> None:
         self._setup = setup
@@ -101,6 +116,7 @@ class NiCard(Instrument):
                     f"has {len(channels)}. Name one for each, as in Dev1/{option}0:1."
                 )
         self.sendable = _ranges(setup.inputs)
+        self._reach = np.abs(_ranges(setup.outputs)).max(axis=0)
         with _translated():
             try:
                 self._make_both(2)
@@ -114,9 +130,9 @@ class NiCard(Instrument):
                     "with its outputs."
                 )
             rates = [task.timing.samp_clk_rate for task in (self._output, self._input)]
-            spans = np.array([(each.ai_min, each.ai_max) for each in self._input.ai_channels])
+            chosen = _told(lambda: [each.ai_max for each in self._input.ai_channels])
         self.halt()
-        self._readable = spans.T
+        self._clips = (1 - TOP_CODES) * np.maximum(self._reach, chosen or 0)
         self._check_rates(rates[0], rates[0] if self._shares_clock else rates[1], watcher)
 
     def _check_rates(self, rate: float, input_rate: float, watcher: Watcher) -> None:
@@ -148,8 +164,7 @@ class NiCard(Instrument):
                 self._output.is_task_done()  # It raises if the output has run dry.
                 y, start, self._played = self._read(due - self._played), self._played, due
                 yield y
-                clipped = (y <= self._readable[0]) | (y >= self._readable[1])
-                require_unclipped(clipped, start, self._setup, CLIPPING)
+                require_unclipped(np.abs(y) >= self._clips, start, self._setup, CLIPPING)
 
     def glide(self, rows: Signal, check: Check) -> None:
         # New data would wait behind the card's FIFO, so a stop is always a new task.
@@ -157,25 +172,42 @@ class NiCard(Instrument):
             self._make_output(max(len(rows), 2))
             self._write(rows)
             sleep_until(self._start() + len(rows) * self._step, check)
-            self._output.wait_until_done(self._timeout)
+            self._output.wait_until_done(timeout=self._timeout)
             self._played = len(rows)
 
     def halt(self) -> int:
         with _translated(), warnings.catch_warnings():
             warnings.simplefilter("ignore", DaqWarning)  # That a task was stopped before its end.
-            if self._started:
-                # The count after the stop is exact, if the card still tells it.
-                self._count()
-                with contextlib.suppress(DaqError):
-                    self._output.stop()
-                self._count()
-                self._started = False
+            if self._began is not None:
+                self._played = max(self._played, self._stop_output(self._began), 1)
+                self._began = None
             _clear(self._output)
             self._output = None
             _clear(self._input)
             self._input = None
         played, self._played = self._played, 0
         return played
+
+    def _stop_output(self, began: float) -> int:
+        """Return how many samples were played.
+
+        NI does not say whether its count outlasts a stop. If it does not, the count before the
+        stop is carried on by the host's clock, and that guess never claims the last sample.
+        """
+
+        def count() -> int:
+            return _told(lambda: self._output.out_stream.total_samp_per_chan_generated) or 0
+
+        before, asked = count(), time.perf_counter()
+        try:
+            self._output.stop()
+        except DaqError:  # It had stopped already, with this error.
+            return before
+        stopped = (asked + time.perf_counter()) / 2
+        if (after := count()) >= max(before, 1):
+            return after
+        since = math.ceil((stopped - (asked if before else began)) / self._step)
+        return max(before, min(before + since, self._length - 1))
 
     def listen(self, check: Check) -> Signal:
         samples = min(max(round(SHOW_PERIOD / self._step), 2), 1000)
@@ -200,17 +232,21 @@ class NiCard(Instrument):
         return PATIENCE + self._setup.options.watchdog + 2 * self._step
 
     def _session(self) -> Any:
-        return self._link and nidaqmx.GrpcSessionOptions(self._link, "")
+        return nidaqmx.GrpcSessionOptions(self._link, "")
+
+    def _task(self) -> Any:
+        return nidaqmx.Task(grpc_options=self._session()) if self._link else nidaqmx.Task()
 
     def _make_both(self, samples: int) -> None:
         self._make_output(samples)
-        if self._shares_clock:
-            self._make_input(samples, clock=self._output.timing.samp_clk_term)
-        else:
-            self._make_input(samples, clock="", trigger=self._output.triggers.start_trigger.term)
+        # A chassis must be asked for its terminals. A card that cannot tell has the usual ones.
+        task, usual = self._output, f"/{_device(self._ao[0])}/ao"
+        start = _told(lambda: task.triggers.start_trigger.term) or f"{usual}/StartTrigger"
+        clock = _told(lambda: task.timing.samp_clk_term) or f"{usual}/SampleClock"
+        self._make_input(samples, clock if self._shares_clock else "", start)
 
     def _make_output(self, samples: int) -> None:
-        task = self._output = nidaqmx.Task(grpc_options=self._session())
+        task = self._output = self._task()
         for name, low, high in zip(self._ao, *self.sendable, strict=True):
             task.ao_channels.add_ao_voltage_chan(name, min_val=low, max_val=high)
         self._time(task, samples, clock="")
@@ -218,11 +254,11 @@ class NiCard(Instrument):
         task.control(TaskMode.TASK_RESERVE)
 
     def _make_input(self, samples: int, clock: str, trigger: str = "") -> None:
-        task = self._input = nidaqmx.Task(grpc_options=self._session())
+        task = self._input = self._task()
         wiring = TerminalConfiguration[self.options.get("terminal", "default").upper()]
-        for name, low, high in zip(self._ai, *_ranges(self._setup.outputs), strict=True):
+        for name, reach in zip(self._ai, self._reach.tolist(), strict=True):
             task.ai_channels.add_ai_voltage_chan(
-                name, terminal_config=wiring, min_val=low, max_val=high
+                name, terminal_config=wiring, min_val=-reach, max_val=reach
             )
         self._time(task, samples, clock)
         if trigger:
@@ -239,22 +275,32 @@ class NiCard(Instrument):
 
     def _write(self, rows: Signal) -> None:
         rows = rows if len(rows) > 1 else np.vstack([rows, rows])  # A timed task needs two.
+        self._length = len(rows)
         writer = AnalogMultiChannelWriter(self._output.out_stream, auto_start=False)
         writer.write_many_sample(np.ascontiguousarray(rows.T))
 
     def _start(self) -> float:
-        self._started = True
+        self._began = time.perf_counter()  # A start that fails may still have started it.
         self._output.start()
-        return time.perf_counter()
+        self._began = time.perf_counter()
+        return self._began
 
     def _read(self, samples: int) -> Signal:
         y = np.empty((len(self._ai), samples))
         AnalogMultiChannelReader(self._input.in_stream).read_many_sample(y, samples, self._timeout)
         return y.T
 
-    def _count(self) -> None:
-        with contextlib.suppress(DaqError):
-            self._played = max(self._played, self._output.out_stream.total_samp_per_chan_generated)
+
+def _told(ask: Callable[[], _T]) -> _T | None:
+    """Return a property that not every card has. A lost link shows at the next command."""
+    try:
+        return ask()
+    except nidaqmx.errors.Error:
+        return None
+
+
+def _device(channel: str) -> str:
+    return channel.strip("/").partition("/")[0]
 
 
 def _clear(task: Any) -> None:

@@ -17,9 +17,11 @@ from setilc_core.setup import RigOptions, Setup
 from setilc_core.signals import Array
 
 LIMIT, LOUD, SOFT = 1.0, 0.5, 0.2
-"""In volts or full scale. A generator that stretches a waveform to its range would show."""
+"""In volts or full scale. A gain that depends on the size of the signal would show."""
 CYCLE = 40
 """The samples in a period of the fastest tone, so that no converter's filter changes its size."""
+TONES = 0.8
+"""Seconds of them: enough to compare the rate with the host's clock."""
 GAIN_TOLERANCE = 0.05
 """A scope is good to about 3 %."""
 STOP_AFTER, STOP_MOTION, STOP_WITHIN = 0.3, 4.0, 0.3
@@ -47,7 +49,7 @@ def probe_instrument(
         step = sample_time or instrument.usual_sample_time()
     if not move:
         return
-    samples, heard = min(max(round(0.8 / step), 20 * CYCLE), 100_000), _Heard()
+    samples, heard = min(max(round(TONES / step), 20 * CYCLE), 100_000), _Heard()
     drive, cable = (Channel(name, min=-LIMIT, max=LIMIT) for name in ("the output", "the input"))
     setup = Setup(step, samples, (drive,), (cable,), RigOptions(url))
     with contextlib.closing(InstrumentRig(setup, instrument)) as rig:

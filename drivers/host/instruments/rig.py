@@ -34,6 +34,8 @@ class InstrumentRig:
         self._at = self._applied.safe
         self._rows: Signal | None = None
         """What the instrument was last given to play, until it has been halted."""
+        self._cut_short = False
+        """It was halted in mid-motion, so `_at` is only as good as its count of samples."""
         self._open = False
         self._unsafe: RigError | None = None
         self._closed = threading.Event()
@@ -179,6 +181,8 @@ class InstrumentRig:
                 self._at = self._applied.safe
             elif played:
                 self._at = self._rows[:played][-1]
+            if played != 0:
+                self._cut_short = played is not None and played < len(self._rows)
             self._rows = None
             self._applied.note(self._at)
 
@@ -190,7 +194,8 @@ class InstrumentRig:
             while True:
                 try:
                     self._come_to_a_halt()
-                    rows = self._way(self._at, resting(self._at, self._setup.inputs))
+                    rest = resting(self._at, self._setup.inputs)
+                    rows = self._way(self._at, rest) or [rest] * self._cut_short
                     with interrupts.put_off(2 * len(rows) * self._setup.sample_time + SLACK):
                         self._glide(rows, lambda: None)
                     self._unsafe = None

@@ -10,6 +10,7 @@ from nidaqmx.system import System
 
 import setilc
 from drivers.host.instruments.found import known_instruments
+from setilc.cli.probe import probe
 from tests.support import cli
 from tests.support.instruments import resonance
 from tests.support.instruments.ni import NOISE, NiCard
@@ -39,7 +40,7 @@ def learn(url, **keys):
 
 @pytest.mark.parametrize("delta_sigma", [False, True])
 def test_a_plant_is_learned_to_its_floor(card, delta_sigma):
-    card.delta_sigma = delta_sigma
+    card.delta_sigma, card.names_terminals = delta_sigma, delta_sigma
     errors, log = learn(card.url)
     assert errors[0] > 0.3 and errors[-1] < 1.5 * NOISE
     assert ("only their start" in log) == delta_sigma and "NI USB-6211" in log
@@ -81,6 +82,17 @@ def test_what_does_not_fit_is_refused_before_anything_moves(card, old, new, keys
     with pytest.raises(setilc.SetilcError, match=message):
         learn(card.url.replace(old, new), **keys)
     assert len(card.sent()) == 1 and not Path("run.ilc").exists()
+
+
+def test_probe_names_a_channel_that_the_card_lacks(card):
+    with pytest.raises(setilc.RigError, match="does not exist"):
+        probe(card.url.replace("ai0", "ai7"))
+
+
+def test_a_converter_that_ends_just_short_of_its_range_is_seen_to_clip(card):
+    card.overrange, card.plant = 1 - 2**-15, ([9.0], [1.0])
+    with pytest.raises(setilc.RigError, match="level is clipped"):
+        learn(card.url, outputs=[LEVEL | {"min": -1, "max": 5}], initial_input=[1])
 
 
 def test_a_missing_driver_is_named(here):

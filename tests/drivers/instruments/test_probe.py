@@ -11,10 +11,19 @@ from tests.support.instruments.scpi import Bench
 from tests.support.instruments.sound import SoundServer
 
 
+@pytest.fixture
+def brief(monkeypatch):
+    """Too short for the rate to be compared with the host's clock."""
+    monkeypatch.setattr(probing, "TONES", 0.1)
+    monkeypatch.setattr(probing, "STOP_AFTER", 0.1)
+
+
 @pytest.mark.parametrize(
     "make", [NiCard, Bench, lambda: SoundServer("jack")], ids=["daqmx", "scpi", "audio"]
 )
-def test_a_sound_instrument_passes_and_only_move_plays(make, capsys):
+def test_a_sound_instrument_passes_and_only_move_plays(make, capsys, request):
+    if make is not NiCard:
+        request.getfixturevalue("brief")
     with make() as device:
         url = device.url + "&loopback=2" * device.url.startswith("audio")
         probe(url)
@@ -24,7 +33,7 @@ def test_a_sound_instrument_passes_and_only_move_plays(make, capsys):
     assert said.count(" ok: ") == 4 and "The instrument passes" in said
 
 
-def test_a_wrong_load_and_a_missing_cable_show_in_the_gain(capsys):
+def test_a_wrong_load_and_a_missing_cable_show_in_the_gain(capsys, brief):
     with Bench(([0.5], [1.0])) as bench, pytest.raises(setilc.RigError, match="tests: gain"):
         probe(bench.url, move=True, sample_time=1e-4)
     assert "Check the load" in capsys.readouterr().out
@@ -36,7 +45,7 @@ def test_a_wrong_load_and_a_missing_cable_show_in_the_gain(capsys):
     assert "Check the cable" in capsys.readouterr().out
 
 
-def test_an_output_that_does_not_stop_fails(monkeypatch):
+def test_an_output_that_does_not_stop_fails(monkeypatch, brief):
     class Stuck(NiCard):
         def _stop(self, task):
             before = self.level.copy()

@@ -1,5 +1,6 @@
 """PyVISA, against a generator and a scope on loopback sockets."""
 
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,11 @@ import pytest
 import yaml
 
 import setilc
+from drivers.host.connect import connect
 from drivers.host.instruments.scpi.profile import SHIPPED
+from drivers.rig import Motion, Watcher
+from setilc_core.channels import Channel
+from setilc_core.setup import RigOptions, Setup
 from tests.support import cli
 from tests.support.instruments import resonance
 from tests.support.instruments.scpi import Bench
@@ -23,8 +28,8 @@ KEYS = {
 }
 
 
-def learn(url, **keys):
-    with setilc.run(setilc.build(**KEYS | keys), rig=url) as run:
+def learn(url, out=None, **keys):
+    with setilc.run(setilc.build(**KEYS | keys), out, rig=url) as run:
         return run.rms_error
 
 
@@ -32,7 +37,7 @@ def learn(url, **keys):
 def test_a_plant_is_learned_to_its_floor(here, maker, floor):
     """The floor is the scope's noise and steps, over the root of its points in a sample."""
     with Bench(resonance(25), maker) as bench:
-        bench.stutters = True
+        bench.stutters, bench.generator.stretches = True, maker == "keysight"
         errors = learn(bench.url, trials=12)
         assert bench.generator.now["OUTP1"] == "OFF" and not np.isnan(bench.sent()).any()
     assert errors[0] > 0.3 and errors[-1] < 1.5 * floor
@@ -48,7 +53,7 @@ def test_a_long_period_goes_in_packets(here):
 @pytest.mark.parametrize(
     ("maker", "keys", "message"),
     [
-        ("keysight", {"inputs": [DRIVE | {"max": 30}]}, "refused the waveform: -222"),
+        ("keysight", {"inputs": [DRIVE | {"max": 30}]}, r"answers SOUR1:VOLT\? .* It says: -222"),
         (
             "rigol",
             {"inputs": [DRIVE | {"max": 12}]},
@@ -60,8 +65,30 @@ def test_a_long_period_goes_in_packets(here):
 )
 def test_what_the_generator_cannot_do_never_reaches_the_rig(here, maker, keys, message):
     with Bench(maker=maker) as bench, pytest.raises(setilc.SetilcError, match=message):
-        learn(bench.url, **keys)
+        learn(bench.url, "run.ilc", **keys)
     assert not bench.sent().any() and bench.generator.now["OUTP1"] == "OFF"
+    assert not Path("run.ilc").exists()
+
+
+@pytest.mark.parametrize("stretches", [False, True])
+@pytest.mark.parametrize("size", [0, 0.02])
+def test_a_faint_input_stays_faint_whatever_the_amplitude_means(here, stretches, size):
+    keys = {"inputs": [DRIVE | {"min": -0.05, "max": 0.1}], "initial_input": [size]}
+    with Bench() as bench:
+        bench.generator.stretches = stretches
+        learn(bench.url, **keys)
+        assert np.abs(bench.sent()).max() == pytest.approx(size, abs=1e-6 if size else 0.0041)
+        assert (bench.generator.now["SOUR1:VOLT"] == "0.15") != stretches
+
+
+def test_an_output_that_was_switched_on_between_trials_is_off_while_loading(here):
+    with Bench() as bench:
+        setup = Setup(1e-5, 300, (Channel(**DRIVE),), (Channel(**LEVEL),), RigOptions(bench.url))
+        with contextlib.closing(connect(setup)) as rig:
+            rig.open(Watcher())
+            bench.generator.now["OUTP1"] = "ON"
+            rig.play(Motion(0, 0, np.ones((300, 1))))
+        assert not np.isnan(bench.sent()).any()
 
 
 def test_wiring_mistakes_are_named(here):
@@ -108,7 +135,7 @@ def test_a_bad_profile_is_explained(here, old, new, message):
 
 
 def test_after_a_kill_the_burst_ends_by_itself(here):
-    Path("slow.yaml").write_text(yaml.safe_dump(KEYS | {"sample_time": 3e-3, "initial_input": [1]}))
+    Path("slow.yaml").write_text(yaml.safe_dump(KEYS | {"sample_time": 2e-3, "initial_input": [1]}))
     with Bench() as bench:
         with cli.background("run", "slow.yaml", "--rig", bench.url):
             cli.wait_until(lambda: bench.sent()[-1] > 0.9)

@@ -10,6 +10,7 @@ import pytest
 
 from controller.operating.control import Signals
 from drivers.host.connect import connect
+from drivers.host.instruments import daqmx
 from drivers.rig import Motion, Watcher
 from setilc_core.channels import Channel
 from setilc_core.errors import Aborted, LimitTripped, RigError, TrialFailed
@@ -85,6 +86,11 @@ def at_the_top(device, act):
         thread.join()
 
 
+def spoilable(name):
+    """Seconds for a motion that fails on the way. A scope loses its samples only afterwards."""
+    return 0.4 if name == "scpi" else 0.8
+
+
 def rests_at(device, level):
     """A sound server passes the last samples on a little later."""
     wait_until(lambda: abs(device.sent()[-1] - level) < 1e-4, 2)
@@ -93,8 +99,11 @@ def rests_at(device, level):
     return sent
 
 
-@pytest.mark.parametrize("stop", ["jump", "ramp"])
-@pytest.mark.parametrize("way", ENDS)
+@pytest.mark.parametrize(
+    ("way", "stop"),
+    # A jump is a ramp of one row, so it is tried once for each side that can end a motion.
+    [(way, "ramp") for way in ENDS] + [(way, "jump") for way in ("the end", "abort", "limit")],
+)
 @pytest.mark.parametrize("name", STEPS)
 def test_every_way_out_ends_at_safe(device, name, way, stop):
     if way == "clipping":
@@ -104,7 +113,9 @@ def test_every_way_out_ends_at_safe(device, name, way, stop):
     top = 0.96 * TOP if way == "limit" else np.inf
     ordered = way in ("abort", "ctrl-c", "sigterm")
     at_once = ordered and (name in ("daqmx", "audio") or stop == "jump")
-    seconds = 5 if at_once else 0.8 if ordered or way == "lost samples" else 0.2
+    seconds = (
+        5 if at_once else 0.8 if ordered else spoilable(name) if way == "lost samples" else 0.2
+    )
     with opened(device, name, stop, seconds, top) as (rig, motion, _):
         act = {
             "abort": rig.abort,
@@ -126,7 +137,7 @@ def test_every_way_out_ends_at_safe(device, name, way, stop):
 
 @pytest.mark.parametrize("name", STEPS)
 def test_a_spoiled_motion_can_be_played_again(device, name):
-    with opened(device, name, "jump", 0.8) as (rig, motion, _):
+    with opened(device, name, "jump", spoilable(name)) as (rig, motion, _):
         with at_the_top(device, device.fail), pytest.raises(TrialFailed):
             rig.play(motion)
         y = rig.play(motion).y
@@ -150,6 +161,26 @@ def test_a_card_rests_at_any_safe_value(device, name):
         with at_the_top(device, rig.abort), pytest.raises(Aborted):
             rig.play(motion)
         rests_at(device, -0.25)
+
+
+@pytest.mark.parametrize("name", ["daqmx"])
+@pytest.mark.parametrize("counts", ["running", "never"])
+def test_a_card_that_loses_its_count_ramps_from_about_where_it_was(device, name, counts):
+    device.counts = counts
+    with opened(device, name, "ramp", 5) as (rig, motion, _):
+        with at_the_top(device, rig.abort), pytest.raises(Aborted):
+            rig.play(motion)
+        assert np.abs(np.diff(rests_at(device, 0))).max() < TOP / 2
+
+
+@pytest.mark.parametrize("name", ["daqmx"])
+def test_safe_is_written_even_if_the_count_says_that_the_output_is_there(device, name, monkeypatch):
+    halt = daqmx.NiCard.halt
+    monkeypatch.setattr(daqmx.NiCard, "halt", lambda card: min(halt(card), 1))
+    with opened(device, name, "jump", 5) as (rig, motion, _):
+        with at_the_top(device, rig.abort), pytest.raises(Aborted):
+            rig.play(motion)
+        rests_at(device, 0)
 
 
 @pytest.mark.parametrize("name", ["daqmx", "scpi"])

@@ -51,6 +51,9 @@ class NiCard:
         self.tasks, self._names, self._noise = {}, itertools.count(), np.random.default_rng(0)
         self.level, self._sent = np.zeros(2), [0.0]
         self.cut = self.overrun = False
+        self.counts = "always"
+        """When it tells how many samples it has played: always, running or never."""
+        self.names_terminals, self.overrange = True, 1.05
         self._pool = ThreadPoolExecutor(2)
         self._server = grpc.server(self._pool)
         servicer = nidaqmx_pb2_grpc.NiDAQmxServicer()
@@ -114,6 +117,8 @@ class NiCard:
         return {"value": ", ".join(task.channels) if listed else request.task.name}
 
     def _add(self, task, kind, request):
+        if not request.physical_channel.startswith("Dev1/"):
+            raise Refusal(-200220, "Device identifier is invalid")
         if request.physical_channel not in (f"Dev1/{kind}0", f"Dev1/{kind}1"):
             raise Refusal(-200170, "Physical channel specified does not exist on this device")
         if (widest := max(-request.min_val, request.max_val)) > 10:
@@ -145,6 +150,8 @@ class NiCard:
         task.trigger = request.trigger_source
 
     def _terminal(self, task, name):
+        if not self.names_terminals:
+            raise Refusal(-200452, "Specified property is not supported by the device")
         if not task.reserved:
             raise Refusal(-200983, "The task must be reserved, committed or running")
         return {"value": name}
@@ -173,7 +180,9 @@ class NiCard:
     GetReadAttributeUInt32 = GetWriteAttributeUInt32
 
     def GetWriteAttributeUInt64(self, task, _):
-        return {"value": task.taken()}
+        if self.counts == "never":
+            raise Refusal(-200452, "Specified property is not supported by the device")
+        return {"value": task.taken() * (task.running or self.counts == "always")}
 
     def WriteAnalogF64(self, task, request):
         assert not (request.auto_start or task.running) and request.data_layout_raw == 0
@@ -204,7 +213,7 @@ class NiCard:
         before = self.level[: len(u), None]
         b, a = (np.append(each, 0) for each in self.plant)
         y = lfilter(b, a, np.hstack([before, u]), zi=before * lfilter_zi(b, a))[0][:, :-1]
-        rail = 1.05 * np.array([high for _, high in task.channels.values()])[:, None]
+        rail = self.overrange * np.array([high for _, high in task.channels.values()])[:, None]
         task.data = np.clip(y + self._noise.normal(0, NOISE, y.shape), -rail, rail)
 
     def ReadAnalogF64(self, task, request):

@@ -89,19 +89,24 @@ class Generator(Instrument):
         "SOUR1:BURS:NCYC": r"\d+",
     }
     points = None
+    stretches = False
+    """The amplitude is the span of the points, and so is limited when that is small."""
+
+    def share(self):
+        return np.ptp(self.points) / 2 if self.stretches and self.points is not None else 1
 
     def volts(self):
         now = self.now
         doubled = 1 if now["OUTP1:LOAD"] == "INF" else 2
-        return doubled * (
-            float(now["SOUR1:VOLT:OFFS"]) + float(now["SOUR1:VOLT"]) / 2 * self.points
-        )
+        gain = float(now["SOUR1:VOLT"]) / 2 / self.share()
+        return doubled * (float(now["SOUR1:VOLT:OFFS"]) + gain * self.points)
 
     def obey(self, header, value, block):
         now, bench = self.now, self.bench
         most = 10 if now["OUTP1:LOAD"] == "INF" else 5
-        if float(now["SOUR1:VOLT"]) / 2 + abs(float(now["SOUR1:VOLT:OFFS"])) > most:
-            now["SOUR1:VOLT"] = str(2 * (most - abs(float(now["SOUR1:VOLT:OFFS"]))))
+        widest = 2 * (most - abs(float(now["SOUR1:VOLT:OFFS"]))) * self.share()
+        if float(now["SOUR1:VOLT"]) > widest:
+            now["SOUR1:VOLT"] = str(widest)
             self.errors += ['-222,"Data out of range"'] * self.complains
         self.own(header, value, block)
         waits = now["SOUR1:BURS:STAT"] == "ON" and now.get(self.source[0]) == self.source[1]

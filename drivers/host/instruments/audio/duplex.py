@@ -33,10 +33,19 @@ class Duplex:
         self.dropouts = 0
         self.stalled = False
         self._stream = sounddevice.Stream(
-            rate, device=devices, channels=channels, latency=BUFFER, callback=self._exchange
+            samplerate=rate,
+            device=devices,
+            channels=channels,
+            dtype="float32",  # The user's own program may have changed the default.
+            latency=BUFFER,
+            callback=self._exchange,
         )
         self.rate: float = self._stream.samplerate
-        self._stream.start()
+        try:
+            self._stream.start()
+        except BaseException:
+            self._stream.close()
+            raise
 
     def play(self, rows: Signal, record: bool = True) -> None:
         """Start at once. The last row is then kept up."""

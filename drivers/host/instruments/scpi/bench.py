@@ -61,6 +61,11 @@ class Bench(Instrument):
         self._numbers = [int(n) for n in listed if n] or list(range(1, len(setup.outputs) + 1))
         self.sendable = np.array([drive.min]), np.array([drive.max])
         self._generator.open(drive.min, drive.max, self._step, self.options.get("load", "INF"))
+        if self._generator.stretches:
+            watcher.notice(
+                "The generator stretches each waveform to its amplitude, so that is set anew for "
+                "each trial."
+            )
         self._scope.open(self._numbers, [channel.raw for channel in setup.outputs])
 
     def load(self, rows: Signal, check: Check) -> None:

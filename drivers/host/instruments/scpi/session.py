@@ -47,18 +47,25 @@ class Session:
         self.ask("*OPC?")  # It takes up a second line feed, which would spoil the next block.
         return data
 
-    def require_no_error(self, doing: str) -> None:
+    def errors(self) -> str:
+        """Empty the instrument's queue of errors, and return the first few."""
         errors = []
         for _ in range(LONGEST_QUEUE):
             answer = self.ask("SYST:ERR?")
             if answer.partition(",")[0].lstrip("+-") == "0":
                 break
             errors.append(answer)
-        if errors:
-            raise RigError(
-                f"{self.name} refused {doing}: {'; '.join(errors[:3])}. Check the channels' limits "
-                "and `sample_time` against what it can do, and its profile against its guide."
-            )
+        return "; ".join(errors[:3])
+
+    def refusal(self, doing: str, errors: str) -> RigError:
+        return RigError(
+            f"{self.name} refused {doing}: {errors}. Check the channels' limits and `sample_time` "
+            "against what it can do, and its profile against its guide."
+        )
+
+    def require_no_error(self, doing: str) -> None:
+        if errors := self.errors():
+            raise self.refusal(doing, errors)
 
     def close(self) -> None:
         resource, self._resource = self._resource, None

@@ -12,7 +12,7 @@ clear:
 upload:
   command: ":SOUR1:DATA:DAC16 VOLATILE,END,"
   more: ":SOUR1:DATA:DAC16 VOLATILE,CON,"
-  packet: 16384
+  packet: 8192    # the guide allows twice this, but owners report that it fails
   format: "<u2"
   codes: [0, 16383]
 select:
