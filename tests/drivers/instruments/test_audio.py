@@ -80,7 +80,21 @@ def test_an_echo_is_located_to_the_sample_and_never_begins_late(cycle, damping, 
         return echo.impulse_response(heard[:, None], marker)
 
     onset = echo.onset(h := response(1000, 1.0), 48000)
-    known = h[onset:][: echo.KEPT]
+    known = echo.signature(h, onset)
     assert 1000 - max(cycle / 4, 3) <= onset <= 1000
     assert echo.locate(response(3217, 0.5), known) == onset + 2217
     assert echo.locate(rng.normal(size=(9000, 1)), known) is None
+
+
+@pytest.mark.parametrize("peaks", [{0: 1.0}, {0: 0.8, 400: -1.0, 2500: 0.5}], ids=["cable", "room"])
+@pytest.mark.parametrize("clarity", [15, 60, 120])
+def test_a_short_echo_is_recognised_in_noise(peaks, clarity):
+    rng = np.random.default_rng(clarity)
+
+    def response(delay):
+        h = rng.normal(0, 1 / clarity, (12000, 1))
+        h[delay + np.array(list(peaks)), 0] += list(peaks.values())
+        return h
+
+    onset = echo.onset(h := response(1000), 48000)
+    assert echo.locate(response(3217), echo.signature(h, onset)) == onset + 2217

@@ -1,6 +1,7 @@
 """The mathematics of finding a sound card's latency: a chirp goes out, and its echo is located."""
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.signal import fftconvolve
 
 from setilc_core.signals import Array, Signal
@@ -13,6 +14,8 @@ LONGEST_RISE = 0.01
 """Seconds, from there to half of the peak."""
 KEPT = 4096
 """The samples of an impulse response by which it is recognised."""
+AROUND = 8
+"""Two of them are compared at their peaks, and so many samples on either side."""
 ALIKE = 0.8
 """The correlation at which two impulse responses are the same rig's."""
 
@@ -49,12 +52,23 @@ def onset(h: Signal, rate: float) -> int:
     return max(start - hidden, 0)
 
 
+def signature(h: Signal, start: int) -> Signal:
+    """Return the response from `start` until well after it has sunk into the noise."""
+    size = np.abs(h[start:][:KEPT]).max(axis=1)
+    last = np.flatnonzero(size >= size.max() * min(6 / clarity(h), 0.5))[-1]
+    return h[start:][: min(3 * last + 2 * AROUND, KEPT)]
+
+
 def locate(h: Signal, known: Signal) -> int | None:
-    """Return the delay at which `h` is most like a known response, or None if it nowhere is."""
+    """Return the delay at which `h` is most like a `signature`, or None if it nowhere is."""
     h = np.pad(h, ((0, len(known) - 1), (0, 0)))
     overlap = fftconvolve(h, known[::-1], "valid", axes=0).sum(axis=1)
     energy = fftconvolve((h**2).sum(axis=1), np.ones(len(known)), "valid")
     # Without a floor, the faint end of a ringing could look like its start.
-    likeness = overlap / np.sqrt(np.maximum(energy, energy.max() / 4) * (known**2).sum())
-    best = int(np.argmax(likeness))
-    return best if likeness[best] > ALIKE else None
+    best = int(np.argmax(overlap / np.sqrt(np.maximum(energy, energy.max() / 4))))
+    # The noise between a room's few echoes would outweigh them.
+    size = np.abs(known).max(axis=1)
+    peaks = binary_dilation(size > size.max() / 2, iterations=AROUND)
+    found, sought = h[best:][: len(known)][peaks], known[peaks]
+    alike = np.sum(found * sought) > ALIKE * np.linalg.norm(found) * np.linalg.norm(sought)
+    return best if alike else None

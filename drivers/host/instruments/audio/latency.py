@@ -68,7 +68,7 @@ class Latency:
                 self._keep(new)
                 self.latest = h[lag:]
                 return lag
-            new = h[onset:][: echo.KEPT]
+            new = echo.signature(h, onset)
         raise TrialFailed(
             "The sound card's latency cannot be measured, because its echo keeps changing. Close "
             "other programs, and switch off the system's noise and echo cancelling."
