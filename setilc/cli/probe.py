@@ -47,6 +47,7 @@ def probe(
 
 
 def _list_ports() -> None:
+    from drivers.host.instruments.address import require_extra
     from drivers.host.instruments.found import known_instruments
     from drivers.wire.serial.port import known_ports
 
@@ -57,6 +58,11 @@ def _list_ports() -> None:
         typer.echo("No serial ports were found. Check the cable and the driver.", err=True)
     for url, description in known_instruments():
         print(f"{url}  {description}")
+    for scheme, kind in (("audio", "Sound cards"), ("daqmx", "NI cards")):
+        try:
+            require_extra(scheme)
+        except InputError as error:
+            typer.echo(f"{kind} are not listed. {error}", err=True)
 
 
 def _test_instrument(url: str, clear: bool, move: bool, sample_time: float | None) -> None:

@@ -65,20 +65,22 @@ class InstrumentAddress:
 
     def driver(self) -> "type[Instrument]":
         """Import the driver, or say what to install."""
-        scheme = SCHEMES[self.scheme]
-        try:
-            importlib.import_module(scheme.package)
-        except ImportError:
-            raise InputError(
-                f"{self.scheme}: needs the package {scheme.package}. Install it with "
-                f'pip install "setilc[{self.scheme}]".'
-            ) from None
-        except OSError as error:  # Only on Linux does sounddevice come without PortAudio.
-            fix = "On Debian and Ubuntu, install libportaudio2."
-            raise InputError(f"{scheme.package} cannot be loaded: {error}. {fix}") from None
-        module, _, name = scheme.driver.rpartition(".")
+        require_extra(self.scheme)
+        module, _, name = SCHEMES[self.scheme].driver.rpartition(".")
         found: type[Instrument] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
         return found
+
+
+def require_extra(scheme: str) -> None:
+    package = SCHEMES[scheme].package
+    try:
+        importlib.import_module(package)
+    except ImportError:
+        fix = f'Install it with pip install "setilc[{scheme}]".'
+        raise InputError(f"{scheme}: needs the package {package}. {fix}") from None
+    except OSError as error:  # Only on Linux does sounddevice come without PortAudio.
+        fix = "On Debian and Ubuntu, install libportaudio2."
+        raise InputError(f"{package} cannot be loaded: {error}. {fix}") from None
 
 
 def is_instrument(url: str) -> bool:

@@ -39,7 +39,8 @@ _MISTIMED = {-200010, -200016, -200018, -200279, -200284, -200290, -200361, -200
 """Overruns, underruns and timeouts, which another try may not meet."""
 _ADVICE = {
     -50103: "Another program is using the card. Close it, and any test panel of NI MAX.",
-    -200077: "Give each channel a `min` and `max`, and a `sample_time`, that the card has.",
+    -200077: "Check `sample_time`, and that each channel's `min` and `max`, after its `scale` and "
+    "`offset`, are volts that the card has.",
     -200170: "Check `ao` and `ai` in the URL. `setilc probe` lists the cards.",
     -200220: "Check `ao` and `ai` in the URL. `setilc probe` lists the cards.",
 }
@@ -59,7 +60,9 @@ def _translated() -> Iterator[None]:
             raise TrialFailed(f"{said} {fix}") from error
         raise RigError(f"{said} {_ADVICE.get(error.error_code, '')}".strip()) from error
     except nidaqmx.errors.Error as error:
-        raise TrialFailed(f"NI's gRPC server cannot be used: {error}.") from error
+        said = f"NI-DAQmx cannot be reached: {str(error).rstrip('.')}."
+        fix = "Check that its driver is up to date, and that any `server` in the URL is running."
+        raise TrialFailed(f"{said} {fix}") from error
 
 
 class NiCard(Instrument):
@@ -195,18 +198,18 @@ class NiCard(Instrument):
         stop is carried on by the host's clock, and that guess never claims the last sample.
         """
 
-        def count() -> int:
-            return _told(lambda: self._output.out_stream.total_samp_per_chan_generated) or 0
+        def count() -> int | None:
+            return _told(lambda: int(self._output.out_stream.total_samp_per_chan_generated))
 
-        before, asked = count(), time.perf_counter()
+        told, asked = count(), time.perf_counter()
+        before, then = (0, began) if told is None else (told, asked)
         try:
             self._output.stop()
         except DaqError:  # It had stopped already, with this error.
             return before
-        stopped = (asked + time.perf_counter()) / 2
-        if (after := count()) >= max(before, 1):
+        since = math.ceil(((asked + time.perf_counter()) / 2 - then) / self._step)
+        if (after := count()) and after >= before:
             return after
-        since = math.ceil((stopped - (asked if before else began)) / self._step)
         return max(before, min(before + since, self._length - 1))
 
     def listen(self, check: Check) -> Signal:

@@ -19,7 +19,7 @@ from tests.support.instruments.sound import SoundServer
 def test_a_chirp_is_learned_with_no_model_and_plays_in_a_new_stream(here, kind):
     with SoundServer(kind) as server:
         server.become(resonance(30), delay=333)
-        with setilc.run("sound-card", "run.ilc", rig=server.url, trials=10) as run:
+        with setilc.run("sound-card", "run.ilc", rig=server.url, trials=8) as run:
             first = run.rms_error[0]
             assert run.rms_error.min() < 1e-3 * first
         sent = server.sent()

@@ -8,6 +8,7 @@ import pytest
 import setilc
 from drivers.host.connect import check_url
 from drivers.host.instruments.address import SCHEMES, parse_instrument
+from setilc.cli.probe import probe
 from tests.support.plants import small
 
 
@@ -41,6 +42,13 @@ def test_a_missing_extra_is_named(here, monkeypatch, name):
     monkeypatch.setitem(sys.modules, SCHEMES[name].package, None)
     with pytest.raises(setilc.InputError, match=rf'pip install "setilc\[{name}\]"'):
         setilc.run(small(), rig=SCHEMES[name].example)
+
+
+def test_the_list_of_cards_says_what_it_lacks(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "sounddevice", None)
+    probe()
+    said = capsys.readouterr().err
+    assert "Sound cards are not listed" in said and "setilc[audio]" in said and "NI" not in said
 
 
 def test_no_extra_is_imported_until_it_is_used():
