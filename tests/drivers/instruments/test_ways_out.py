@@ -165,8 +165,9 @@ def test_a_card_rests_at_any_safe_value(device, name):
 
 @pytest.mark.parametrize("name", ["daqmx"])
 @pytest.mark.parametrize("counts", ["running", "never"])
-def test_a_card_that_loses_its_count_ramps_from_about_where_it_was(device, name, counts):
+def test_a_card_that_loses_its_count_still_ramps(device, name, counts, monkeypatch):
     device.counts = counts
+    monkeypatch.setattr(daqmx, "SHOW_PERIOD", 5)  # So that no reading tells how far it got.
     with opened(device, name, "ramp", 5) as (rig, motion, _):
         with at_the_top(device, rig.abort), pytest.raises(Aborted):
             rig.play(motion)
