@@ -7,6 +7,8 @@ It works from one prediction with its doubt and one estimate of what does not re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from controller.adapting.learning import Learning
 from controller.judging import scatter
 from controller.judging.easing import Easing
@@ -51,7 +53,8 @@ class Judge:
         """
         learning, past = self._learning, self._past
         new_rig = new_rig or bool(self.retreat and self.retreat.changed)
-        found = self._screen.judge(trial, seen, new_rig or resettled)
+        noise = past.noise if past else np.zeros(1)
+        found = self._screen.judge(trial, noise, seen, new_rig or resettled)
         trial, self._stop = found.trial, found.stop
         if found.event:
             self._tell(found.event[0], f"Trial {trial.number}{found.event[1]}")

@@ -33,7 +33,9 @@ class Outcome(NamedTuple):
 def conclude(problem: Problem, sound: Sequence[Metrics], last: Trial) -> Outcome:
     """`sound` has the figures of the latest trials that count, two or more. `last` is the last."""
     now = sound[-1]
-    noise = np.array(now.noise or [white_noise(e) for e in (last.r - last.believed).T])
+    # Release 1.0 stored no noise. The estimate dips when two trials agree by chance.
+    white = [white_noise(e) for e in (last.r - last.believed).T]
+    noise = np.max([metrics.noise or white for metrics in sound[-LATELY:]], axis=0)
     errors = [metrics.scaled_left for metrics in sound]
 
     def at_floor(figures: list[tuple[float, ...]]) -> bool:

@@ -4,7 +4,6 @@ import numpy as np
 
 from controller.judging.easing import Easing
 from controller.judging.history import History
-from controller.judging.recording.trace import size, sizes, white_noise
 from setilc_core.units import amount
 
 
@@ -29,19 +28,12 @@ def wandering(past: History, easing: Easing) -> str | None:
 
 
 def jittering(past: History) -> str | None:
-    """The recording differs from the last by its own slope, which is a small shift in time."""
-    setup, scales, answer = past.problem.setup, past.problem.scales.outputs, past.answer
-    y = past.trial.believed
-    if setup.options.align or len(y) < 20 or (sizes(answer.step) > 0.1 * sizes(past.trial.u)).all():
+    """A recording was the one before, shifted a little in time."""
+    if not past.jitter:
         return None
-    miss = ((answer.observed - answer.expected) / scales).T.ravel()
-    slope = np.gradient((y - answer.observed / 2) / scales, axis=0).T.ravel()
-    samples = float(miss @ slope) / (float(slope @ slope) or 1.0)
-    unbidden = size(miss) > max(3 * size((answer.expected / scales).ravel()), 3 * white_noise(miss))
-    if not (unbidden and size(miss - samples * slope) < 0.5 * size(miss)):
-        return None
+    seconds = amount(abs(past.jitter) * past.problem.setup.sample_time, "s", 2)
     return (
-        f"The recording's start varies: trial {past.trial.number} is "
-        f"{amount(abs(samples) * setup.sample_time, 's', 2)} out of step with the one before. "
-        "Trigger the recorder from the player, or set `rig.align` to the most by which it varies."
+        f"The recording's start varies: trial {past.trial.number} is {seconds} out of step with "
+        "the one before. Trigger the recorder from the player, or set `rig.align` to the most by "
+        "which it varies."
     )

@@ -11,14 +11,12 @@ from controller.adapting.learning import Learning
 from controller.judging.history import NEW_GROUND, Answer, step_share
 from controller.judging.recording.aligning import Aligner, in_step, meet
 from controller.judging.recording.bridging import Bridging
-from controller.judging.recording.faults import Expectation, Fault, still_runs
+from controller.judging.recording.faults import FEWEST_SAMPLES, Expectation, Fault, still_runs
 from controller.judging.recording.trace import Trace, sizes, stated_scatter
 from controller.judging.rules import OF_A_RECORDING
 from controller.metrics import Metrics, Trial
 from setilc_core.signals import Array, Signal
 
-FEWEST_SAMPLES = 20
-"""A shorter recording has no shape to be judged by."""
 MOST_IN_A_ROW = 5
 """So many recordings in a row that are set aside stop the run."""
 
@@ -61,7 +59,7 @@ class Screen:
         """Return how playing `u` should change the output, from the last that was learned from."""
         return self._learning.expected_change(u - self.u)
 
-    def judge(self, trial: Trial, seen: Fault | None, new_rig: bool) -> Judgement:
+    def judge(self, trial: Trial, noise: Array, seen: Fault | None, new_rig: bool) -> Judgement:
         """`seen` is a fault that showed in the playing. Nothing is a surprise on a `new_rig`."""
         u, y, expected = trial.u, trial.y, self.expected(trial.u)
         shift = self._aligner.shift(u, y, self.y, expected)
@@ -72,9 +70,7 @@ class Screen:
         traces, wild = self._bridging.traces(u, u - self.u, y, before, change)
         mended = np.column_stack([trace.y for trace in traces])
         remark = "; ".join([*self._where("wild", wild), *self._where("missing", np.isnan(y))])
-        noise = np.array([max(trace.white, trace.step / math.sqrt(12)) for trace in traces])
-        if self._learning.noise is not None:
-            noise = np.maximum(noise, self._learning.noise.deviation)
+        noise = np.maximum(noise, [max(each.white, each.step / math.sqrt(12)) for each in traces])
         trial = replace(trial, bridged=mended if remark else None)
         if shift is not None:
             trial = in_step(trial, self.y + expected, shift, self._problem.periodic)

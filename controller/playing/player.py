@@ -92,7 +92,8 @@ class Player:
     def _in_step(self, recording: Recording, first: Recording) -> Recording:
         """Repeats are shifted onto the first before they are averaged, or the mean would blur."""
         problem, y = self._problem, recording.y
-        if (shift := lateness(problem, y, first.y)) is None:
+        most = self._setup.options.align / self._setup.sample_time
+        if (shift := lateness(problem, y, first.y, most)) is None:
             return recording
         lacking = np.roll(np.isnan(y), -round(shift), axis=0) | vacated(
             len(y), -shift, problem.periodic

@@ -62,17 +62,22 @@ def in_step(trial: Trial, predicted: Signal, shift: float, periodic: bool) -> Tr
 
 
 def lateness(
-    problem: Problem, y: Signal, template: Signal, around: float = 0.0, least: float = 0.0
+    problem: Problem,
+    y: Signal,
+    template: Signal,
+    most: float,
+    around: float = 0.0,
+    least: float = 0.0,
 ) -> float | None:
-    """Return by how many samples `y` is later than a template, within `rig.align` of `around`.
+    """Return by how many samples `y` is later than a template, within `most` of `around`.
 
     Neither its gain nor its offset matters. None means that at no shift is their correlation
     clear of chance, and `least` or more.
     """
     scales, periodic = problem.scales.outputs, problem.periodic
     y, template = without_gaps(y) / scales, without_gaps(template) / scales
-    most = min(int(np.ceil(problem.setup.options.align / problem.setup.sample_time)), len(y) // 2)
-    lags = round(around) + np.arange(-most, most + 1)
+    reach = min(int(np.ceil(most)), len(y) // 2)
+    lags = round(around) + np.arange(-reach, reach + 1)
     match = likeness(y, template, lags, periodic)
     if match.max() < np.clip(SURE / np.sqrt(len(y)), least, 0.9):
         return None
@@ -87,8 +92,8 @@ def lateness(
     return lag
 
 
-def onset(problem: Problem, y: Signal, u: Signal) -> float | None:
-    """Return how many samples after the input the output begins to answer, within `rig.align`.
+def onset(problem: Problem, y: Signal, u: Signal, most: float) -> float | None:
+    """Return how many samples after the input the output begins to answer, up to `most`.
 
     With no model, the first recording that holds a signal is moved by this much. That takes out a
     constant delay, and never lets the output come before its cause. None: it holds no signal.
@@ -104,7 +109,6 @@ def onset(problem: Problem, y: Signal, u: Signal) -> float | None:
         power = np.abs(spectrum) ** 2
         inverse = spectrum.conj() / (power + 0.1 * power.mean())
         energy += (fft.irfft(out * inverse[:, None], padded, axis=0) ** 2).sum(axis=1)
-    most = problem.setup.options.align / problem.setup.sample_time
     lags = np.arange(padded) - padded // 2
     response = np.sqrt(energy[lags])
     noise = 1.5 * np.median(response[np.abs(lags) <= len(y) // 2])
@@ -143,16 +147,16 @@ class Aligner:
 
         It is predicted to be the recording `before` it, plus `change`.
         """
-        problem = self._problem
-        if not problem.setup.options.align:
+        problem, setup = self._problem, self._problem.setup
+        if not (most := setup.options.align / setup.sample_time):
             return None
         if self._frame is not None or problem.modelled:
-            return lateness(problem, y, before + change, self._frame or 0.0)
+            return lateness(problem, y, before + change, most, self._frame or 0.0)
         if not self._learns:
-            return lateness(problem, y, problem.reference)
+            return lateness(problem, y, problem.reference, most)
         # What moves the rig with no input, such as a disturbance, has set a frame already.
-        lag = lateness(problem, y, before, least=0.7)
-        return onset(problem, y, u) if lag is None else lag
+        lag = lateness(problem, y, before, most, least=0.7)
+        return onset(problem, y, u, most) if lag is None else lag
 
     def take(self, shift: float | None) -> None:
         """Take the shift, in seconds, of a trial that was learned from."""

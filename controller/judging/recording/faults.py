@@ -13,6 +13,8 @@ from setilc_core.channels import Channel
 from setilc_core.signals import Array
 from setilc_core.units import number
 
+FEWEST_SAMPLES = 20
+"""A shorter recording has no shape to be judged by."""
 SHORTEST_FREEZE = 6
 """A reading that stands still for fewer samples is left to the search for wild ones."""
 SLIGHT = 0.02
@@ -21,6 +23,8 @@ EXPLAINED = 0.4
 """A shift, a factor or an offset explains a surprise if it leaves less than this share of it."""
 ORDINARY_FACTOR, ORDINARY_DELAY = 4.5, 0.04
 """A stated model may be wrong by this gain, and by this share of the trial in delay."""
+JITTER = 8
+"""A shift of up to this many samples may be a trigger's jitter, and no mishap."""
 COMMON_SPANS = {"2*pi": 2 * math.pi, "360": 360.0} | {str(2**n): 2.0**n for n in (0, *range(8, 33))}
 CHECK_SENSOR = "Check that sensor's cable, power and range, and that the drive is on"
 
@@ -144,9 +148,9 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
         return None
     slight, ordinary = surprise < 0.25 * trace.scale, known.new_ground
     lag, factor = _lag(trace), _factor(trace)
-    if lag and not (ordinary and abs(lag) <= max(8, ORDINARY_DELAY * len(trace.y))):
+    if lag and not (ordinary and abs(lag) <= max(JITTER, ORDINARY_DELAY * len(trace.y))):
         when = f"{abs(lag)} sample{'s' * (abs(lag) > 1)} {'late' if lag > 0 else 'early'}"
-        return Fault(f"{channel.name} comes {when}", slight=slight or abs(lag) <= 8)
+        return Fault(f"{channel.name} comes {when}", slight=slight or abs(lag) <= JITTER)
     if factor is not None and not (
         ordinary and 1 / ORDINARY_FACTOR < abs(factor) < ORDINARY_FACTOR
     ):
