@@ -9,6 +9,7 @@ from controller.judging.outcome import strongest_frequency
 from controller.judging.recording.shifts import likeness
 from controller.judging.recording.trace import size, sizes, stated_scatter
 from controller.linear.spectrum import inner, length
+from controller.metrics import rms
 from setilc_core.advice import command
 from setilc_core.errors import SetilcError
 from setilc_core.signals import Array, Signal
@@ -19,6 +20,8 @@ CLEAR = 10.0
 HARDLY = 0.25
 """An output that moves by less than this share of what was expected has not answered. A larger
 share would stop a rig that sticks or saturates softly."""
+GROWN, DOUBLED = 1.2, 1.8
+"""How far an input's span may grow in vain: if the output stands still, and if it moves."""
 WEAKEST = 0.05
 """An adapting law may make up for a rig that has this share of its model's gain, and no less."""
 WARN_AT, STOP_AT = 2.0, 4.0
@@ -118,29 +121,28 @@ def futile(past: History) -> str | None:
 
 
 def unearned(past: History) -> str | None:
-    """An input has grown, by steps that promised to halve an error, and the output stood still.
+    """An input has grown, by enough to halve an output's error, and that output stood still.
 
     A growth that did not deliver is not repeated.
     """
     effort, problem, trial = past.effort, past.problem, past.trial
-    # The first sample shows a sensor's drift, which would hide the answer.
-    drift = 0 if problem.periodic else effort.observed[0]
     # A sensor at the end of its range fails only where the error is, so those samples count most.
     e = trial.r - trial.believed
     weight = np.abs(e) / (sizes(e) + 1e-300)
-    promised, came = sizes(weight * effort.expected), sizes(weight * (effort.observed - drift))
-    least = np.maximum(effort.error / 2, problem.scales.outputs / CLEAR)
-    least = np.maximum(least, CLEAR * np.array(past.first_metrics.noise or 0.0))
-    for i in np.flatnonzero((promised > least) & (came < HARDLY * promised)):
-        before, name = effort.u[i], problem.setup.outputs[i].name
-        grown = (np.ptp(np.vstack([before, trial.u]), axis=0) > np.ptp(before, axis=0)).any()
-        if not (grown and new_ground(problem, before, trial.u)):
-            continue
-        expected, observed = effort.expected[:, i], effort.observed[:, i]
-        gain = float(observed @ expected / (expected @ expected))
+    # The first sample shows a sensor's drift, which would hide the answer.
+    came = sizes(weight * (effort.observed - effort.observed[0] * (not problem.periodic)))
+    # A law that has taken such a sensor for a curve expects nothing, so proportion counts too.
+    due = np.maximum(sizes(weight * effort.expected), effort.in_proportion(problem, trial.u))
+    noise = np.array(past.first_metrics.noise or 0.0)
+    least = np.maximum(np.maximum(effort.error / 2, problem.scales.outputs / CLEAR), CLEAR * noise)
+    failed = (effort.growth(trial.u) > GROWN) & (due > least) & (came < HARDLY * due)
+    for i in np.flatnonzero(failed & (not past.metrics.probe)):
+        name = problem.setup.outputs[i].name
+        expected, observed = effort.expected[:, [i]], effort.observed[:, [i]]
+        gain = inner(observed, expected) / (length(expected) ** 2 or 1.0)
         # The answer is a faint copy of what was expected, if that stands out from all the rest.
-        faint = gain * length(expected[:, None]) > CLEAR / 2 * size(observed - gain * expected)
-        if not (faint and before is past.first.u):
+        faint = gain * length(expected) > CLEAR / 2 * rms(observed - gain * expected)
+        if not (faint and effort.since[i] is past.first):
             return (
                 f"{name} does not answer, though the input has grown. Check that the drive is on, "
                 "that the sensor is connected and not at the end of its range, and that it has "
@@ -149,6 +151,19 @@ def unearned(past: History) -> str | None:
         if gain < WEAKEST or not past.learning.learner.settings.adapt:
             weaker = f"{name} moves {number(1 / gain, 2)} times less than expected"
             return f"{weaker}. {UNIT}" + ". Or correct the model's gain" * problem.modelled
+    return None
+
+
+def fruitless(past: History) -> str | None:
+    """The input has nearly doubled since the error last fell, though the rig does move."""
+    effort, now = past.effort, past.metrics
+    growth = effort.growth(past.trial.u).min()
+    fell = any(trial is not past.first for trial in effort.since)
+    no_better = (np.array(now.left_rms) >= effort.error).all() and now.scaled_left > past.floor
+    if fell and no_better and growth > DOUBLED and now.max_input > past.foreseen_input:
+        return (
+            f"the input has grown {growth:.2g}-fold, and the error has not fallen. {_advice(past)}"
+        )
     return None
 
 

@@ -94,8 +94,7 @@ class Effort:
     def __init__(self, trial: Trial, metrics: Metrics) -> None:
         self.error = np.array(metrics.left_rms)
         """The output's RMS error at that time."""
-        self.u = [trial.u] * len(self.error)
-        """The input at that time."""
+        self.since = [trial] * len(self.error)
         self.expected, self.observed = np.zeros((2, *trial.y.shape))
 
     def take(self, trial: Trial, metrics: Metrics, answer: Answer) -> None:
@@ -105,7 +104,23 @@ class Effort:
         self.expected = ~anew * (self.expected + answer.expected * (not metrics.probe))
         self.observed = ~anew * (self.observed + answer.observed * (not metrics.probe))
         self.error = np.where(anew, error, self.error)
-        self.u = [trial.u if new else u for u, new in zip(self.u, anew, strict=True)]
+        self.since = [trial if new else old for old, new in zip(self.since, anew, strict=True)]
+
+    def growth(self, u: Signal) -> Array:
+        """Return by what factor the span of the input has grown, for the input that grew most."""
+        spans = [
+            np.ptp(np.vstack([old.u, u]), axis=0) / (np.ptp(old.u, axis=0) + 1e-300)
+            for old in self.since
+        ]
+        return np.asarray(np.max(spans, axis=1))
+
+    def in_proportion(self, problem: Problem, u: Signal) -> Array:
+        """Return the RMS change of output to expect, had it grown as the whole input has."""
+        due = np.zeros(len(self.since))
+        for i, old in enumerate(self.since):
+            before, step = (x / problem.scales.inputs for x in (old.u - old.u.mean(0), u - old.u))
+            due[i] = inner(step, before) / (length(before) ** 2 or 1.0) * old.believed[:, i].std()
+        return due
 
 
 class History:
@@ -130,6 +145,7 @@ class History:
         larger = first / foreseen[0] if foreseen[0] > SIZEABLE else 1.0
         self.ceiling = max(first, max(foreseen) * max(larger, 1.0), SIZEABLE)
         """The largest scaled error that is no surprise."""
+        self.foreseen_input = max((each.max_input for each in forecast), default=0.0)
         self.first_ceiling = self.ceiling
         self._watch(forecast)
         self.errors.take(first)

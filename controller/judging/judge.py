@@ -58,6 +58,8 @@ class Judge:
         trial, self._stop = found.trial, found.stop
         if found.event:
             self._tell(found.event[0], f"Trial {trial.number}{found.event[1]}")
+        if learning.unstable and past and past.metrics.hindrance in ("", self._easing.hindrance):
+            self._tell("warning", learning.unstable)
         before = (past.trial, past.metrics) if past else None
         return trial, replace(
             measure(learning.learner, trial, asked, before, self._forgone(trial)),
@@ -122,7 +124,7 @@ class Judge:
         return self._easing.forgone(trial) if self.eases else None
 
     def _teach(self, trial: Trial, metrics: Metrics, starts: list[str]) -> None:
-        learning, unstable = self._learning, self._learning.unstable
+        learning = self._learning
         if metrics.changed:
             learning.changed()
         e = trial.r - trial.believed
@@ -130,8 +132,6 @@ class Judge:
         news += learning.learn(trial.u, e, metrics.averaging, self.forgone, not metrics.adapted)
         if self._past is None and self._problem.periodic and self.forgone is not None:
             news.append(("warning", self._easing.hindrance))
-        if learning.unstable and not unstable:
-            news.append(("warning", learning.unstable))
         for event in news:
             self._tell(*event)
 

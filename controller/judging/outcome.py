@@ -54,8 +54,7 @@ def conclude(problem: Problem, sound: Sequence[Metrics], last: Trial) -> Outcome
     if limit := next(_limits_reached(problem, last), None):
         fix = "Make the reference smaller or slower, or widen that limit if it is safe."
         return Outcome("limited", f"A limit holds the error where it is: {limit}. {fix}")
-    cause = now.hindrance or now.scatter or next(_causes(problem, now, last))
-    return Outcome("stalled", f"The error is not falling. {cause}")
+    return Outcome("stalled", f"The error is not falling. {next(_causes(problem, now, last))}")
 
 
 def _limits_reached(problem: Problem, trial: Trial) -> Iterator[str]:
@@ -87,6 +86,12 @@ def _causes(problem: Problem, now: Metrics, trial: Trial) -> Iterator[str]:
     law, outputs, e = problem.law, problem.setup.outputs, trial.r - trial.believed
     worst = int(np.argmax(np.array(now.weighted_rms) / problem.scales.outputs))
     level, rule = float(e[:, worst].mean()), law.rule
+    if abs(level) > 2 * e[:, worst].std():
+        yield (
+            f"{outputs[worst].name} is off by a steady {outputs[worst].amount(abs(level))}, which "
+            "the input does not remove. If that is the sensor's own, give the output an `offset`."
+        )
+    yield from filter(None, (now.hindrance, now.scatter))
     if law.filter is not None:
         yield "The law's `filter` leaves all error above its cutoff. Raise that, or leave it out."
     if isinstance(rule, Optimal) and rule.input is not None and rule.input.any():
@@ -96,11 +101,6 @@ def _causes(problem: Problem, now: Metrics, trial: Trial) -> Iterator[str]:
         yield (
             f"The {len(outputs)} outputs cannot each follow a reference of their own, with fewer "
             "inputs. Check that the references describe one motion that the rig can make."
-        )
-    if abs(level) > 2 * e[:, worst].std():
-        yield (
-            f"{outputs[worst].name} is off by a steady {outputs[worst].amount(abs(level))}, which "
-            "the input does not remove. If that is the sensor's own, give the output an `offset`."
         )
     where = f"What is left lies mostly {strongest_frequency(problem, e)}"
     if not now.adapted and problem.modelled:

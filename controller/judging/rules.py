@@ -34,6 +34,7 @@ OF_A_RUN: tuple[tuple[Callable[[History], str | None], Action], ...] = (
     (guard.futile, Action.STOP),
     (guard.unearned, Action.STOP),
     (guard.diverging, Action.ADAPT_OR_STOP),
+    (guard.fruitless, Action.ADAPT_OR_STOP),
     (guard.stuck, Action.ADAPT_OR_STOP),
     (guard.rising, Action.ADAPT_OR_WARN),
 )
