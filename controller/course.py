@@ -14,6 +14,8 @@ from controller.validation.validate import Plan
 from setilc_core.signals import Signal
 
 FROZEN_TOLERANCE = 1e-9
+EARLY = 12
+"""A jitter that has not shown within so many trials is too small to have misled the law."""
 
 
 class Course:
@@ -26,13 +28,21 @@ class Course:
         """`tell` takes an event's kind and message. `replay` is played in place of learning."""
         self._plan, self._tell, self._replay = plan, tell, replay
         self._learner, self._problem = plan.learner, plan.learner.problem
-        self.learning = Learning(plan.learner)
-        # A refused forecast promises disaster, which is no reason to let one happen.
-        forecast = plan.rehearsal.trials[: 1 if plan.verdict.verdict == "refuse" else None]
-        self._judge = Judge(self.learning, forecast, tell, learns=replay is None)
+        self._begin(jitter="")
+        self._early: list[tuple[Trial, Metrics]] = []
         self.last: tuple[Trial, Metrics] | None = None
         self._first: tuple[Trial, Metrics] | None = None
         self._clipped = self._resettled = False
+
+    def _begin(self, jitter: str) -> None:
+        plan, self.learning, self._silent = self._plan, Learning(self._plan.learner), False
+        # A refused forecast promises disaster, which is no reason to let one happen.
+        forecast = plan.rehearsal.trials[: 1 if plan.verdict.verdict == "refuse" else None]
+        self._judge = Judge(self.learning, forecast, self._say, self._replay is None, jitter)
+
+    def _say(self, kind: str, message: str) -> None:
+        if not self._silent:
+            self._tell(kind, message)
 
     @property
     def number(self) -> int:
@@ -83,8 +93,22 @@ class Course:
         self.last, self._first = (trial, metrics), self._first or (trial, metrics)
         self._judge.eases = not self._released
         with np.errstate(over="ignore", invalid="ignore"):
-            alarm = self._judge.take(trial, metrics)
+            known, alarm = self._judge.jitter, self._judge.take(trial, metrics)
+            self._early = [*self._early, (trial, metrics)] * (trial.number < EARLY and not known)
+            if self._judge.jitter and not known:
+                self._tell("warning", self._judge.jitter)
+                alarm = self._teach_again() if self._early else alarm
         return alarm if self._problem.guarded else None
+
+    def _teach_again(self) -> str | None:
+        """A jitter has shown, so the law starts again from the same trials, now in step."""
+        before = self._judge
+        self._begin(before.jitter)
+        self._judge.eases, self._silent = before.eases, True
+        for trial, metrics in self._early:
+            alarm = self._judge.take(trial, replace(metrics, changed=False))
+        self._judge.retreat, self._silent = before.retreat, False
+        return alarm
 
     def tripped(self, u: Signal, y: Signal) -> None:
         """Take a motion that an output's limit cut short: its input, and the output that came."""

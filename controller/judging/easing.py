@@ -62,7 +62,22 @@ class Easing:
         self._eased, self.hindrance = eased, next(iter(news), self.hindrance * bool(eased.any()))
         return news
 
-    def unexplained(self, gap: Array, trial: Trial) -> Mask:
+    def wandering(self, first: Trial, trial: Trial) -> str:
+        """Say so if a trial began far from where the first did."""
+        outputs, began, before = self._problem.setup.outputs, trial.believed[0], first.believed[0]
+        if self._problem.periodic:
+            return ""
+        far = self._unexplained((began - before) / np.sqrt(2), trial)
+        for i in np.flatnonzero(far & [channel.start is None for channel in outputs]):
+            return (
+                f"Trials start from different places: {outputs[i].name} began trial {trial.number} "
+                f"at {outputs[i].amount(began[i])}, and the first at "
+                f"{outputs[i].amount(before[i])}. No input can mend that. Give the output a "
+                "`start` range to wait for, or raise `rig.settle`, or check the sensor for drift."
+            )
+        return ""
+
+    def _unexplained(self, gap: Array, trial: Trial) -> Mask:
         """Return whose first sample is off by more than noise, and out of the inputs' reach."""
         e, scales = trial.r - trial.believed, self._problem.scales.outputs
         white = FAR * np.array([white_noise(column) for column in e.T])
@@ -82,7 +97,7 @@ class Easing:
             # A gap that the model knows of is in the forecast, and the user's own choice.
             gap = np.minimum(gap, np.abs(trial.believed[self._at] - self._modelled_start))
         eased = self._eased & self._out_of_reach() if self._eased.any() else self._eased
-        return eased | self.unexplained(gap, trial)
+        return eased | self._unexplained(gap, trial)
 
     def _out_of_reach(self) -> Mask:
         """Which outputs' first sample the inputs hardly move, by all that is known."""

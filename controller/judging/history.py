@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.adapting.learning import Learning
-from controller.judging.recording.aligning import lateness, shifted
-from controller.judging.recording.faults import FEWEST_SAMPLES, JITTER
 from controller.judging.recording.trace import sizes
 from controller.linear.spectrum import inner, length
 from controller.metrics import SIZEABLE, Metrics, Trial, rms
@@ -57,10 +55,6 @@ class Trend:
         self._levels: deque[float] = deque(maxlen=WINDOW + RISES)
         self.growth = self.growth_before = 1.0
         self._count, self._least, self._calmest, self._falling = 0, 0.0, math.inf, True
-
-    def excuse(self, level: float) -> None:
-        """Growth up to this level has turned out to be no fault of the law."""
-        self._least = max(self._least, level)
 
     def take(self, value: float, floor: float = 0.0) -> None:
         """`floor` is what noise accounts for by now. It excuses no rise that has already begun,
@@ -137,9 +131,6 @@ class History:
         self.effort = Effort(trial, metrics)
         self.reversals = 0
         """For so many trials in a row, a sizeable change of output has undone the one before."""
-        self.jitter = 0.0
-        """The samples by which the last recording was out of step, if that was all its surprise."""
-        self._jittered = np.zeros(trial.r.shape[1])
         foreseen, first = [each.scaled_left for each in forecast] or [0.0], metrics.scaled_left
         # A rig whose first error is larger than the model's may have all its errors larger.
         larger = first / foreseen[0] if foreseen[0] > SIZEABLE else 1.0
@@ -151,15 +142,10 @@ class History:
         self.errors.take(first)
 
     @property
-    def noise(self) -> Array:
-        """What does not repeat on each output. The law's estimate misses most of a jitter."""
-        noise = self.learning.noise
-        return np.maximum(noise.deviation if noise else 0.0, self._jittered)
-
-    @property
     def floor(self) -> float:
         """The largest scaled error that what does not repeat can account for."""
-        return NOISY * rms(self.learning.learner.emphasis * self.noise)
+        noise = self.learning.noise
+        return NOISY * rms(self.learning.learner.emphasis * noise.deviation) if noise else 0.0
 
     def take(self, trial: Trial, metrics: Metrics, answer: Answer) -> None:
         """Take a later trial that the law has learned from."""
@@ -174,15 +160,6 @@ class History:
             self.ceiling = max(self.ceiling, error)
         self.trial, self.metrics, self.answer = trial, metrics, answer
         self.effort.take(trial, metrics, answer)
-        self.jitter = 0.0 if metrics.probe else _jitter(self.problem, trial, answer)
-        if self.jitter:
-            # The difference of two recordings is up to twice what either is out by.
-            self._jittered = np.maximum(
-                self._jittered, sizes(answer.observed - answer.expected) / 2
-            )
-            self.errors.excuse(self.floor)
-            self.steps.excuse(NOISY * metrics.scaled_change)
-            self.ceiling = max(self.ceiling, self.floor)
         if not metrics.probe:
             self.errors.take(error, self.floor)
         # An adapting law's step grows as it comes to trust its model.
@@ -192,19 +169,3 @@ class History:
     def _watch(self, forecast: Sequence[Metrics]) -> None:
         self.errors = Trend([metrics.scaled_left for metrics in forecast])
         self.steps = Trend([metrics.scaled_change for metrics in forecast[1:]])
-
-
-def _jitter(problem: Problem, trial: Trial, answer: Answer) -> float:
-    """Return the shift, in samples, that explains a surprise which its step cannot have caused."""
-    y, scales = trial.believed, problem.scales.outputs
-    miss = answer.observed - answer.expected
-    if len(y) < FEWEST_SAMPLES or new_ground(problem, trial.u - answer.step, trial.u):
-        return 0.0
-    missed, slope = length(miss / scales), np.gradient(y - miss / 2, axis=0) / scales
-    # A small shift changes a signal by its own slope, which is quick to test for.
-    sloping = abs(inner(miss / scales, slope)) > 0.3 * missed * length(slope)
-    if not (sloping and missed > 1.3 * length(answer.expected / scales)):
-        return 0.0
-    shift = lateness(problem, y, y - miss, JITTER) or 0.0
-    left = y - shifted(y - miss, shift, problem.periodic)
-    return shift if length(left / scales) < 0.6 * missed else 0.0

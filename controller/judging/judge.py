@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from controller.adapting.learning import Learning
-from controller.judging import scatter
 from controller.judging.easing import Easing
 from controller.judging.history import Answer, History
 from controller.judging.recording.faults import Fault
@@ -29,12 +28,17 @@ class Judge:
     """Its state follows from what `take` and `tripped` were shown, so a resumed run is the same."""
 
     def __init__(
-        self, learning: Learning, forecast: Sequence[Metrics], tell: Tell, learns: bool
+        self,
+        learning: Learning,
+        forecast: Sequence[Metrics],
+        tell: Tell,
+        learns: bool,
+        jitter: str = "",
     ) -> None:
         """Unless it `learns`, the run plays one input again and again, and no law is told."""
         self._learning, self._forecast, self._tell, self._learns = learning, forecast, tell, learns
         self._problem = learning.learner.problem
-        self._screen, self._easing = Screen(learning, learns), Easing(learning)
+        self._screen, self._easing = Screen(learning, learns, jitter), Easing(learning)
         self._past: History | None = None
         self.retreat: Retreat | None = None
         """Bounds the next input, after a limit has tripped."""
@@ -42,7 +46,12 @@ class Judge:
         """The part of the last error that the law leaves alone."""
         self.eases = True
         self._stop: str | None = None
-        self._scatter, self._warned = "", False
+        self._scatter, self._warned = jitter, False
+
+    @property
+    def jitter(self) -> str:
+        """In words, what has shown that the recording's start varies, if anything has."""
+        return self._screen.jitter
 
     def examine(
         self, trial: Trial, asked: Signal, seen: Fault | None, new_rig: bool, resettled: bool
@@ -53,8 +62,7 @@ class Judge:
         """
         learning, past = self._learning, self._past
         new_rig = new_rig or bool(self.retreat and self.retreat.changed)
-        noise = past.noise if past else np.zeros(1)
-        found = self._screen.judge(trial, noise, seen, new_rig or resettled)
+        found = self._screen.judge(trial, seen, new_rig or resettled)
         trial, self._stop = found.trial, found.stop
         if found.event:
             self._tell(found.event[0], f"Trial {trial.number}{found.event[1]}")
@@ -72,34 +80,29 @@ class Judge:
             probe=learning.probing,
             adapted=learning.adapting,
             hindrance=learning.unstable or self._easing.hindrance,
-            scatter=self._scatter,
+            scatter=self.jitter or self._scatter,
         )
 
     def take(self, trial: Trial, metrics: Metrics) -> str | None:
         """Have the law learn from a trial, unless it was set aside. Return why to stop, if so."""
-        answer = self._screen.take(trial, metrics)
+        trial, answer = self._screen.take(trial, metrics)
         stop, self._stop = self._stop, None
         if not metrics.learned_from:
             return stop
         self.retreat, self.forgone = None, self._forgone(trial)
         news = self._easing.take(trial) if self.eases else []
-        # A trial that an earlier release stored lacks some of these figures.
-        fresh = measure(self._learning.learner, trial, trial.u, None, self.forgone)
-        metrics = replace(
-            metrics,
-            counted_rms=fresh.counted_rms,
-            eased_rms=fresh.eased_rms,
-            scaled_eased=fresh.scaled_eased,
-        )
+        # The rules go by the error that the law sees, which an earlier release did not store.
+        parts = [part for part in (self.forgone, self._screen.misaligned) if part is not None]
+        unseen = np.sum(parts, axis=0) if parts else None
+        seen = measure(self._learning.learner, trial, trial.u, None, unseen)
+        metrics = replace(metrics, eased_rms=seen.left_rms, scaled_eased=seen.scaled_left)
         if self._learns:
-            self._teach(trial, metrics, news)
+            self._teach(trial, metrics, unseen, news)
         if self._past is None:
             self._past = History(self._learning, self._forecast, trial, metrics)
             return None
         self._past.take(trial, metrics, answer)
-        if not self._scatter and (
-            why := scatter.wandering(self._past, self._easing) or scatter.jittering(self._past)
-        ):
+        if not self._scatter and (why := self._easing.wandering(self._past.first, trial)):
             self._scatter = why
             self._tell("warning", why)
         return self._alarm(self._past) if self._learns else None
@@ -123,13 +126,15 @@ class Judge:
     def _forgone(self, trial: Trial) -> Signal | None:
         return self._easing.forgone(trial) if self.eases else None
 
-    def _teach(self, trial: Trial, metrics: Metrics, starts: list[str]) -> None:
+    def _teach(
+        self, trial: Trial, metrics: Metrics, forgone: Signal | None, starts: list[str]
+    ) -> None:
         learning = self._learning
         if metrics.changed:
             learning.changed()
         e = trial.r - trial.believed
         news = [("start", message) for message in starts]
-        news += learning.learn(trial.u, e, metrics.averaging, self.forgone, not metrics.adapted)
+        news += learning.learn(trial.u, e, metrics.averaging, forgone, not metrics.adapted)
         if self._past is None and self._problem.periodic and self.forgone is not None:
             news.append(("warning", self._easing.hindrance))
         for event in news:

@@ -14,6 +14,7 @@ OF_A_RECORDING: tuple[Callable[[Trace, Expectation], Fault | None], ...] = (
     faults.wrapped,
     faults.frozen,
     faults.off_the_clock,
+    faults.out_of_step,
     faults.surprising,
 )
 """Each output is put to these in turn. At the first fault its recording is set aside."""

@@ -8,10 +8,17 @@ from functools import cache, partial
 import numpy as np
 
 from controller.adapting.learning import Learning
-from controller.judging.history import NEW_GROUND, Answer, step_share
-from controller.judging.recording.aligning import Aligner, in_step, meet
+from controller.judging.history import NEW_GROUND, Answer, new_ground, step_share
+from controller.judging.recording.aligning import Aligner, in_step, meet, shifted
 from controller.judging.recording.bridging import Bridging
-from controller.judging.recording.faults import FEWEST_SAMPLES, Expectation, Fault, still_runs
+from controller.judging.recording.faults import (
+    FEWEST_SAMPLES,
+    JITTER,
+    Expectation,
+    Fault,
+    still_runs,
+)
+from controller.judging.recording.jitter import find_jitter
 from controller.judging.recording.trace import Trace, sizes, stated_scatter
 from controller.judging.rules import OF_A_RECORDING
 from controller.metrics import Metrics, Trial
@@ -41,14 +48,22 @@ class Judgement:
 class Screen:
     """`judge` changes nothing. The state follows from the stored trials that `take` is shown."""
 
-    def __init__(self, learning: Learning, learns: bool) -> None:
+    def __init__(self, learning: Learning, learns: bool, jitter: str) -> None:
+        """`jitter` says in words what was seen of one, if it is known from the start."""
         self._learning, self._problem = learning, learning.learner.problem
         self._scales = self._problem.scales.outputs
         self.u = np.zeros_like(self._problem.initial_input)
         """The input of the last trial that was learned from. Before the first, the model's rest."""
         with np.errstate(over="ignore", invalid="ignore"):
             self.y = np.nan_to_num(self._problem.plant.simulate(self.u), posinf=0, neginf=0)
-        self._bridging, self._aligner = Bridging(self._problem), Aligner(self._problem, learns)
+        setup, self.jitter = self._problem.setup, jitter
+        self._quietly = bool(jitter) and learns
+        """Recordings are aligned for the law alone."""
+        most = JITTER if self._quietly else setup.options.align / setup.sample_time
+        self._bridging, self._aligner = (
+            Bridging(self._problem),
+            Aligner(self._problem, most, learns),
+        )
         self._misses: deque[tuple[float, Array]] = deque(maxlen=4)
         """Of the last steps: the largest expected change, and each output's surprise, scaled."""
         self._suspects: list[Signal] = []
@@ -59,25 +74,30 @@ class Screen:
         """Return how playing `u` should change the output, from the last that was learned from."""
         return self._learning.expected_change(u - self.u)
 
-    def judge(self, trial: Trial, noise: Array, seen: Fault | None, new_rig: bool) -> Judgement:
+    def judge(self, trial: Trial, seen: Fault | None, new_rig: bool) -> Judgement:
         """`seen` is a fault that showed in the playing. Nothing is a surprise on a `new_rig`."""
         u, y, expected = trial.u, trial.y, self.expected(trial.u)
-        shift = self._aligner.shift(u, y, self.y, expected)
+        shift, periodic = self._aligner.shift(u, y, self.y, expected), self._problem.periodic
         # The rules see the recording as it came, and the prediction is moved to meet it.
         before, change = self.y, expected
         if shift is not None:
-            before, change = meet(y, before, change, shift, self._problem.periodic)
+            before, change = meet(y, before, change, shift, periodic)
         traces, wild = self._bridging.traces(u, u - self.u, y, before, change)
         mended = np.column_stack([trace.y for trace in traces])
         remark = "; ".join([*self._where("wild", wild), *self._where("missing", np.isnan(y))])
-        noise = np.maximum(noise, [max(each.white, each.step / math.sqrt(12)) for each in traces])
-        trial = replace(trial, bridged=mended if remark else None)
-        if shift is not None:
-            trial = in_step(trial, self.y + expected, shift, self._problem.periodic)
+        noise = np.array([max(trace.white, trace.step / math.sqrt(12)) for trace in traces])
+        if self._learning.noise is not None:
+            noise = np.maximum(noise, self._learning.noise.deviation)
+        trial, unsteady = replace(trial, bridged=mended if remark else None), noise
+        if shift is not None and self._quietly:
+            jittered = mended - shifted(mended, self._aligner.mean - shift, periodic)
+            shift, unsteady = None, np.hypot(noise, sizes(jittered))
+        elif shift is not None:
+            trial = in_step(trial, self.y + expected, shift, periodic)
         sound = Judgement(
             trial,
             None if shift is None else shift * self._problem.setup.sample_time,
-            tuple(noise.tolist()),
+            tuple(unsteady.tolist()),
             remark,
             mended=bool(wild.any()) and not self._bridging.habitual,
             event=("bridged", f": {remark}. That was bridged.") if remark else None,
@@ -92,22 +112,41 @@ class Screen:
                 return self._weigh(fault, sound, self._seen_before(trace, sound.trial.believed, i))
         return sound
 
-    def take(self, trial: Trial, metrics: Metrics) -> Answer:
-        """Take a stored trial, before the law does. Return how the rig answered its step."""
-        y, compared = trial.believed, metrics.learned_from and self._lively is not None
-        answer = Answer(trial.u - self.u, self.expected(trial.u), y - self.y)
-        surprise = answer.observed - answer.expected
+    def take(self, trial: Trial, metrics: Metrics) -> tuple[Trial, Answer]:
+        """Take a stored trial, before the law does. Return it as the law is to see it."""
+        expected, compared = (
+            self.expected(trial.u),
+            metrics.learned_from and self._lively is not None,
+        )
+        problem, predicted = self._problem, self.y + expected
+        if self._suspects and not self.jitter:
+            self.jitter = find_jitter(problem, trial, self._suspects[-1], 0 * expected)
+        elif compared and not (self.jitter or new_ground(problem, self.u, trial.u)):
+            self.jitter = find_jitter(problem, trial, predicted, expected)
+        shift = metrics.shift and metrics.shift / problem.setup.sample_time
+        if self._quietly and (shift := self._aligner.shift(trial.u, trial.y, self.y, expected)):
+            trial = in_step(trial, predicted, shift, problem.periodic)
+        y = trial.believed
+        answer, surprise = Answer(trial.u - self.u, expected, y - self.y), y - self.y - expected
         self._bridging.take(trial, surprise if compared else None)
         if not metrics.learned_from:
             self._suspects = [*self._suspects[-MOST_IN_A_ROW:], y]
-            return answer
+            return trial, answer
         if compared:
             self._misses.append((self._moved(answer.expected), sizes(surprise) / self._scales))
         lively = np.array([not len(still_runs(column, 4)) for column in trial.as_read.T])
-        self._aligner.take(metrics.shift)
+        self._aligner.take(shift)
         self._lively = lively if self._lively is None else lively & self._lively
         self.u, self.y, self._suspects = trial.u, y, []
-        return answer
+        return trial, answer
+
+    @property
+    def misaligned(self) -> Signal | None:
+        """Under a jitter: the reference, less the same in the time frame that the law sees."""
+        if not self._quietly:
+            return None
+        r = self._problem.reference
+        return r - shifted(r, -self._aligner.mean, self._problem.periodic)
 
     def cleaned(self, u: Signal, y: Signal) -> Signal:
         """Return the start of a recording with its wild and missing samples bridged."""
@@ -140,6 +179,7 @@ class Screen:
                 new_ground=first or share > NEW_GROUND,
                 probe=self._learning.probing,
                 modelled=problem.modelled,
+                adapted=self._learning.adapting and bool(self._misses),
                 lively=self._lively is not None and bool(self._lively[i]),
                 first=first,
             )

@@ -49,7 +49,7 @@ def test_a_mistake_and_a_mishap_on_any_rig_leave_it_gentle(mistake, seed):
         (field.wrong_unit, "unit"),
         (field.wrap_at_rest, "`wrap: 1`"),
         (field.open_seam, "does not close"),
-        (field.wrong_clock, "clock ran 4 % fast"),
+        (field.wrong_clock, "% fast against"),
     ],
 )
 def test_a_mistake_from_the_field_is_named(family, words, seed):

@@ -137,21 +137,23 @@ def _centred(signal: Signal) -> Signal:
 class Aligner:
     """The first recording that holds a signal sets the time frame for all that follow."""
 
-    def __init__(self, problem: Problem, learns: bool) -> None:
-        self._problem, self._learns = problem, learns
-        self._frame: float | None = None
-        """That recording's shift, in samples."""
+    def __init__(self, problem: Problem, most: float, learns: bool) -> None:
+        """`most` is the largest shift to look for, in samples. With 0, none is."""
+        self._problem, self._most, self._learns = problem, most, learns
+        self._first: float | None = None
+        self._count, self.mean = 0, 0.0
+        """The mean shift so far."""
 
     def shift(self, u: Signal, y: Signal, before: Signal, change: Signal) -> float | None:
         """Return by how many samples a recording is late, or None if nothing tells.
 
         It is predicted to be the recording `before` it, plus `change`.
         """
-        problem, setup = self._problem, self._problem.setup
-        if not (most := setup.options.align / setup.sample_time):
+        problem, most = self._problem, self._most
+        if not most:
             return None
-        if self._frame is not None or problem.modelled:
-            return lateness(problem, y, before + change, most, self._frame or 0.0)
+        if self._first is not None or problem.modelled:
+            return lateness(problem, y, before + change, most, self._first or 0.0)
         if not self._learns:
             return lateness(problem, y, problem.reference, most)
         # What moves the rig with no input, such as a disturbance, has set a frame already.
@@ -159,6 +161,10 @@ class Aligner:
         return onset(problem, y, u, most) if lag is None else lag
 
     def take(self, shift: float | None) -> None:
-        """Take the shift, in seconds, of a trial that was learned from."""
-        if self._frame is None and shift is not None:
-            self._frame = shift / self._problem.setup.sample_time
+        """Take the shift of a trial that was learned from."""
+        if shift is not None:
+            self._first, self._count = (
+                shift if self._first is None else self._first,
+                self._count + 1,
+            )
+            self.mean += (shift - self.mean) / self._count

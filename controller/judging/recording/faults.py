@@ -58,6 +58,8 @@ class Expectation:
     """No trial has been learned from yet, so the rig may rest anywhere."""
     probe: bool
     modelled: bool
+    adapted: bool
+    """The prediction comes from the rig's own answers."""
     lively: bool
     """The sensor has so far been too noisy to repeat a value."""
 
@@ -135,22 +137,34 @@ def off_the_clock(trace: Trace, known: Expectation) -> Fault | None:
     )
 
 
+def out_of_step(trace: Trace, known: Expectation) -> Fault | None:
+    """Much of the recording is a surprise, and a shift in time explains it.
+
+    A stated model may be wrong about the delay, by a little. One that was learned is not.
+    """
+    surprise, name = size(trace.surprise), trace.channel.name
+    gross = (
+        known.adapted
+        and surprise > max(0.3 * trace.y.std(), 3 * known.noise)
+        and known.doubt < math.inf
+    )
+    if not (gross or _excess(trace, known) > 0) or not (lag := _lag(trace)):
+        return None
+    if known.new_ground and not gross and abs(lag) <= max(JITTER, ORDINARY_DELAY * len(trace.y)):
+        return None
+    when = f"{abs(lag)} sample{'s' * (abs(lag) > 1)} {'late' if lag > 0 else 'early'}"
+    return Fault(f"{name} comes {when}", slight=abs(lag) <= JITTER)
+
+
 def surprising(trace: Trace, known: Expectation) -> Fault | None:
     """The recording lies further from its prediction than noise and doubt explain.
 
-    No small step can shift, rescale or offset a whole recording, so those shapes are let off less.
+    No small step can rescale or offset a whole recording, so those shapes are let off less.
     """
     channel, surprise = trace.channel, size(trace.surprise)
-    excess = surprise - 4 * (known.noise + known.doubt) - 0.3 * known.moved - SLIGHT * trace.scale
-    if not excess > 0 or (known.new_ground and not known.modelled):
+    if not (excess := _excess(trace, known)) > 0:
         return None
-    if (excess := excess - 6 * known.scatter()) <= 0:
-        return None
-    slight, ordinary = surprise < 0.25 * trace.scale, known.new_ground
-    lag, factor = _lag(trace), _factor(trace)
-    if lag and not (ordinary and abs(lag) <= max(JITTER, ORDINARY_DELAY * len(trace.y))):
-        when = f"{abs(lag)} sample{'s' * (abs(lag) > 1)} {'late' if lag > 0 else 'early'}"
-        return Fault(f"{channel.name} comes {when}", slight=slight or abs(lag) <= JITTER)
+    slight, ordinary, factor = surprise < 0.25 * trace.scale, known.new_ground, _factor(trace)
     if factor is not None and not (
         ordinary and 1 / ORDINARY_FACTOR < abs(factor) < ORDINARY_FACTOR
     ):
@@ -165,6 +179,14 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
         what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
         return Fault(what + f", and starts {channel.amount(first)} off" * offset, slight=slight)
     return None
+
+
+def _excess(trace: Trace, known: Expectation) -> float:
+    """Return by how much a surprise exceeds what noise, doubt and the step's size allow."""
+    allowed = 4 * (known.noise + known.doubt) + 0.3 * known.moved + SLIGHT * trace.scale
+    if not size(trace.surprise) > allowed or (known.new_ground and not known.modelled):
+        return 0.0
+    return size(trace.surprise) - allowed - 6 * known.scatter()
 
 
 def _lag(trace: Trace) -> int:
