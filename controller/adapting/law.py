@@ -61,7 +61,9 @@ class AdaptingLaw:
     def offsets(self) -> Array:
         """The constant part of each output's error, where the rig has no gain to remove it."""
         belief, e = self.belief, self._learner.problem.reference - self.belief.y
-        return np.where(belief.blocks_dc(), e.mean(axis=0), 0)
+        # Easing into an angle gives its speed an error with a mean, which is no offset.
+        eased = len(e) // 4 * bool((self._target != self._learner.problem.reference).any())
+        return np.where(belief.blocks_dc(), e[eased:].mean(axis=0), 0)
 
     def take(self, u: Signal, y: Signal, foreign: bool = False) -> None:
         """Take a trial, or as much of one as was measured.

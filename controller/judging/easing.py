@@ -29,6 +29,8 @@ class Easing:
         self._at = max(self._problem.unreachable - 1, 0)
         """The last sample that no input reaches."""
         self._eased: Mask = np.zeros(len(self._problem.setup.outputs), dtype=bool)
+        self._told = self._eased
+        self._words = ""
         self.hindrance = self._seam.words if self._seam else ""
         """What is eased over, and how to be rid of it."""
 
@@ -55,11 +57,13 @@ class Easing:
             f"first {seconds}, and that part of the error stays. To be rid of it, begin the "
             "reference where the rig rests, or give the output an `offset`."
             for channel, gap, new in zip(
-                setup.outputs, self._gap(trial), eased & ~self._eased, strict=True
+                setup.outputs, self._gap(trial), eased & ~self._told, strict=True
             )
             if new
         ]
-        self._eased, self.hindrance = eased, next(iter(news), self.hindrance * bool(eased.any()))
+        self._eased, self._told = eased, self._told | eased
+        self._words = next(iter(news), self._words)
+        self.hindrance = self._words * bool(eased.any())
         return news
 
     def wandering(self, first: Trial, trial: Trial) -> str:

@@ -85,6 +85,8 @@ class Screen:
         traces, wild = self._bridging.traces(u, u - self.u, y, before, change)
         mended = np.column_stack([trace.y for trace in traces])
         remark = "; ".join([*self._where("wild", wild), *self._where("missing", np.isnan(y))])
+        if remark and shift is not None:
+            shift = self._aligner.shift(u, mended, self.y, expected)
         noise = np.array([max(trace.white, trace.step / math.sqrt(12)) for trace in traces])
         if self._learning.noise is not None:
             noise = np.maximum(noise, self._learning.noise.deviation)
@@ -124,7 +126,9 @@ class Screen:
         elif compared and not (self.jitter or new_ground(problem, self.u, trial.u)):
             self.jitter = find_jitter(problem, trial, predicted, expected)
         shift = metrics.shift and metrics.shift / problem.setup.sample_time
-        if self._quietly and (shift := self._aligner.shift(trial.u, trial.y, self.y, expected)):
+        if self._quietly and (
+            shift := self._aligner.shift(trial.u, trial.believed, self.y, expected)
+        ):
             trial = in_step(trial, predicted, shift, problem.periodic)
         y = trial.believed
         answer, surprise = Answer(trial.u - self.u, expected, y - self.y), y - self.y - expected

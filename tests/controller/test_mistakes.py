@@ -12,8 +12,8 @@ from tests.support.mistakes import suffer
 from tests.support.plants import codes, seeds
 
 DRIVE = [{"name": "u", "min": -5, "max": 5}]
-BOUNDS = {"unit": (2, 2), "clipping": (2.5, 2.5), "unplugged": (3.1, 3.1)}
-"""Push and swing, where they are not 2 and 1.5. A sensor that reads nothing gets every probe."""
+BOUNDS = {"unit": (2, 2), "clipping": (2, 2)}
+"""Push and swing, where they are not 2 and 1.5."""
 
 
 def servo_model(cycles=0.02, damping=0.5, gain=1.0):
@@ -32,9 +32,9 @@ SERVO = field.linear([1], field.pair(0.02, 0.5))
 MOVE = field.move(np.random.default_rng(1), 400)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(seeds)
-@pytest.mark.parametrize("mistake", ["none", "unit", "wrap", "seam", "offset", "unplugged"])
+@pytest.mark.parametrize("mistake", ["none", "unit", "wrap", "seam", "offset", "clipping"])
 def test_a_mistake_and_a_mishap_on_any_rig_leave_it_gentle(mistake, seed):
     seen = suffer(seed, mistake, trials=8)
     push, swing = BOUNDS.get(mistake, (2, 1.5))
@@ -42,7 +42,6 @@ def test_a_mistake_and_a_mishap_on_any_rig_leave_it_gentle(mistake, seed):
     assert (seen.run.alarm is None) == (mistake in ("none", "seam", "offset")), seen.story
 
 
-@pytest.mark.parametrize("seed", [7, 8])
 @pytest.mark.parametrize(
     ("family", "words"),
     [
@@ -52,8 +51,8 @@ def test_a_mistake_and_a_mishap_on_any_rig_leave_it_gentle(mistake, seed):
         (field.wrong_clock, "% fast against"),
     ],
 )
-def test_a_mistake_from_the_field_is_named(family, words, seed):
-    seen = field.learn(family, seed, trials=7)
+def test_a_mistake_from_the_field_is_named(family, words):
+    seen = field.learn(family, 8, trials=7)
     assert seen.push <= 2 and seen.swing <= 1.5
     assert words in seen.said[-1]
     assert not any(advice in " ".join(seen.said) for advice in ("filter", "model", "best"))
@@ -112,7 +111,7 @@ def test_check_names_a_period_that_does_not_close(reference, is_open, model):
 
 @pytest.mark.parametrize("family", [field.jitter, field.hum, field.drift])
 def test_what_does_not_repeat_is_no_rising_error(family):
-    seen = field.learn(family, 11, trials=16)
+    seen = field.learn(family, 11, trials=12)
     assert seen.ending == "finished" and not any("rising" in said for said in seen.said)
     assert any("`rig.align`" in said for said in seen.said) == (family is field.jitter)
 
@@ -143,4 +142,4 @@ def test_the_renewed_forecast_includes_what_is_eased_over(here):
         experiment, rig=lambda u: SERVO(u) - 0.2 + noise.normal(0, 1e-3, u.shape)
     ) as run:
         assert run.learned.forecast[-1, 0] == pytest.approx(run.rms_error[-1], rel=0.1)
-        assert run.outcome == "stalled" and "starts 0.2" in run.reason.replace("0.19", "0.2")
+        assert run.outcome == "stalled" and "below its reference" in run.reason

@@ -113,11 +113,24 @@ def wrapped(trace: Trace, known: Expectation) -> Fault | None:
 
 
 def frozen(trace: Trace, known: Expectation) -> Fault | None:
-    """A reading stands still for a while, and the rig did not."""
-    if not np.ptp(trace.y) or not (at := _freeze(trace, known.lively)):
-        return None
-    what = f"{trace.channel.name} is frozen from sample {at[0]} to {at[1]}"
-    return Fault(what, CHECK_SENSOR * known.lively)
+    """A reading stands still for a while, and the rig did not.
+
+    A noisy sensor that does so at its extreme, short of the reference, is at the end of its range.
+    """
+    y, name, reference = trace.y, trace.channel.name, trace.asked[:, -1]
+    if np.ptp(y) and (at := _freeze(trace, known.lively)):
+        return Fault(
+            f"{name} is frozen from sample {at[0]} to {at[1]}", CHECK_SENSOR * known.lively
+        )
+    for first, last in still_runs(y, SHORTEST_FREEZE) if known.lively else ():
+        way = int(y[first] == y.max()) - int(y[first] == y.min())
+        if (way * (reference[first:last] - y[first])).max() > SLIGHT * trace.scale:
+            return Fault(
+                f"{name} stays at {trace.channel.amount(y[first])} from sample {first} to {last}",
+                "Its sensor seems to be at the end of its range. Widen that range, or keep the "
+                "reference within it",
+            )
+    return None
 
 
 def off_the_clock(trace: Trace, known: Expectation) -> Fault | None:
