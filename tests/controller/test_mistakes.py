@@ -12,7 +12,7 @@ from tests.support.mistakes import suffer
 from tests.support.plants import codes, seeds
 
 DRIVE = [{"name": "u", "min": -5, "max": 5}]
-BOUNDS = {"unit": (2, 2), "clipping": (2, 2)}
+BOUNDS = {"unit": (2, 2), "clipping": (2.5, 2.5)}
 """Push and swing, where they are not 2 and 1.5."""
 
 
