@@ -35,11 +35,9 @@ build/windows/built: pyproject.toml .ci/windows-python | $(BIN)/pip
 	sh .ci/windows-python $(BIN)/python $(@D)
 	touch $@
 
-bench: system-packages .venv/installed-dev
-	$(BIN)/python -m benchmarks.bench_laws
-	$(BIN)/python -m benchmarks.bench_adapting
-	$(BIN)/python -m benchmarks.soak
-	$(BIN)/python -m benchmarks
+# Measures every figure, and writes the tables of docs/benchmarks.md.
+bench: system-packages .venv/installed-bench
+	$(BIN)/python -m benchmarks --write
 
 # Redraws every picture in docs/images.
 pictures: .venv/installed-dev
@@ -54,6 +52,10 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
 	touch $@
+
+.venv/installed-bench: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e ".[bench]"
+	touch $@ .venv/installed-dev .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"

@@ -1,1 +1,1 @@
-"""Speed and accuracy figures. `python -m benchmarks [NAME...]` runs them."""
+"""Speed and accuracy figures. `python -m benchmarks [--write] [PART...]` measures them."""

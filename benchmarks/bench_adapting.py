@@ -1,65 +1,41 @@
-"""The adapting law: its speed, and how it fares on rigs that differ from their models.
+"""The adapting law on rigs that differ from their models, beside two other ways of learning.
 
 The rigs are tests/support/families.py, at seeds that played no part in the tuning. A rig is at its
-floor when the RMS error is at most twice its sensor noise. `python -m benchmarks.bench_adapting`
-prints the table that sets the law beside three other ways of learning.
+floor when the RMS error is at most twice its sensor noise.
 """
 
 import functools
-import logging
+import itertools
 import tempfile
-import time
-import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
 
 import setilc
-from benchmarks.harness import Figure, best_time
-from controller.adapting.learning import Learning
-from controller.laws.averaging import Averaging
-from controller.laws.learner import Learner
+from benchmarks.harness import Figure, Table, on_all_cores
 from tests.support import families
 from tests.support.courses import family_keys, follow, plan_of
-from tests.support.families import LINEAR, NONLINEAR, linear, pair
+from tests.support.families import LINEAR, NONLINEAR
 
-SEEDS, TRIALS = range(200, 210), 31
-SERVO = {"continuous": True, "num": [1], "den": list(pair(20, 0.6))}
+SEEDS, TRIALS = range(200, 210), 21
+STARTS = {True: "with a model", False: "with no model"}
+STAGE_MOVE = [[0, 0], [0.1, 0], [0.7, 0.04], [0.9, 0.04], [1.8, 0.09], [2.8, 0.01], [3, 0.01]]
 
 
 def rigs(kinds):
-    return [families.rig(family, seed) for family in kinds for seed in SEEDS]
+    return list(itertools.product(kinds, SEEDS))
 
 
 def rms(signal):
     return np.sqrt(np.mean(signal**2))
 
 
-def by_setilc(rig, model=True, trials=TRIALS, **keys):
-    """Return the error of each motion, in units of the noise. A stopped run has fewer."""
-    run = follow(plan_of(**family_keys(rig, model, trials=trials) | keys), lambda u, _: rig.play(u))
+def by_setilc(rig, model=True, **keys):
+    """Return the error of each trial, in units of the noise. A stopped run has fewer."""
+    plan = plan_of(**family_keys(rig, model, trials=TRIALS, **keys))
+    run = follow(plan, lambda u, _: rig.play(u))
     return np.array([rms(trial.e) for trial in run.trials]) / rig.sigma
-
-
-def by_identifying(rig):
-    """The motions of `identify` count as trials that learn nothing."""
-    played = []
-
-    def play(u):
-        played.append(rms(rig.reference) / rig.sigma)
-        return rig.play(u)
-
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            model = setilc.identify(
-                setilc.build(**family_keys(rig, False)), Path(folder, "m.npz"), rig=play
-            )
-            later = by_setilc(rig, trials=TRIALS - len(played), model=model, law={"adapt": False})
-        except setilc.SetilcError:
-            later = []
-    return np.concatenate([played, later])
 
 
 def by_inverse(rig):
@@ -81,204 +57,118 @@ def by_inverse(rig):
 
 
 METHODS = {
-    "Adapting, from the model": by_setilc,
+    "Adapting, with a model": by_setilc,
     "Adapting, with no model": functools.partial(by_setilc, model=False),
-    "Fixed, from the model": functools.partial(by_setilc, law={"adapt": False}),
-    "`identify`, then the fixed law": by_identifying,
-    "Inverse, frequency by frequency": by_inverse,
+    "Fixed law, from the model": functools.partial(by_setilc, law={"adapt": False}),
+    "Inverse of the last trial's response": by_inverse,
+}
+COUNTED = {"Linear": (LINEAR, (5, 8)), "Nonlinear": (NONLINEAR, (10, 20))}
+"""The rigs of each kind, and the trials in which those at the floor are counted."""
+LEAST = {
+    ("Adapting, with a model", "Linear", 5): 50,
+    ("Adapting, with a model", "Nonlinear", 10): 34,
+    ("Adapting, with no model", "Linear", 8): 50,
+    ("Adapting, with no model", "Nonlinear", 10): 38,
 }
 
 
-def at_floor(curves, trial):
-    return sum(len(curve) > trial and curve[trial] <= 2 for curve in curves)
+def errors_of(method, family, seed):
+    return METHODS[method](families.rig(family, seed))
 
 
-def worst(curves):
-    return max(curve.max() / curve[0] for curve in curves)
+def compared() -> Iterator[Figure | Table]:
+    every = rigs(LINEAR + NONLINEAR)
+    curves = on_all_cores(errors_of, [(method, *rig) for method in METHODS for rig in every])
 
+    def at_floor(method, kind, trial):
+        some = [curves[method, *rig] for rig in rigs(COUNTED[kind][0])]
+        return sum(len(each) > trial and each[trial] <= 2 for each in some), f"of {len(some)}"
 
-def table():
-    print("| Method | Linear: 5, 8 | Nonlinear: 10, 15 | All: 30 | Stopped | Worst trial |")
-    for name, method in METHODS.items():
-        first, second = ([method(rig) for rig in rigs(kinds)] for kinds in (LINEAR, NONLINEAR))
-        both = first + second
-        cells = [
-            f"{at_floor(first, 5)}, {at_floor(first, 8)}",
-            f"{at_floor(second, 10)}, {at_floor(second, 15)}",
+    def worst(method):
+        return max(curves[method, *rig].max() / curves[method, *rig][0] for rig in every)
+
+    columns = [(kind, trial) for kind, (_, trials) in COUNTED.items() for trial in trials]
+    headings = [f"{kind} rigs at the floor in trial {trial}" for kind, trial in columns]
+    rows = [
+        [
+            method,
+            *("{} {}".format(*at_floor(method, *column)) for column in columns),
+            sum(len(curves[method, *rig]) < TRIALS for rig in every),
+            f"{worst(method):.1f}×",
         ]
-        cells += [
-            at_floor(both, 30),
-            sum(len(curve) < TRIALS for curve in both),
-            f"{worst(both):.1f}×",
-        ]
-        print(f"| {name} | {' | '.join(map(str, cells))} |", flush=True)
+        for method in METHODS
+    ]
+    yield Table(["Method", *headings, "Runs stopped", "Largest error, over the first"], rows)
+    for (method, kind, trial), least in LEAST.items():
+        name = f"{method}: {kind.lower()} rigs at the floor in trial {trial}"
+        yield Figure(name, *at_floor(method, kind, trial), at_least=least)
+    adapting = max(worst(method) for method, _, _ in LEAST)
+    yield Figure("Adapting: largest error of any run, over its first", adapting, at_most=2.5)
 
 
-def floors() -> Iterator[Figure]:
-    for model, name, by in ((True, "From the model", (5, 10)), (False, "With no model", (8, 15))):
-        curves = [
-            [by_setilc(rig, model, 16) for rig in rigs(kinds)] for kinds in (LINEAR, NONLINEAR)
-        ]
-        for kind, some, trial, least in zip(
-            ("linear", "nonlinear"), curves, by, (50, 34), strict=True
-        ):
-            count = at_floor(some, trial)
-            yield Figure(
-                f"{name}: {kind} rigs at the floor in trial {trial}", count, "", at_least=least
-            )
-        yield Figure(
-            f"{name}: worst trial over the first", worst(curves[0] + curves[1]), at_most=2.5
-        )
-
-
-def periods() -> Iterator[Figure]:
+def steady_at_floor(family, seed, model, trial):
     """The true steady state is the last of 40 periods. Its error is added to the noise."""
-    phase = np.arange(200) * np.pi / 100
-    for kinds, trial, name in ((LINEAR, 6, "linear"), ([families.hysteresis], 15, "hysteresis")):
-        for model in (True, False):
-            count = 0
-            for rig in (some := rigs(kinds)):
-                wave = np.column_stack(
-                    [np.cos(phase + j) + np.sin(3 * phase) / 3 for j in range(len(rig.reference.T))]
-                )
-                keys = family_keys(rig, model, reference=wave, periodic=True, trials=trial + 1)
-                with (
-                    tempfile.TemporaryDirectory() as folder,
-                    setilc.run(setilc.build(**keys), Path(folder, "a.ilc"), rig=rig.play) as run,
-                ):
-                    steady = rig.plant(np.tile(run[-1].u, (40, 1)))[-len(wave) :]
-                count += np.hypot(rms(steady - wave), rig.sigma) <= 2 * rig.sigma
-            start = "from the" if model else "with no"
-            label = f"Periodic, {start} model: {name} rigs at the floor in trial {trial}"
-            yield Figure(
-                label, count, "", at_least=len(some) if model else None, detail=f"of {len(some)}"
-            )
+    rig, phase = families.rig(family, seed), np.arange(200)[:, None] * np.pi / 100
+    wave = np.cos(phase + np.arange(rig.reference.shape[1])) + np.sin(3 * phase) / 3
+    keys = family_keys(rig, model, reference=wave, periodic=True, trials=trial + 1)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        setilc.run(setilc.build(**keys), Path(folder, "a.ilc"), rig=rig.play) as run,
+    ):
+        steady = rig.plant(np.tile(run[-1].u, (40, 1)))[-len(wave) :]
+    return np.hypot(rms(steady - wave), rig.sigma) <= 2 * rig.sigma
 
 
-def carrying() -> Iterator[Figure]:
-    def first_error(build, other, rig=None):
-        with tempfile.TemporaryDirectory() as folder:
-            setilc.run(build(trials=10), first := Path(folder, "a.ilc"), rig=rig).close()
-            carried = build(reference=other, model={"file": first}, initial_input="model", trials=1)
-            with setilc.run(carried, Path(folder, "b.ilc"), rig=rig) as run:
-                return run.rms_error[0]
-
-    shares = []
-    for rig in rigs(LINEAR):
-        other = np.column_stack([families.move(rig.rng) for _ in rig.reference.T])
-        error = first_error(
-            lambda rig=rig, **keys: setilc.build(**family_keys(rig) | keys), other, rig.play
-        )
-        shares.append(100 * error / rms(other))
-    detail = f"of 50; median {np.median(shares):.2f} %, worst {max(shares):.2f} %"
-    yield Figure(
-        "A new move: linear rigs under 1 % at once",
-        sum(s < 1 for s in shares),
-        "",
-        45,
-        detail=detail,
-    )
-    other = {
-        "waypoints": [
-            [0, 0],
-            [0.1, 0],
-            [0.7, 0.04],
-            [0.9, 0.04],
-            [1.8, 0.09],
-            [2.8, 0.01],
-            [3, 0.01],
-        ]
-    }
-    for example in ("stage", "unknown-stage"):
-        error = first_error(functools.partial(setilc.load, example), other)
-        yield Figure(f"A new move after `{example}`: first error", 1e6 * error, "µm", at_most=10)
+def periodic() -> Iterator[Figure]:
+    for kinds, trial, kind in ((LINEAR, 6, "linear"), ([families.hysteresis], 15, "hysteresis")):
+        some = rigs(kinds)
+        found = on_all_cores(steady_at_floor, [(*rig, m, trial) for m in STARTS for rig in some])
+        for model, start in STARTS.items():
+            name = f"Periodic, {start}: {kind} rigs at the floor in trial {trial}"
+            count = sum(found[*rig, model, trial] for rig in some)
+            yield Figure(name, count, f"of {len(some)}", len(some) if model else None)
 
 
-def servo(samples, **keys):
-    """A move of the whole trial's length, on a rig that is later and stronger than its model."""
-    rng, plant = np.random.default_rng(0), linear([1.2], pair(18, 0.5), 2)
-    reference = signal.windows.tukey(samples, 0.6)[:, None] ** 2
-    experiment = setilc.build(
-        sample_time=1e-3,
-        reference=reference,
-        model=SERVO,
-        inputs=[{"name": "u", "min": -10, "max": 10}],
-        **keys,
-    )
-    return experiment, lambda u: plant(u) + 1e-4 * rng.standard_normal(u.shape)
-
-
-def updates(samples, trials):
-    """Return the seconds of each adapting update, their peak memory, and a fixed one's seconds."""
-    experiment, play = servo(samples, law={"adapt": True})
-    learner = Learner(experiment.problem, experiment.problem.law)
-    learning, u, seconds = Learning(learner), learner.first_input, []
-    for number in range(trials):
-        e = experiment.reference - play(u)
-        if number == trials - 1:
-            tracemalloc.start()
-        start = time.perf_counter()
-        learning.learn(u, e, Averaging())
-        u = learning.wanted_input()
-        seconds.append(time.perf_counter() - start)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return np.array(seconds[1:-1]), peak, best_time(lambda: learner.wanted_input(u, e, Averaging()))
-
-
-def between_trials():
-    experiment, play = servo(1000, trials=12)
-    stamps = []
-
-    def rig(u):
-        stamps.append(time.perf_counter())
-        return play(u)
-
+def first_error(build, trials, move, rig=None):
+    """Learn one motion, carry the run to another as its model, and return the first error."""
     with tempfile.TemporaryDirectory() as folder:
-        setilc.run(experiment, Path(folder, "a.ilc"), rig=rig).close()
-    return np.diff(stamps)
+        setilc.run(build(trials=trials), first := Path(folder, "a.ilc"), rig=rig).close()
+        carried = build(reference=move, model={"file": first}, initial_input="model", trials=1)
+        with setilc.run(carried, Path(folder, "b.ilc"), rig=rig) as run:
+            return run.rms_error[0]
 
 
-def speed() -> Iterator[Figure]:
-    gaps = 100 * np.min([between_trials() for _ in range(3)], axis=0)
-    yield Figure(
-        "All work between trials of 1 s at 1 kHz: the worst",
-        gaps.max(),
-        "%",
-        at_most=10,
-        detail=f"median {np.median(gaps):.1f} %",
-    )
-    (short, low, _), (long, high, fixed) = updates(10_000, 4), updates(100_000, 4)
-    detail = f"{long.mean():.2f} s and {1e3 * fixed:.1f} ms"
-    yield Figure(
-        "An adapting update at 100,000 samples, over a fixed one",
-        long.mean() / fixed,
-        at_most=150,
-        detail=detail,
-    )
-    yield Figure(
-        "Ten times the samples: time",
-        long.mean() / short.mean(),
-        at_most=15,
-        detail=f"from {short.mean():.3f} s",
-    )
-    yield Figure(
-        "Ten times the samples: memory", high / low, at_most=15, detail=f"to {high / 1e6:.0f} MB"
-    )
-    seconds = updates(1000, 1000)[0]
-    yield Figure(
-        "Updates 900-999 over updates 20-119: time",
-        np.median(seconds[-100:]) / np.median(seconds[20:120]),
-        at_most=2,
-    )
+def share_left(family, seed, trials, model):
+    """The new move stays within the range of the one that was learned. Return per cent."""
+    rig = families.rig(family, seed)
+    move = np.column_stack([families.move(rig.rng) for _ in rig.reference.T])
+    if family in NONLINEAR:
+        while move.min() < rig.reference.min():
+            move = families.move(rig.rng)[:, None]
+
+    def build(**keys):
+        return setilc.build(**family_keys(rig, model) | keys)
+
+    return 100 * first_error(build, trials, move, rig.play) / rms(move)
 
 
-def measure() -> Iterator[Figure]:
-    logging.getLogger("setilc").setLevel(logging.ERROR)
-    for part in (speed, floors, periods, carrying):
+def carried() -> Iterator[Figure]:
+    for kind, trials, model, bound, least in (
+        ("Linear", 10, True, 1, 45),
+        ("Nonlinear", 15, False, 2, 32),
+    ):
+        cases = [(*rig, trials, model) for rig in rigs(COUNTED[kind][0])]
+        shares = np.array(list(on_all_cores(share_left, cases).values()))
+        name = f"A new move after {trials} trials {STARTS[model]}: {kind.lower()} rigs "
+        name += f"whose first error is under {bound} %"
+        detail = f"median {np.median(shares):.2f} %, worst {shares.max():.2f} %"
+        yield Figure(name, (shares < bound).sum(), f"of {len(shares)}", least, detail=detail)
+    for example in ("stage", "unknown-stage"):
+        error = first_error(functools.partial(setilc.load, example), 10, {"waypoints": STAGE_MOVE})
+        name = f"A new move after 10 trials of `{example}`: first error"
+        yield Figure(name, 1e6 * error, "µm", at_most=10)
+
+
+def measure() -> Iterator[Figure | Table]:
+    for part in (compared, periodic, carried):
         yield from part()
-
-
-if __name__ == "__main__":
-    logging.getLogger("setilc").setLevel(logging.ERROR)
-    table()

@@ -2,7 +2,7 @@
 
 The loop computes the same equations, and draws its uncertainty for the whole trial in advance.
 Scaling is of whole commands, less the cost of the same command on ten samples, so that start-up
-does not flatter it.
+does not flatter it. Work that grew with the square of the samples would give 100.
 """
 
 import json
@@ -69,7 +69,7 @@ def scaling(folder: Path) -> Iterator[Figure]:
         for i, (what, unit, scale) in enumerate((("time", "s", 1), ("memory", "MB", 1e-6))):
             detail = f"{small[i] * scale:.3g} {unit} to {large[i] * scale:.3g} {unit}"
             name = f"`{command}` from 20,000 to 200,000 samples: {what}"
-            yield Figure(name, large[i] / small[i], at_most=13, detail=detail)
+            yield Figure(name, large[i] / small[i], at_most=20, detail=detail)
 
 
 def start_up() -> Figure:

@@ -177,7 +177,6 @@ def _mqtt_transfer(folder: Path, broker: Broker) -> Iterator[Figure]:
         client.disconnect()
         client.loop_stop()
     name = "100,000 samples through mosquitto, against bare paho"
-    # The ratio depends on the machine, and 4.3 has been seen, so this only guards against worse.
     against = f"ms against {1000 * bare:.1f} ms"
     yield Figure(name, ours / bare, at_most=6, detail=f"{1000 * ours:.1f} {against}")
     name = "The same, with the emulation of a second-order plant"

@@ -1,14 +1,13 @@
 """What margins add to validation, and how a periodic law grows with its samples."""
 
 import time
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
 import setilc
 from benchmarks import plants
 from benchmarks.bench_optimal import design, first_update
-from benchmarks.harness import Figure, best_time
+from benchmarks.harness import Figure, best_time, peak_memory
 from controller.validation.margins import find_margins
 from controller.validation.validate import validate
 
@@ -34,12 +33,7 @@ def periodic_cost(samples):
     keys = plants.keys(samples, uncertainty=plants.UNCERTAINTY, periodic=True)
     problem = setilc.build(**keys).problem
     work = partial(first_update, design, problem, problem.initial_input, problem.reference)
-    seconds = best_time(work, 3)
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6
+    return best_time(work, 3), peak_memory(work) / 1e6
 
 
 def measure() -> Iterator[Figure]:
@@ -47,6 +41,8 @@ def measure() -> Iterator[Figure]:
     yield margins_share("time-varying plant", plants.keys(100_000))
     costs = zip(periodic_cost(10_000), periodic_cost(100_000), strict=True)
     for (what, unit), (short, long) in zip((("time", "s"), ("memory", "MB")), costs, strict=True):
-        name = f"Periodic design and update, with V: {what} at 100,000 samples over 10,000"
+        name = (
+            f"Periodic design and update, with uncertainty: {what} at 100,000 samples over 10,000"
+        )
         detail = f"{long:.3g} {unit} against {short:.3g} {unit}"
         yield Figure(name, long / short, at_most=15, detail=detail)

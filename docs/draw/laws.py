@@ -1,4 +1,4 @@
-"""Each law's error by trial on each example. This takes minutes, and prints their table too."""
+"""Each law's error by trial on each example. This takes minutes."""
 
 from saving import save
 

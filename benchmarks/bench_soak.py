@@ -1,4 +1,4 @@
-"""The soak: `python -m benchmarks.soak [TRIALS]`, 10,000 trials unless told. It takes minutes.
+"""The soak: one long run, with everything attached and things going wrong.
 
 `setilc run --monitor --publish` drives an emulated device through mosquitto, with trials of 50
 samples and every kind of link fault at random. The rig is later and stronger than its model, so the
@@ -11,7 +11,6 @@ import contextlib
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -32,6 +31,7 @@ from tests.support.devices import serving
 from tests.support.live_runs import runner, stored
 from tests.support.mosquitto import Broker
 
+TRIALS = 10_000
 FAULTS = "all=0.002,seed=1"
 EXPERIMENT = {
     "name": "soak",
@@ -92,15 +92,15 @@ def soak(folder, trials):
             usage, repairs = watch(experiment, run, url, broker.url("dashboard"))
             seconds = time.monotonic() - started
     faults = sum((device.faults[0].counts + device.faults[1].counts).values())
-    yield Figure("Soak: time", seconds, "s", detail=f"{trials:,} trials; {faults} link faults")
-    yield Figure("Soak: repairs on the link", repairs, "", at_least=1)
+    yield Figure("Time", seconds, "s", detail=f"{trials:,} trials; {faults} link faults")
+    yield Figure("Repairs on the link", repairs, "", at_least=1)
     yield from outcome(loaded, run, trials)
     share = usage[:, 0] / trials
     early = np.median(usage[(share >= 0.1) & (share < 0.2), 1:], axis=0)
     late = np.median(usage[share >= 0.9, 1:], axis=0)
     names = [(who, *measure) for who in ("runner", "window") for measure in MEASURES]
     for (who, what, unit, most), before, after in zip(names, early, late, strict=True):
-        name, detail = f"Soak: growth of the {who}'s {what}", f"{before:.4g} to {after:.4g}"
+        name, detail = f"Growth of the {who}'s {what}", f"{before:.4g} to {after:.4g}"
         yield Figure(name, after - before, unit, at_most=most, detail=detail)
 
 
@@ -146,23 +146,22 @@ def outcome(experiment, run, trials):
         replays = sum(event.kind == "trial-failed" for event in real.events)
         caught, errors = set(real.reader.flawed_trials()), real.rms_error
     detail = f"{replays} motions played again"
-    yield Figure("Soak: trials lost or wrong", trials - same, "", at_most=0, detail=detail)
+    yield Figure("Trials lost or wrong", trials - same, "", at_most=0, detail=detail)
     spoiled = {number for number in range(trials) if Unlucky.mishap(number)}
     detail = f"of {len(spoiled)}; {len(caught - spoiled)} clean ones were doubted"
-    yield Figure("Soak: mishaps that passed", len(spoiled - caught), "", at_most=0, detail=detail)
+    yield Figure(
+        "Spoiled recordings that passed as good",
+        len(spoiled - caught),
+        "",
+        at_most=0,
+        detail=detail,
+    )
     worst = max(errors[number] for number in range(10, trials) if number not in spoiled)
     yield Figure(
-        "Soak: worst clean trial after the tenth, over the noise", worst / 0.002, at_most=2
+        "Largest error of a clean trial after the tenth, over the noise", worst / 0.002, at_most=2
     )
 
 
-def main():
-    print("| Figure | Measured | Target | Behind it |\n|---|---|---|---|")
+def measure():
     with tempfile.TemporaryDirectory() as folder:
-        figures = list(soak(Path(folder), int(sys.argv[1]) if sys.argv[1:] else 10_000))
-    print("\n".join(figure.row() for figure in figures))
-    return 0 if all(figure.met for figure in figures) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        yield from soak(Path(folder), TRIALS)
