@@ -295,3 +295,9 @@ def test_with_no_model_a_spoiled_start_does_not_mislead_the_probes(number, facto
     plan = plan_of(**family_keys(rig, model=False, initial_input="reference", trials=10))
     run = follow(plan, lambda u, n: rig.play(u) * (factor if n == number else 1))
     assert run.metrics[-1].rms_error < 2 * rig.sigma
+
+
+def test_a_recording_of_another_motion_is_set_aside():
+    run = troubled(lambda y, n: np.sin(9 * y) if n == 4 else y)
+    assert (run.set_aside, run.alarm) == ([4], None)
+    assert "RMS from what was expected" in run.metrics[4].remark

@@ -186,7 +186,9 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
     # No error of the model moves the first sample.
     first = abs(float(trace.surprise[0]))
     offset = (
-        trace.surprise.std() < EXPLAINED * surprise and first > surprise / 2 and not known.first
+        float(trace.surprise.std()) < EXPLAINED * surprise
+        and first > surprise / 2
+        and not known.first
     )
     if offset or (excess > 6 * known.moved and not (known.new_ground or known.probe)):
         what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
