@@ -142,7 +142,7 @@ class Belief:
         self.u, self.y = self.u + change, self.y + self.answer(change, 0 * self.y)[0]
         self.smooth = self._smoothed(self.y, self.spread)
 
-    def _teach(self, step: Step, measured: int, telling: Array) -> None:
+    def _teach(self, step: Step, measured: int, telling: NDArray[np.bool_]) -> None:
         self.contest.take(step, measured, np.flatnonzero(telling), self.noise.power)
         if not self._problem.modelled:
             self.scales = self._sized_by_reach()

@@ -41,10 +41,8 @@ class AdaptingLaw:
         if not problem.modelled:
             ranges = 2 * self.belief.input_scales
         alike = self.belief.input_scales if problem.modelled else None
-        self.ground = Ground(ranges, self._rms(problem.reference - y), alike)
+        self.ground = Ground(ranges, u[:, self._learn], self._rms(problem.reference - y), alike)
         self._step: tuple[Signal, Signal] | None = None
-        self.unstable: int | None = None
-        """The output whose motion stops short, because the rig would be unstable beyond."""
 
     @cached_property
     def _cost(self) -> Cost:
@@ -64,6 +62,15 @@ class AdaptingLaw:
         # Easing into an angle gives its speed an error with a mean, which is no offset.
         eased = len(e) // 4 * bool((self._target != self._learner.problem.reference).any())
         return np.where(belief.blocks_dc(), e[eased:].mean(axis=0), 0)
+
+    @property
+    def unstable(self) -> int | None:
+        """The output whose motion stops short, because the rig would be unstable beyond."""
+        rig, y = self.belief.rig, self.belief.smooth
+        if not rig.curves.of_kind("position"):
+            return None
+        held = (stiffness(rig, self._target) < 0) & (stiffness(rig, y) < 1.3 * SHORT_OF_IT)
+        return int(np.argmax(held)) if held.any() else None
 
     def take(self, u: Signal, y: Signal, foreign: bool = False) -> None:
         """Take a trial, or as much of one as was measured.
@@ -182,10 +189,6 @@ class AdaptingLaw:
             firm = not rig.curves or (stiffness(rig, y) >= least).all()
             return bool(firm and ground.growth(then) <= growth)
 
-        self.unstable = None
-        if rig.curves and (beyond := stiffness(rig, belief.smooth + e) < 0).any():
-            held = beyond & (stiffness(rig, belief.smooth) < 1.3 * SHORT_OF_IT)
-            self.unstable = int(np.argmax(held)) if held.any() else None
         return _largest_share(allowed)
 
     def _cover(self, u: Signal, y: Signal) -> None:

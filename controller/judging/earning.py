@@ -23,6 +23,8 @@ OVERSHOOT = 1.25
 """What a rig whose answer goes as the square of its input may reach, over what was wanted."""
 BENT = 0.03
 """The share of an answer that may be nonlinear after a growth, if that share goes as its square."""
+FAMILIAR = 0.02
+"""So small a share of the first trial's own input is no new ground."""
 DELIVERED = 0.2
 """A growth has delivered if the error fell by this share of what was expected."""
 WORTH = 0.05
@@ -45,10 +47,13 @@ class Motion:
 class Ground:
     """What the rig has been through."""
 
-    def __init__(self, ranges: Array, error: float, alike: Array | None) -> None:
-        """`ranges` is each input's. With a model, `alike` is as much of each as does as much."""
+    def __init__(self, ranges: Array, first: Signal, error: float, alike: Array | None) -> None:
+        """`ranges` is each input's, and `first` and `error` are the first trial's.
+
+        With a model, `alike` is as much of each as does as much.
+        """
         self._ranges, self._alike, self._first_error = ranges, alike, error
-        self.inputs, self.travel = np.zeros(len(ranges)), 0.0
+        self.inputs, self.travel = FAMILIAR * np.ptp(first, axis=0), 0.0
         self._delivered, self._promising, self._helps = True, False, 0.0
         self.heard = False
         """Some output has plainly answered an input."""
@@ -77,7 +82,7 @@ class Ground:
         The largest answer so far may have been nonlinear by the share `bent`, and the share
         `unexplained` is beyond the model's curves too.
         """
-        if not self.inputs.any():
+        if not self.travel:
             return np.inf  # A stated model's first step has been validated instead.
         if not self._delivered:
             return UNDESERVED
@@ -89,7 +94,7 @@ class Ground:
     def pays(self, motion: Motion, error: float) -> bool:
         """Whether a motion lowers this error by enough for the input that it takes."""
         growth = self._input_growth(motion)
-        return not 1 < growth < np.inf or 1 - motion.error / error >= WORTH * (1 - 1 / growth)
+        return not (self.travel and 1 < growth < np.inf) or 1 - motion.error / error >= WORTH * (1 - 1 / growth)
 
     def largest_probe(self, size: Array, reached: Array) -> Array:
         """Return the most that may follow probes of these sizes, as shares of the ranges.
