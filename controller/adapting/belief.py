@@ -26,9 +26,6 @@ FOLLOWS = 0.95
 """An output that correlates this well with an input was moved by it."""
 RIPPLE = 6.0
 """A band of the input is ripple if its effect has at most this many times the noise's power."""
-BLOCKED, SLOWEST = 0.03, 4
-"""A gain at DC below this share of the usual one is none. So many of the lowest frequencies are
-left out of what is usual."""
 SCATTER = 1.3
 """A miss of up to this many times the noise's power is no sign that d has moved."""
 
@@ -51,7 +48,7 @@ class Belief:
         self.noise = Noise(self.bands, y, problem.plant.simulate(u), sizes)
         self.smooth = self._smoothed(y, 1.0)
         """ȳ with its noise filtered out."""
-        self.contest = Contest(problem, learn, self.bands, self.noise.power)
+        self.contest = Contest(problem, learn, self.bands, self.noise)
         size = padded(len(y), problem.periodic)
         motion = fft.rfft((problem.reference - y) / self.scales, size, axis=0)
         self._motion = (np.abs(motion) ** 2).sum(axis=1)
@@ -73,8 +70,11 @@ class Belief:
         steps, rig = self.contest.steps, self.contest.clearest
         return steps.unexplained(rig.with_curves(Curves())), steps.unexplained(rig)
 
-    def take(self, u: Signal, y: Signal, stay: bool = False) -> None:
-        """Take a trial, or the start of one. With `stay`, the next step is not taken from it."""
+    def take(self, u: Signal, y: Signal, stay: bool = False, foreign: bool = False) -> None:
+        """Take a trial, or the start of one. With `stay`, the next step is not taken from it.
+
+        A `foreign` input is a fixed law's.
+        """
         du, measured = u - self.u, len(y)
         smooth = self._smoothed(np.vstack([y, self.y[measured:]]), 1.0)
         predicted = self.answer(du, smooth - self.smooth)
@@ -87,7 +87,10 @@ class Belief:
         self.record.take(seen)
         # A probe that moved nothing tells much too.
         if du.any() and (telling := seen.telling | (stay and not self._problem.modelled)).any():
-            ends = [self.u, u], [self.y, self.y + dy], [self.smooth, smooth]
+            # A fixed law makes its step of the last recording's noise too. Left in, that noise
+            # would seem to answer the step, and the rig would seem stronger than it is.
+            before = self.smooth if foreign else self.y
+            ends = [self.u, u], [before, self.y + dy], [self.smooth, smooth]
             self._teach(Step.between(*ends, seen, self.scales), measured, telling)
         if not stay:
             self.spread = self._weight(seen)
@@ -118,15 +121,6 @@ class Belief:
             return self.rig.respond(du)
         return self.effects(curves.drive(self.u + du, y + dy) - curves.drive(self.u, y))
 
-    def blocks_dc(self) -> NDArray[np.bool_]:
-        """Return which outputs a constant input hardly moves, beside the motion's frequencies."""
-        rig, sizes = self.rig, self.input_scales**2
-        step = np.cumsum(rig.impulses[0], axis=-1)
-        held = step[..., -1 if rig.periodic else rig.samples // 2 :].mean(axis=-1)
-        motion = self.motion[SLOWEST:]
-        usual = np.abs(rig.spectra[0, ..., SLOWEST:]) ** 2 @ motion / (motion.sum() + TINY)
-        return np.asarray(held**2 @ sizes < BLOCKED**2 * (usual @ sizes))
-
     def calm(self) -> None:
         """Take out of ū the ripple that a fixed law has made of noise."""
         learned, bands = self.u - self.first_u, self.bands
@@ -143,7 +137,7 @@ class Belief:
         self.smooth = self._smoothed(self.y, self.spread)
 
     def _teach(self, step: Step, measured: int, telling: NDArray[np.bool_]) -> None:
-        self.contest.take(step, measured, np.flatnonzero(telling), self.noise.power)
+        self.contest.take(step, measured, np.flatnonzero(telling))
         if not self._problem.modelled:
             self.scales = self._sized_by_reach()
 

@@ -18,19 +18,15 @@ law's, it is above the second share soon after."""
 
 def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signal) -> str:
     """`drive` is the curve's input, and u and y are the first trial."""
-    if curve.kind == "hysteresis":
-        travel = np.ptp(curve.seen)
-        # Half-way along a sweep, each operator lags by its radius, unless it has yet to move.
-        lag = np.clip(travel / 2 - curve.x, 0, curve.x)
-        width = -2 * curve.y @ lag / travel
-        return f"hysteresis of {100 * width:.0f} % of the travel" * bool(width >= 0.005)
-    if curve.kind == "speed":
-        speeds = np.linspace(0.3, 0.8, 20) * max(np.abs(curve.seen))
-        against = (curve.at(-speeds) - curve.at(speeds)) / 2
-        friction = np.polyfit(speeds, against, 1)[1]
-        if friction <= np.interp(speeds[0], curve.x, curve.band):
-            return ""
-        return f"friction worth {amount(float(friction), drive.unit, 2)}"
+    if curve.kind in ("hysteresis", "speed"):
+        friction, lag = (_against_motion(rig, kind, curve.input) for kind in ("speed", "hysteresis"))
+        # Where a rig sticks, its speed is lost in noise, and the fit takes some friction for slack.
+        if friction > lag:
+            worth = amount(friction + max(lag, 0), drive.unit, 2)
+            return f"friction worth {worth}" * (curve.kind == "speed" and friction > 0)
+        width = 2 * lag / np.ptp(curve.seen)
+        said = curve.kind == "hysteresis" and width >= 0.005
+        return f"hysteresis of {100 * width:.0f} % of the travel" * bool(said)
     x = u[:, curve.input] if curve.kind == "input" else y[:, curve.output]
     rest = float(np.mean(x) if rig.periodic else x[0])
     far = max(curve.seen, key=lambda end: abs(end - rest))
@@ -45,6 +41,19 @@ def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signa
     if dead := _dead_zone(curve, rest, far, full):
         return f"a dead zone of {amount(dead, drive.unit, 2)}"
     return _change("the gain", full / near)
+
+
+def _against_motion(rig: Ensemble, kind: str, j: int) -> float:
+    """Return the drive that an input's curve of this kind takes away, whichever way it moves."""
+    for curve in rig.curves:
+        if (curve.kind, curve.input) == (kind, j) and kind == "hysteresis":
+            # Half-way along a sweep, each operator lags by its radius, unless it has yet to move.
+            return float(-curve.y @ np.clip(np.ptp(curve.seen) / 2 - curve.x, 0, curve.x))
+        if (curve.kind, curve.input) == (kind, j):
+            speeds = np.linspace(0.3, 0.8, 20) * max(np.abs(curve.seen))
+            friction = np.polyfit(speeds, (curve.at(-speeds) - curve.at(speeds)) / 2, 1)[1]
+            return float(friction * (friction > np.interp(speeds[0], curve.x, curve.band)))
+    return 0.0
 
 
 def _slope(curve: Curve, at: Array | float, side: float) -> Array:

@@ -53,7 +53,7 @@ class Learning:
     @property
     def futile(self) -> float | None:
         """The share of the error that the inputs' whole range could remove, if next to none."""
-        return None if self._law is None else self._law.ground.futile
+        return None if self._law is None else self._law.stepper.ground.futile
 
     @property
     def unstable(self) -> str | None:
@@ -66,11 +66,6 @@ class Learning:
             f"{output.name} stops short at {furthest}, because the rig turns unstable on the way "
             "to its reference. It needs feedback there: add `feedback`, or shorten the motion."
         )
-
-    @property
-    def silent(self) -> bool:
-        """The largest probes have moved no output."""
-        return self.futile is not None
 
     def learn(
         self,
@@ -106,7 +101,7 @@ class Learning:
             self._revised = (
                 2 if revision != self._law.belief.contest.revision else self._revised - 1
             )
-        if probing and not self.probing and not self.silent:
+        if probing and not self.probing and self.futile is None:
             events.append(("learned", "The rig has answered the probes. Learning starts."))
         return events
 

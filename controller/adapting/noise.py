@@ -41,10 +41,13 @@ class Noise:
 
     @property
     def power(self) -> Array:
-        step = np.where(self._step < COARSEST * self._scales, self._step, 0)
-        return np.asarray(
-            np.maximum(self._power, step**2 / 12 + (ROUNDING * self._scales) ** 2 + SILENCE)
-        )
+        least = self.coarseness + (ROUNDING * self._scales) ** 2 + SILENCE
+        return np.asarray(np.maximum(self._power, least))
+
+    @property
+    def coarseness(self) -> Array:
+        """The variance that an encoder's steps add."""
+        return np.where(self._step < COARSEST * self._scales, self._step, 0) ** 2 / 12
 
     @property
     def deviation(self) -> Array:

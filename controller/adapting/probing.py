@@ -13,6 +13,8 @@ FIRST = 1e-4
 """The size of the first probe, as a share of its input's range."""
 AIM, ENOUGH = 0.25, 0.04
 """The answer that is sought, and one that will do, as shares of the first trial's error."""
+NEARLY = 0.7
+"""An answer that may be this near what is sought will do too, since a larger probe could not."""
 BROAD = 0.01
 """The share of a probe's power that is spread over all frequencies."""
 
@@ -50,26 +52,21 @@ class Probes:
         """Size the next probe from what this one did, which the belief has already taken."""
         belief = self._belief
         # A sensor's offset may have drifted since trial 0, which shows before the probe has begun.
-        answer = answer - answer[: None if self._problem.periodic else 1 + len(answer) // 30].mean(
-            0
-        )
-        # The noise is only known to lie between its white part and all that trial 0 held.
-        least = 2 * self._white**2
-        most = 2 * belief.noise.deviation**2
-        most = np.maximum(
-            most, 2 * np.minimum(belief.bands.variance(belief.noise.ceiling), 50 * most)
-        )
+        before = answer if self._problem.periodic else answer[: 1 + len(answer) // 30]
+        answer = answer - before.mean(axis=0)
+        # The noise is only known to lie between its white part and all that trial 0 held. So the
+        # next probe is sized by the most that this one did, and the last is known by the least.
+        white, found = 2 * self._white**2, 2 * belief.noise.deviation**2
+        loud = np.clip(2 * belief.bands.variance(belief.noise.ceiling), found, 100 * found)
         power = (answer**2).mean(axis=0)
-        at_most, at_least = (
-            np.sqrt(np.maximum(power - each, least / 25)) for each in (least, most)
-        )
-        aim = self._aim(np.sqrt(least), np.abs(answer).max(axis=0) / (at_most + np.sqrt(least)))
+        most, least = (np.sqrt(np.maximum(power - noise, white / 25)) for noise in (white, loud))
+        aim = self._aim(np.sqrt(white), np.abs(answer).max(axis=0) / (most + np.sqrt(white)))
         effects = np.array([belief.rig.respond(step * alone) for alone in np.eye(len(self._size))])
-        effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2))
-        shares = np.sqrt((effects + TINY) / (effects + TINY).sum(axis=0))
-        reached = np.maximum((shares * at_most / aim).max(axis=1), 1e-9)
-        plain = (shares * at_least / (ENOUGH / AIM * aim)).max(axis=1)
-        self.done = bool(((plain > 1) | (reached > 0.7) | (self._size >= LARGEST)).all())
+        effects = (effects[:, 0] ** 2).mean(axis=1) + (effects[:, 1:] ** 2).mean(axis=(1, 2)) + TINY
+        shares = np.sqrt(effects / effects.sum(axis=0))
+        reached, surely = ((shares * each / aim).max(axis=1) + TINY for each in (most, least))
+        enough = (surely > ENOUGH / AIM) | (reached > NEARLY)
+        self.done = bool((enough | (self._size >= LARGEST)).all())
         self._size = np.minimum(self._size / reached, ground.largest_probe(self._size, reached))
         self.count += 1
 

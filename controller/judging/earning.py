@@ -94,7 +94,9 @@ class Ground:
     def pays(self, motion: Motion, error: float) -> bool:
         """Whether a motion lowers this error by enough for the input that it takes."""
         growth = self._input_growth(motion)
-        return not (self.travel and 1 < growth < np.inf) or 1 - motion.error / error >= WORTH * (1 - 1 / growth)
+        return not (self.travel and 1 < growth < np.inf) or 1 - motion.error / error >= WORTH * (
+            1 - 1 / growth
+        )
 
     def largest_probe(self, size: Array, reached: Array) -> Array:
         """Return the most that may follow probes of these sizes, as shares of the ranges.

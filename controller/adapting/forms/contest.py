@@ -21,8 +21,8 @@ from controller.adapting.forms.equation import fit_equation
 from controller.adapting.forms.frame import Indices
 from controller.adapting.forms.grid import Grid
 from controller.adapting.forms.steps import Fit, Step, Steps
+from controller.adapting.noise import Noise
 from controller.problem import Problem
-from setilc_core.signals import Array
 
 LARGE, DRAWS, DRAWS_IF_LARGE = 20_000, 8, 2
 """Each error in the ensemble costs a convolution, so so many samples of output get fewer."""
@@ -40,7 +40,7 @@ having foreseen one counts this many times as much as fitting it afterwards."""
 
 
 class Contest:
-    def __init__(self, problem: Problem, learn: list[int], bands: Bands, noise: Array) -> None:
+    def __init__(self, problem: Problem, learn: list[int], bands: Bands, noise: Noise) -> None:
         self._problem, self._learn = problem, learn
         self._grid = Grid(problem.setup.samples, problem.periodic)
         self.steps = Steps(bands, noise, np.ptp(problem.reference, axis=0))
@@ -64,9 +64,9 @@ class Contest:
         self.rig = self.clearest = self._fits["bumps"].rig
         """The model for the next step, and the one that explains all the steps best."""
 
-    def take(self, step: Step, measured: int, outputs: Indices, noise: Array) -> None:
+    def take(self, step: Step, measured: int, outputs: Indices) -> None:
         """Take a step that told something of these outputs, in its first `measured` samples."""
-        self.revision, self.steps.noise = self.revision + 1, noise
+        self.revision += 1
         sizeable, whole = step.seen.sizeable.any(), measured == len(step.du)
         if whole and not varies(self._problem) and (sizeable or not self._problem.modelled):
             self.steps.add(step)

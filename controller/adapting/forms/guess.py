@@ -11,7 +11,7 @@ from controller.adapting.forms.ratio import (
     PRICE,
     Answers,
     Ratio,
-    fitted,
+    refitted,
     pole_spreads,
     searched,
     with_prior,
@@ -111,7 +111,7 @@ class Weighed:
     def with_ratios(self, delays: Indices | None = None) -> "Weighed":
         """Fit the linear response alone. Given rough `delays`, seek its order and delays too."""
         ratios = [
-            fitted(ratio, self.answers(i, True), not self.guess.curves)[0]
+            refitted(ratio, self.answers(i, True))[0]
             if delays is None
             else searched(ratio, self.answers(i, True), self.steps.tempo, delays[i])
             for i, ratio in enumerate(self.guess.ratios)

@@ -144,6 +144,11 @@ def fitted(ratio: Ratio, answers: Answers, relocations: int = 0) -> tuple[Ratio,
     return ratio, answers.misfit(answers.answer - B @ regressors) + PRICE * ratio.freedom
 
 
+def refitted(ratio: Ratio, answers: Answers) -> tuple[Ratio, float]:
+    """Return the better of the fits with the poles as they are, and moved."""
+    return min((fitted(ratio, answers, n) for n in (0, RELOCATIONS)), key=lambda fit: fit[1])
+
+
 def pole_spreads(basis: Complex) -> Array:
     """Return how far each coefficient of A may move: as good as freely."""
     return np.asarray(1e3 / np.abs(basis).max(axis=1, initial=0))
@@ -155,12 +160,8 @@ def searched(ratio: Ratio, answers: Answers, tempo: float, delays: Indices) -> R
     `tempo` is the motion's highest frequency, in radians a sample. New poles start there.
     So that an early mistake does not last, it also starts afresh from the rough `delays`.
     """
-    starts = [
-        (ratio, 0),
-        (ratio, RELOCATIONS),
-        (Ratio.first(delays, ratio.paths, tempo), 2 * RELOCATIONS),
-    ]
-    best, least = min((fitted(each, answers, n) for each, n in starts), key=lambda fit: fit[1])
+    afresh = fitted(Ratio.first(delays, ratio.paths, tempo), answers, 2 * RELOCATIONS)
+    best, least = min(refitted(ratio, answers), afresh, key=lambda fit: fit[1])
     tried = {(len(best.poles), *best.delays, *best.paths)}
     while len(tried) < MOST_TRIED + len(delays):
         for other in _neighbours(best, tempo, answers.grid.samples):

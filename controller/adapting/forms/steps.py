@@ -10,6 +10,7 @@ from controller.adapting.bands import Bands
 from controller.adapting.curves import Curves
 from controller.adapting.ensemble import Ensemble
 from controller.adapting.evidence import TINY, Evidence
+from controller.adapting.noise import Noise
 from controller.linear.spectrum import length
 from setilc_core.signals import Array, Signal
 
@@ -71,11 +72,14 @@ class Step:
 
 
 class Steps:
-    def __init__(self, bands: Bands, noise: Array, wanted: Array) -> None:
+    def __init__(self, bands: Bands, noise: Noise, wanted: Array) -> None:
         """`wanted` is how far each output is to travel."""
-        self.bands, self.wanted, self._kept = bands, wanted, list[Step]()
-        self.noise = noise
+        self.bands, self._noise, self.wanted, self._kept = bands, noise, wanted, list[Step]()
+
+    @property
+    def noise(self) -> Array:
         """The power of one trial's noise, as (bands, outputs)."""
+        return self._noise.power
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self._kept)
@@ -84,7 +88,7 @@ class Steps:
         return len(self._kept)
 
     def only(self, steps: list[Step]) -> "Steps":
-        some = Steps(self.bands, self.noise, self.wanted)
+        some = Steps(self.bands, self._noise, self.wanted)
         some._kept = steps
         return some
 
@@ -161,8 +165,11 @@ class Steps:
 
     def floors(self) -> Array:
         """Return the power that even the right model leaves, as (steps, bands, outputs)."""
-        sizes = (step.seen.moved + self.bands.variance(step.seen.moved) for step in self)
-        return np.array([2 * self.noise + SHARPEST**2 * size for size in sizes])
+        moved, noise = np.array([step.seen.moved for step in self]), self.noise
+        sizes = np.array([self.bands.variance(each) + TINY for each in moved])[:, None]
+        # An encoder's error is white only under enough noise. Otherwise it moves with the signal.
+        coarse = self._noise.coarseness**2 / self.bands.variance(noise)
+        return np.asarray(2 * noise + SHARPEST**2 * (moved + sizes) + coarse * moved / sizes)
 
     def misfit(self, left: Array, floors: Array) -> Array:
         """Return each step's negative log-likelihood, above that of a model that leaves the floor.
