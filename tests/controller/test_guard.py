@@ -6,8 +6,10 @@ import pytest
 import setilc
 from controller.judging.guard import STOP_AT
 from controller.judging.history import Trend
+from controller.judging.rules import OF_A_RECORDING, OF_A_RUN
 from tests.support import families
 from tests.support.courses import family_keys, follow, plan_of
+from tests.support.manual import ROOT
 from tests.support.plants import LAG, small
 
 
@@ -202,3 +204,9 @@ def test_slow_growth_under_noise_is_caught():
 
 def test_a_step_that_triples_is_caught_before_the_error_shows_it():
     assert first_alarm([1, 0.1, *(1e-3 * 3.0 ** np.arange(17))]) <= 7
+
+
+def test_the_manual_lists_every_rule():
+    page = (ROOT / "docs" / "measurements.md").read_text(encoding="utf-8")
+    rules = [*OF_A_RECORDING, *(rule for rule, _ in OF_A_RUN)]
+    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == [rule.__name__ for rule in rules]
