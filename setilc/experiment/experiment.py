@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.adapting.habits import best_input, with_habits
+from controller.judging.seam import open_seam
 from controller.problem import Optimal, Problem, learned_channels
 from drivers.host.connect import check_url
 from drivers.host.instruments.address import anchor_profiles, is_instrument
@@ -268,7 +269,9 @@ def _problem(
         carried=keys.model.learned if keys.model else None,
     )
     if from_model:
-        problem = replace(problem, initial_input=best_input(problem))
+        seam = open_seam(problem)
+        closed = replace(problem, reference=problem.reference - seam.forgone) if seam else problem
+        problem = replace(problem, initial_input=best_input(closed))
     return with_habits(problem)
 
 

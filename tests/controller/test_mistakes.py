@@ -143,3 +143,9 @@ def test_the_renewed_forecast_includes_what_is_eased_over(here):
     ) as run:
         assert run.learned.forecast[-1, 0] == pytest.approx(run.rms_error[-1], rel=0.1)
         assert run.outcome == "stalled" and "below its reference" in run.reason
+
+
+def test_a_first_input_from_the_model_does_not_chase_a_seam():
+    keys = {"reference": "sin(2.5*pi*k/400)", "periodic": True, "initial_input": "model"}
+    experiment = setilc.build(sample_time=1e-3, samples=400, model=servo_model(), **keys)
+    assert np.abs(experiment.problem.initial_input).max() < 1.5

@@ -11,8 +11,8 @@ from controller.adapting.forms.ratio import (
     PRICE,
     Answers,
     Ratio,
-    refitted,
     pole_spreads,
+    refitted,
     searched,
     with_prior,
 )
