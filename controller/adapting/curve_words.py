@@ -19,7 +19,9 @@ law's, it is above the second share soon after."""
 def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signal) -> str:
     """`drive` is the curve's input, and u and y are the first trial."""
     if curve.kind in ("hysteresis", "speed"):
-        friction, lag = (_against_motion(rig, kind, curve.input) for kind in ("speed", "hysteresis"))
+        friction, lag = (
+            _against_motion(rig, kind, curve.input) for kind in ("speed", "hysteresis")
+        )
         # Where a rig sticks, its speed is lost in noise, and the fit takes some friction for slack.
         if friction > lag:
             worth = amount(friction + max(lag, 0), drive.unit, 2)

@@ -25,6 +25,9 @@ CURVE = 15.0
 """What a curve must add to the log-likelihood, beside the price of its terms."""
 HOPE = 8.0
 """A new shape or pole is weighed as if it would leave this many times less of the misfit."""
+SPREAD = 0.1
+"""No band is trusted to less than this share of all that is left, or the fit would chase faint
+harmonics at the cost of the motion itself."""
 UNFORESEEN = 2.0
 """The fit's own doubt is widened by this, for the poles that were too faint to be fitted."""
 ABSENT = 0.005
@@ -104,7 +107,8 @@ class Weighed:
             power = steps.mean_power(grid.signal(left)[..., None])
             return len(steps) * float(steps.misfit(power, floor))
 
-        left = self._left[:, [i]] / (HOPE if hopeful else 1)
+        left = self._left[:, [i]]
+        left = (left + SPREAD * steps.excess(left, floor)) / (HOPE if hopeful else 1)
         (weight,) = grid.whitening(steps.bands, np.maximum(left, floor))
         return Answers(grid, weight, self.drive, self._answer[:, i], misfit, steps.strongest[i])
 

@@ -10,7 +10,7 @@ from controller.adapting.curves import LOADS, Curve, Kind, ahead, slack, speed
 from controller.adapting.evidence import TINY
 from setilc_core.signals import Array
 
-BENDS, CORNERS, POINTS = 7, 10, 129
+BENDS, CORNERS, POINTS = 7, 20, 129
 """Smooth bends in a curve, places at which a sharp corner is sought, and points in its table."""
 SLIPS = np.array([0.003, 0.01, 0.03, 0.1, 0.3])
 """Speeds, as shares of the highest, over which friction may turn round."""
@@ -52,7 +52,7 @@ class Site:
     stray: Array | None = None
     """The part of each step's change of output that the model does not explain."""
     lead: float = 0.0
-    corners: tuple[float, ...] = ()
+    corners: tuple[Shape, ...] = ()
     """Those that the last fit found."""
 
     @property
@@ -107,13 +107,18 @@ class Site:
         powers = [Shape(f"power {n}", partial(self._power, n=n)) for n in (2, 3, 4, 5)]
         if self.kind != "input":
             return [bends, *powers]
-        places = np.linspace(low + self._cell / 2, high - self._cell / 2, CORNERS)
-        for corner in self.corners:
-            places[np.argmin(np.abs(places - corner))] = corner
-        corners = [
-            Shape(f"corner {n}", partial(self._corner, at=at), at) for n, at in enumerate(places)
+        # A corner is first sought on a grid. Once found, it may move.
+        found = np.array([shape.corner or 0.0 for shape in self.corners])
+        moving = [
+            replace(s, terms=partial(self._corner, at=at))
+            for s, at in zip(self.corners, found, strict=True)
         ]
-        return [bends, *powers, *corners]
+        grid = [
+            Shape(f"corner at {at}", partial(self._hinge, at=at), at)
+            for at in np.linspace(low, high, CORNERS + 1)[1:-1].tolist()
+            if (np.abs(found - at) > self._cell / 3).all()
+        ]
+        return [bends, *powers, *moving, *grid]
 
     def changes(self, shape: Shape) -> Array:
         """Return what each term adds to each step, as (steps, terms, samples).
@@ -146,11 +151,12 @@ class Site:
         """Move each corner to where its weights say that it is."""
         weights, shapes, at = weights.copy(), list(shapes), 0
         for n, shape in enumerate(shapes):
-            if shape.corner is not None and weights[at]:
+            count = shape.terms(np.zeros(1)).shape[-1]
+            if shape.corner is not None and count == 2 and weights[at]:
                 shift = np.clip(weights[at + 1] / weights[at], -1, 1) * self._cell
-                corner, weights[at + 1] = shape.corner + shift, 0
+                corner, weights[at + 1] = float(shape.corner + shift), 0
                 shapes[n] = replace(shape, terms=partial(self._corner, at=corner), corner=corner)
-            at += shape.terms(np.zeros(1)).shape[-1]
+            at += count
         return shapes, weights
 
     def _terms(self, shape: Shape, x: Array) -> Array:
@@ -184,6 +190,9 @@ class Site:
         share = (x - self._rest) / max(self._rest - self.ends[0], self.ends[1] - self._rest)
         # A power is of order 1 at the motion's full travel, and so much smaller until then.
         return np.asarray(np.prod([share] * n, axis=0)[..., None] * self.reached ** (n - 1))
+
+    def _hinge(self, x: Array, at: float) -> Array:
+        return np.asarray(np.maximum(x - at, 0)[..., None] / self.travel)
 
     def _corner(self, x: Array, at: float) -> Array:
         """The second term is what moving the corner by one cell adds."""

@@ -20,6 +20,8 @@ SHARPEST = 3e-4
 """No model is asked to explain an answer to better than this share, however quiet the sensor."""
 HIDDEN = 15.0
 """A misfit with this many times the energy of one sample's noise could go unnoticed."""
+WHOLE = 30.0
+"""The size of all that a model leaves counts as much as a band of this many samples."""
 STRONGEST = 20.0
 """A resonance's gain may be this many times the gain that the steps have shown as a whole."""
 
@@ -171,15 +173,22 @@ class Steps:
         coarse = self._noise.coarseness**2 / self.bands.variance(noise)
         return np.asarray(2 * noise + SHARPEST**2 * (moved + sizes) + coarse * moved / sizes)
 
+    def excess(self, left: Array, floors: Array) -> Array:
+        """Return the variance that is left beyond the floors, for each output."""
+        widths = self.bands.widths
+        return np.asarray((widths * np.maximum(left - 2 * floors, 0)).sum(axis=-2) / widths.sum())
+
     def misfit(self, left: Array, floors: Array) -> Array:
         """Return each step's negative log-likelihood, above that of a model that leaves the floor.
 
         What is left in each band counts as noise of whatever power fits it best (Whittle's
         likelihood), so a step or a band that no model explains does not drown the rest.
         """
-        ratio = left / floors
-        cost = np.where(ratio > 1, np.log(np.maximum(ratio, 1)), ratio - 1)
-        return np.asarray((self.bands.widths * cost).sum(axis=(-2, -1)) / 2)
+        widths, ratio = self.bands.widths, left / floors
+        by_band = np.where(ratio > 1, np.log(np.maximum(ratio, 1)), ratio - 1)
+        # Faint harmonics fill more bands than the motion does, so the whole counts once more.
+        whole = np.log1p(self.excess(left, floors) * widths.sum() / (widths * floors).sum(axis=-2))
+        return np.asarray(((widths * by_band).sum(axis=-2) + WHOLE * whole).sum(axis=-1) / 2)
 
 
 @dataclass(frozen=True, eq=False)

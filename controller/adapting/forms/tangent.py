@@ -129,8 +129,8 @@ class _Tangent:
             for i, travel in enumerate(travels)
         ]
         for j, size in enumerate(drives):
-            found = (shape.corner for shape in guess.chosen.get(("input", j, 0), ()))
-            corners = tuple(corner for corner in found if corner is not None)
+            found = guess.chosen.get(("input", j, 0), ())
+            corners = tuple(shape for shape in found if shape.corner is not None)
             sites.append(Site("input", j, 0, u[..., j], size, *shared, corners=corners))
             sites.append(Site("hysteresis", j, 0, u[..., j], size, *shared))
             # A load belongs to the output that this input moves most.

@@ -192,7 +192,9 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
     )
     if offset or (excess > 6 * known.moved and not (known.new_ground or known.probe)):
         what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
-        return Fault(what + f", and starts {channel.amount(first)} off" * bool(offset), slight=slight)
+        return Fault(
+            what + f", and starts {channel.amount(first)} off" * bool(offset), slight=slight
+        )
     return None
 
 
