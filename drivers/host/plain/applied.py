@@ -46,6 +46,11 @@ class Applied:
         return not np.array_equal(self.standing, self.safe)
 
     @property
+    def ramping(self) -> bool:
+        """Whether an input with `stop: ramp` is away from its safe value."""
+        return not np.array_equal(self.standing, resting(self._u, self._setup.inputs))
+
+    @property
     def frozen(self) -> bool:
         """Whether every input that may jump has been sent its safe value."""
         return np.array_equal(self._u, self.standing)

@@ -38,7 +38,7 @@ class Dialogue(Talk):
 
     def synchronise(self, repeat: bool = True) -> list[str]:
         """Go on until the device answers and falls silent. Return what it said."""
-        timeout = max(self._setup.options.retry, self.patience)
+        timeout = self._timeout
         limit, interval = time.perf_counter() + timeout, self.patience
         heard = self._listen(0.0, limit)
         while True:

@@ -31,7 +31,7 @@ class Stream(Talk):
         self.synchronise()
 
     def synchronise(self, repeat: bool = True) -> None:
-        timeout = max(self._setup.options.retry, self.patience)
+        timeout = self._timeout
         limit = time.perf_counter() + timeout
         while True:
             if self._lines.connection.problem is None:
@@ -93,7 +93,7 @@ class Stream(Talk):
             if time.perf_counter() > limit:
                 break
         if seconds:
-            self.witness.stream_paused()
+            self.witness.fell_silent()
         return None
 
     def _why_silent(self, seconds: float) -> str:

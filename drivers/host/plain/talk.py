@@ -17,6 +17,14 @@ from setilc_core.setup import Setup
 from setilc_core.signals import Array
 from setilc_core.stopping import gentle
 
+LONGEST_STALL = 10.0
+"""Seconds for which a ramp waits for a silent device, however short `rig.retry` is."""
+REPEATS, REPEAT_AFTER = 3, 0.03
+"""How often an unanswered line is sent again, and how many seconds apart. Later repeats would
+get through a worse link, but would also reach a board that has finished restarting."""
+DEVICE_BUFFER = 64
+"""The bytes that an Uno keeps while it stalls. A line cut short could be read as another number."""
+
 
 class Unanswered(TrialFailed):
     """The link or the device is down, so it may not get the safe line either."""
@@ -42,7 +50,7 @@ class Talk(ABC):
         self._said: list[str] = []
         self.notice: Callable[[str], None] = lambda message: None
         self.witness, self._sent_at = Witness(setup, dialect), 0.0
-        self._met = False
+        self._met = self._repeated = False
         self.gentle = bool(gentle(setup.inputs).any())
         """Some input must not jump, so it matters where the device has it."""
         if self.gentle:
@@ -90,19 +98,21 @@ class Talk(ABC):
         self._notice_link()
         return self.witness.finding is Finding.THERE and self._lines.connection.problem is None
 
-    def locate(self, seconds: float = 0.0) -> bool:
-        """Make `applied` say where the inputs are, waiting up to `seconds` for a late answer.
+    def locate(self) -> bool:
+        """Make `applied` say where the inputs are, waiting for an answer until it is overdue.
 
         False means that this is not known. Then no inputs may be sent, since any could be a jump.
         """
         witness = self.witness
         if self.undisturbed():
             return True
-        self._wait(lambda: witness.finding is not Finding.AWAITED, seconds)
+        self._await_answer(self._sent_at + self.patience - time.perf_counter())
         if self._lines.connection.problem:
             return False
         if self._lines.unfinished and witness.finding is not Finding.THERE:
-            witness.hear_other(self._lines.unfinished)
+            witness.hear_other(self._lines.unfinished, whole=False)
+        if witness.finding is Finding.AWAITED and self._worth_repeating():
+            self._repeat()
         if witness.finding is Finding.THERE:
             self._owed = 0
             return True
@@ -110,19 +120,18 @@ class Talk(ABC):
             return True
         if witness.excused:
             return True
-        overdue = time.perf_counter() - self._sent_at >= self.patience
         # Opening the port restarts many boards, which then miss the first line.
-        restarted = witness.finding is Finding.RESTARTED or (overdue and not self._met)
+        restarted = witness.finding is Finding.RESTARTED or not self._met
         if restarted and not self._dialect.ask:
             self.assume_safe(f"{self._url} seems to have restarted, since {witness.reason}.")
-        elif overdue and not self.applied.frozen:
+        elif not self.applied.frozen:
             self.assume_safe(f"{self.doubt()} The inputs with `stop: jump` cannot wait for that.")
         return not self.applied.away
 
     def revisit(self) -> None:
         """Before a motion: the device may have restarted while nobody was listening."""
         if self.gentle and self._dialect.ask:
-            timeout = max(self._setup.options.retry, self.patience)
+            timeout = self._timeout
             limit = time.perf_counter() + timeout
             while not self._ask():
                 if time.perf_counter() >= limit:
@@ -168,11 +177,44 @@ class Talk(ABC):
         self._owed += 1
         if self._lines.connection.problem is None:
             self.applied.note(u)
-            self.witness.sent(self._counter % COUNTER_WRAP)
-            self._sent_at = time.perf_counter()
+            self.witness.sent(self._counter % COUNTER_WRAP, self.applied.away)
+            self._sent_at, self._repeated = time.perf_counter(), False
         u = self._dialect.rounded(u)
         self.say(self._dialect.send.write(u, self._counter % COUNTER_WRAP))
         return u
+
+    @property
+    def _timeout(self) -> float:
+        """The seconds for which the device may stay silent before the host gives up."""
+        ramp_waits = self._met and self.applied.ramping
+        return max(self._setup.options.retry, self.patience, LONGEST_STALL * ramp_waits)
+
+    def _worth_repeating(self) -> bool:
+        """A repeat is a risk, so not where the stop has nothing to move and the run ends anyway."""
+        needed = not self.applied.at_rest or self._setup.options.replays > 0
+        other_ways = bool(self._dialect.ask) or self.witness.excused
+        return needed and self._met and not (self._repeated or other_ways)
+
+    def _repeat(self) -> None:
+        """Send the standing inputs again, to tell a lost line or reply from a restart.
+
+        A device that runs answers at once, and one that is still starting up hears nothing. One
+        that stalls finds the same inputs several times, which moves nothing.
+        """
+        self._repeated = True
+        self.witness.fell_silent()
+        self.applied.note(row := self.applied.standing)
+        lines = self._dialect.send.write(self._dialect.rounded(row), self._counter % COUNTER_WRAP)
+        size = sum(len(line + self._dialect.newline) for line in lines)
+        for _ in range(np.clip(DEVICE_BUFFER // size - 1, 1, REPEATS)):
+            self._owed += 1
+            self.say(lines)
+            self._await_answer(REPEAT_AFTER + 2 * (self.round_trip or 0.0))
+            if self.witness.finding is not Finding.AWAITED:
+                break
+
+    def _await_answer(self, seconds: float) -> None:
+        self._wait(lambda: self.witness.finding is not Finding.AWAITED, seconds)
 
     def _ask(self) -> bool:
         """Have the device say which inputs it has. Return whether it did."""

@@ -4,6 +4,8 @@ import contextlib
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from drivers.host.plain.applied import SLACK
 from drivers.host.plain.clock import Halt, play_samples, sleep_until
 from drivers.host.plain.dialogue import Dialogue
@@ -24,6 +26,7 @@ UNSAFE = "The device has no watchdog and may still hold its last input: make it 
 NOTHING_SENT = (
     "Any inputs could make it jump, so none are sent. With `rig.text.ask`, setilc would ask it."
 )
+NO_RAMP = "A ramp needs a known start, so it gets its safe line in one step, if it can hear."
 RAMP_ATTEMPTS = 3
 """How often a ramp goes on after the device has interrupted it and come back."""
 
@@ -86,7 +89,7 @@ class TextRig:
                 with self._unabortable():
                     # What is still to be read would pass for the answer to the last line.
                     self._talk.heard_back(0.0)
-                    if not any(self._stop() for _ in range(RAMP_ATTEMPTS)):
+                    if not self._stop():
                         self._abandon()
                     # Some systems drop what has not left when the port closes.
                     self._talk.heard_back(min(self._talk.patience, SLACK))
@@ -147,16 +150,20 @@ class TextRig:
         self._homed = False
         with self._unabortable():
             talk = self._talk
-            whole = talk.locate(talk.patience) and self._applied.stop(self._tell)
+            whole = talk.locate() and self._applied.stop(self._tell)
             talk.say_safe()
         return whole
 
     def _tell(self, row: Array) -> bool:
         """Send a row of a ramp, and wait for its answer. So no ramp can queue up in the port."""
-        if not self._talk.undisturbed():
+        talk = self._talk
+        if not talk.undisturbed():
             return False
-        self._talk.say_sample(row)
-        return self._talk.heard_back(self._talk.patience)
+        talk.say_sample(row)
+        if talk.heard_back(talk.patience):
+            return True
+        # A link that loses a line now and then must not use up the ramp's attempts.
+        return self._applied.away and talk.locate() and np.array_equal(self._applied.standing, row)
 
     def _regain(self) -> bool:
         """The safe line may have been lost. Try until the device answers, and then stop it."""
@@ -166,7 +173,7 @@ class TextRig:
                 self._talk.synchronise()
                 self._report(answering=True)
             except RigError:
-                return False
+                break
             except BaseException:
                 self._watcher.notice(UNSAFE)
                 raise
@@ -175,7 +182,17 @@ class TextRig:
             if stopped:
                 self._watcher.notice("The device answers again, and has been sent its safe line.")
                 return True
-        return False
+        return self._give_up()
+
+    def _give_up(self) -> bool:
+        """A jump to `safe` is better than staying driven. Return whether the device answered it."""
+        talk = self._talk
+        if not self._applied.ramping:
+            return False
+        with self._unabortable():
+            talk.assume_safe(f"{talk.doubt()} {NO_RAMP}")
+            talk.say_safe()
+            return talk.heard_back(talk.patience)
 
     def _lost(self) -> bool:
         return self._applied.away and self._talk.witness.finding is not Finding.THERE
@@ -184,7 +201,14 @@ class TextRig:
         return f"{self._talk.doubt()} {NOTHING_SENT} {UNSAFE}" if self._lost() else UNSAFE
 
     def _abandon(self) -> None:
-        """A device that was lost has restarted, or will be made safe by hand before a resume."""
+        """Finish a ramp if the device comes back. A resume starts a lost device from `safe`."""
+        try:
+            if self._applied.ramping:
+                self._watcher.notice("Waiting for the device to answer, to ramp it to `safe`.")
+                if not self._regain():
+                    self._watcher.notice(self._warning())
+        finally:
+            self._give_up()  # Only a second signal leaves this anything to do.
         if self._lost():
             self._talk.assume_safe(f"{self._talk.doubt()} Restart it, or make it safe by hand.")
 

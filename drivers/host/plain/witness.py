@@ -5,6 +5,7 @@ restarted, sending the old inputs makes them jump. If it has not, sending the sa
 """
 
 import re
+import time
 from collections import deque
 from enum import Enum, auto
 
@@ -17,6 +18,11 @@ from setilc_core.signals import Array
 
 BANNER = re.compile(r"boot|reset|\brst\b|start|ready|\binit|hello|welcome|version|\bv\d", re.I)
 """Words that boards print on starting. More would catch more restarts, and more other lines."""
+COMPLAINT = re.compile(r"err|fail|fault|invalid|unknown|bad|warn|overflow|timeout|busy", re.I)
+"""Words that a device prints in place of a reply, and not on starting."""
+QUICKEST_RESTART = 0.1
+"""Seconds. Other text that follows a reply this soon is a remark, and no banner."""
+UNSTEADY = "it keeps failing to answer"
 FAILED_READINGS = {"nan", "inf", "ovf"}
 """What Arduino prints in place of a number."""
 
@@ -41,23 +47,26 @@ class Witness:
         self._usual_words = _words(" ".join(example)) | FAILED_READINGS | {"e"}
         self._recent: deque[str] = deque(maxlen=dialect.reply.height)
         self._counter: int | None = None
+        self._away, self._replied_at = False, 0.0
+        self._outputs: Array | None = None
+        self._outputs_at_rest: Array | None = None
         self.told: Array | None = None
         """The inputs in the device's latest answer to `ask`."""
         self.forget()
 
     def forget(self) -> None:
         """The host knows again where the inputs are."""
-        self.finding, self.reason = Finding.THERE, ""
-        self._owed = self._outage = False
+        self.finding, self.reason = Finding.THERE, UNSTEADY
+        self._owed = self._outage = self._gap = False
 
     @property
     def excused(self) -> bool:
         """A broker's outage explains the silence: the device may still be reconnecting to it."""
         return self._outage and self.finding is Finding.AWAITED
 
-    def sent(self, counter: int) -> None:
+    def sent(self, counter: int, away: bool) -> None:
         self._find(Finding.AWAITED, "it has not answered the last line")
-        self._counter, self._owed = counter, True
+        self._counter, self._owed, self._away = counter, True, away
 
     def link_broke(self, serial: bool) -> None:
         if not serial:
@@ -67,10 +76,9 @@ class Witness:
             self._find(Finding.UNKNOWN if self._holds else Finding.RESTARTED, "its link broke")
             self._owed = False
 
-    def stream_paused(self) -> None:
-        """Without a counter, a stream that comes back may be from a new start."""
-        if not self._dialect.counts and self.finding is not Finding.RESTARTED:
-            self._find(Finding.UNKNOWN, "its stream stopped")
+    def fell_silent(self) -> None:
+        """What comes next may be from a new start. A stream's counter shows that by itself."""
+        self._gap = self._away and not (self._streams and self._dialect.counts)
 
     def hear(self, line: str) -> bool:
         """Return whether the line is an answer to `ask`, which is for nobody else."""
@@ -79,25 +87,33 @@ class Witness:
             return True
         self._recent.append(line)
         if reply := self._dialect.reply.read(self._recent):
-            self._hear_reply(reply[1])
+            self._hear_reply(*reply)
         else:
             self.hear_other(line)
         return False
 
-    def hear_other(self, line: str) -> None:
+    def hear_other(self, line: str, whole: bool = True) -> None:
+        remark = not self._owed and time.perf_counter() - self._replied_at < QUICKEST_RESTART
         if _words(line) - self._usual_words and BANNER.search(line):
             self._find(Finding.RESTARTED, f"it printed {quoted([line])}")
-        elif self._is_damaged_reply(line):
+        elif remark or self._is_damaged_reply(line, whole):
             if self.finding is Finding.AWAITED:
                 # The reply may have further lines, so it is still owed.
-                self._find(Finding.THERE, "")
+                self._find(Finding.THERE, UNSTEADY)
         elif not self._streams and self.finding is not Finding.RESTARTED:
             self._find(Finding.UNKNOWN, f"it printed {quoted([line])}")
 
-    def _hear_reply(self, counter: float | None) -> None:
+    def _hear_reply(self, outputs: Array, counter: float | None) -> None:
         if self._counter is None:
             return
-        if counter is None and self._streams:
+        fell_back = self._gap and self._back_at_rest(outputs)
+        self._outputs, self._replied_at = outputs, time.perf_counter()
+        if not self._away:
+            self._outputs_at_rest = outputs
+        if fell_back:
+            self._find(Finding.RESTARTED, "its outputs went back to rest while it was silent")
+            self._owed = self._gap = False
+        elif counter is None and self._streams:
             if self.finding is Finding.AWAITED:
                 self.forget()
         elif counter in (None, self._counter) or not self._streams:
@@ -107,11 +123,23 @@ class Witness:
         elif counter != (self._counter - 1) % COUNTER_WRAP or not self._owed:
             self._find(Finding.RESTARTED, f"its counter went back to {counter:g}")
 
-    def _is_damaged_reply(self, line: str) -> bool:
+    def _back_at_rest(self, outputs: Array) -> bool:
+        """Whether they are nearer to what they were at the safe inputs than to the last ones."""
+        if self._outputs is None or self._outputs_at_rest is None:
+            return False
+        to_rest, to_last = outputs - self._outputs_at_rest, outputs - self._outputs
+        return bool(np.nansum(to_rest**2) < np.nansum(to_last**2))
+
+    def _is_damaged_reply(self, line: str, whole: bool) -> bool:
         numbers, words = re.findall(r"\d+", line), _words(line)
         if self._dialect.counts and numbers[:1] == [str(self._counter)]:
             return True
-        return not self._streams and words <= self._usual_words and bool(numbers or words)
+        if self._streams:
+            return False
+        # A banner takes several words, and the noise of a start seldom ends its line.
+        if whole and (" " not in line or COMPLAINT.search(line)):
+            return True
+        return words <= self._usual_words and bool(numbers or words)
 
     def _find(self, finding: Finding, reason: str) -> None:
         self.finding, self.reason = finding, reason

@@ -12,10 +12,11 @@ import pytest
 
 from drivers.device.text import TextDevice
 from drivers.host.connect import connect
+from drivers.host.plain import talk
 from drivers.rig import Motion
 from drivers.wire.dialect import Dialect
 from setilc_core.channels import Channel
-from setilc_core.errors import InputError, TrialFailed
+from setilc_core.errors import Aborted, InputError, TrialFailed
 from tests.support.cli import wait_until
 from tests.support.devices import Recorder
 from tests.support.plain_rigs import EIGHTH, SAFE, SLEW
@@ -23,8 +24,15 @@ from tests.support.text_devices import RAMP, PtyDevice, make_setup, opened
 
 LAST = RAMP.u[-1, 0]
 WATCHDOG, RETRY = 0.4, 0.8
+BOOT = 0.9
+"""Seconds for which a board with a bootloader is deaf."""
 ASK = {"ask": "U?", "answer": "U={drive}"}
 DOWN_FROM_EIGHTH = [*np.arange(EIGHTH - SLEW, SAFE, -SLEW), SAFE]
+
+
+@pytest.fixture(autouse=True)
+def short_wait(monkeypatch):
+    monkeypatch.setattr(talk, "LONGEST_STALL", RETRY)
 
 
 class Board:
@@ -36,6 +44,7 @@ class Board:
     def __init__(self, folder, kind="text", mishap=None, at=EIGHTH):
         self.kind, self.mishap, self.at, self.threads = kind, mishap, at, []
         self.u, self.count, self.moves = SAFE, "0", []
+        self.deaf_until, self.mute, self.lagging = 0.0, False, False
         unasked = self._reply if "stream" in kind else lambda: None
         self.port = PtyDevice(folder, self._answer, unasked, pace=0.002)
 
@@ -43,10 +52,15 @@ class Board:
         self.u, self.count = u, "0"
         self.port.write(banner)
 
-    def _reply(self):
-        return f"{self.count}," * (self.kind == "stream") + f"{3 * self.u}\n"
+    def _reply(self, u=None):
+        if self.mute or time.monotonic() < self.deaf_until:
+            return None
+        return f"{self.count}," * (self.kind == "stream") + f"{3 * (u or self.u)}\n"
 
     def _answer(self, line):
+        if time.monotonic() < self.deaf_until:
+            return None
+        before = self.u
         if line == "U?":
             return f"U={self.u}\n"
         self.count, _, u = line.rpartition(",")
@@ -57,15 +71,16 @@ class Board:
             self.mishap, self.moves = None, []
             if mishap(self):
                 return None
-        return None if "stream" in self.kind else self._reply()
+        return None if "stream" in self.kind else self._reply(self.lagging and before)
 
     @contextlib.contextmanager
-    def driven(self, stop, text=None, run=None, others=()):
+    def driven(self, stop, text=None, run=None, others=(), **options):
         text = {"stream": "stream" in self.kind} | (text or {})
         if self.kind == "stream":
             text |= {"send": "{#},{drive}", "reply": "{#},{position}"}
         inputs = (*others, Channel("drive", "V", -10, 10, SLEW / 0.002, SAFE, stop))
-        setup = make_setup(self.port.url, inputs, text=text, watchdog=WATCHDOG, retry=RETRY)
+        options = {"watchdog": WATCHDOG, "retry": RETRY} | options
+        setup = make_setup(self.port.url, inputs, text=text, **options)
         self.watcher = Recorder()
         with contextlib.closing(connect(replace(setup, run=run))) as rig:
             rig.open(self.watcher)
@@ -88,8 +103,18 @@ def restarts(board):
 
 
 def restarts_silently(board):
+    board.deaf_until = time.monotonic() + BOOT
     board.restart()
     return True
+
+
+def restarts_in_no_time(board):
+    board.restart()
+    return True
+
+
+def goes_mute(board):
+    board.mute = True
 
 
 def is_replugged(board, loses_power=True):
@@ -157,7 +182,62 @@ def test_no_ramp_waits_in_the_port_of_a_device_that_outlasts_the_host(tmp_path, 
         os.write(end, b"U?\n")
         os.close(end)
         wait_until(lambda: board.port.heard[-1] == "U?")
-    assert board.moves == [(EIGHTH, SAFE)] * (stop == "jump")
+    assert board.moves == [(EIGHTH, SAFE)] * (stop != "hold")
+
+
+@pytest.mark.parametrize("aborts", [False, True])
+def test_a_ramp_outwaits_retry_and_an_abort(tmp_path, monkeypatch, aborts):
+    def stalls_for_longer(board):
+        if aborts:
+            rig.abort()
+        time.sleep(3.5 * WATCHDOG)
+
+    monkeypatch.setattr(talk, "LONGEST_STALL", 10)
+    board = Board(tmp_path, mishap=stalls_for_longer)
+    with board.port, board.driven("ramp", retry=0) as rig:  # noqa: SIM117
+        with pytest.raises(Aborted if aborts else TrialFailed):
+            rig.play(RAMP)
+    assert [to for _, to in board.moves] == DOWN_FROM_EIGHTH
+
+
+@pytest.mark.parametrize(
+    ("mishap", "kind"),
+    [
+        (loses_a_reply, "text"),
+        (stalls, "bare stream"),
+        (lambda board: board.port.write("9\nsensor 2 is warm\n") or True, "text"),
+    ],
+)
+def test_a_device_that_has_not_restarted_is_ramped_without_being_asked(tmp_path, mishap, kind):
+    said = fail_once(board := Board(tmp_path, kind, mishap), "ramp")
+    assert [to for _, to in board.moves] == DOWN_FROM_EIGHTH and "by hand" not in said
+
+
+def test_a_ramp_gets_through_a_link_that_loses_a_reply_at_each_step(tmp_path):
+    def loses_the_next_too(board):
+        reached.append(board.u)
+        board.at, board.mishap = board.u - SLEW, loses_the_next_too
+        return board.u > SAFE
+
+    board, reached = Board(tmp_path, mishap=loses_the_next_too), []
+    with board.port, board.driven("ramp", watchdog=0.2) as rig, pytest.raises(TrialFailed):
+        rig.play(RAMP)
+    assert reached == [EIGHTH, *DOWN_FROM_EIGHTH]
+
+
+def test_a_held_input_that_lost_a_reply_is_found_for_a_replay(tmp_path):
+    board = Board(tmp_path, mishap=loses_a_reply)
+    with board.port, board.driven("hold", replays=1) as rig:
+        with pytest.raises(TrialFailed):
+            rig.play(RAMP)
+        np.testing.assert_array_equal(rig.play(RAMP).y, 3 * RAMP.u)
+    assert board.largest_move == SLEW
+
+
+def test_a_repeat_that_reaches_a_restarted_device_is_taken_back_at_once(tmp_path):
+    (board := Board(tmp_path, mishap=restarts_in_no_time)).lagging = True
+    said = fail_once(board, "ramp")
+    assert board.moves == [(SAFE, EIGHTH), (EIGHTH, SAFE)] and "went back to rest" in said
 
 
 @pytest.mark.parametrize(
@@ -165,9 +245,10 @@ def test_no_ramp_waits_in_the_port_of_a_device_that_outlasts_the_host(tmp_path, 
     [
         (is_replugged_with_power, "text", "ramp", [(EIGHTH, SAFE)], "since its link broke"),
         (is_replugged_with_power, "text", "hold", [], "cannot tell"),
-        (loses_a_reply, "text", "ramp", [], "none are sent"),
+        (restarts_in_no_time, "text", "hold", [], "none are sent"),
+        (goes_mute, "text", "ramp", [(EIGHTH, SAFE)], "in one step"),
         (lambda board: board.restart("Fred's rig\n") or True, "text", "ramp", [], "Fred's rig"),
-        (stalls, "bare stream", "ramp", [], "its stream stopped"),
+        (restarts_silently, "bare stream", "ramp", [], "went back to rest"),
         (restarts, "bare stream", "ramp", [], "POWERON_RESET"),
     ],
 )
@@ -176,7 +257,7 @@ def test_in_doubt_no_input_moves_away_from_safe(tmp_path, mishap, kind, stop, mo
     assert board.moves == moves and words in said
 
 
-@pytest.mark.parametrize("garbled", ["9,1\n", "nan\n", "9.\ufffd0\n"])
+@pytest.mark.parametrize("garbled", ["9,1\n", "nan\n", "9.\ufffd0\n", "oops\n", "sensor error 4\n"])
 def test_a_damaged_reply_is_no_restart(tmp_path, garbled):
     fail_once(board := Board(tmp_path, mishap=lambda b: b.port.write(garbled) or True), "ramp")
     assert [to for _, to in board.moves] == DOWN_FROM_EIGHTH
@@ -188,7 +269,7 @@ def test_a_damaged_reply_is_no_restart(tmp_path, garbled):
         (loses_a_reply, "text", DOWN_FROM_EIGHTH),
         (is_replugged_with_power, "text", DOWN_FROM_EIGHTH),
         (stalls, "bare stream", DOWN_FROM_EIGHTH),
-        (restarts_silently, "text", []),
+        (restarts_in_no_time, "text", []),
         (lambda board: board.restart("boot\n", u=-1) or True, "text", [-0.5, 0, SAFE]),
     ],
 )
@@ -243,8 +324,8 @@ def test_an_input_that_may_jump_is_made_safe_even_in_doubt(tmp_path):
     with board.port, board.driven("ramp", others=[Channel("heater", min=0, max=9)]) as rig:  # noqa: SIM117
         with pytest.raises(TrialFailed):
             rig.play(Motion(0, 0, np.hstack([RAMP.u, RAMP.u])))
-    assert set(board.port.heard[board.port.heard.index("3,3") + 1 :]) == {"0,0.5"}
-    assert "cannot wait" in board.said
+    after = dict.fromkeys(board.port.heard[board.port.heard.index("3,3") + 1 :])
+    assert list(after) == [f"0,{u:g}" for u in (EIGHTH, *DOWN_FROM_EIGHTH)]
 
 
 @each_stop

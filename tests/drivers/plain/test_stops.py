@@ -88,7 +88,7 @@ def exception(rig, kind, plant):
 
 def dead_link(rig, kind, plant):
     if kind in TEXT:  # More of these are in test_lost_devices.py.
-        return time.sleep(0.7)
+        return "silence"
     if kind.startswith("step"):
         time.sleep(1)  # For longer than the watchdog and `retry`.
     raise TrialFailed("timed out")
@@ -125,7 +125,7 @@ def test_each_way_out(tmp_path, way, kind, stop):
     if (kind, way, stop) == ("step-only", "dead link", "ramp"):
         assert "drive had to jump" in " ".join(watcher.notices)
         stop = "jump"
-    if (kind, way, stop) == ("step-only", "dead link", "hold"):
+    if kind in ("step-only", *TEXT) and (way, stop) == ("dead link", "hold"):
         assert plant.received[-1] == EIGHTH
         plant.receive(EIGHTH)  # It has been told nothing more.
     assert_stopped(plant.received, stop, LAST if whole else EIGHTH)
@@ -213,6 +213,19 @@ def test_a_ramp_is_never_faster_than_max_rate_even_after_a_stall(tmp_path):
     with bench(tmp_path, "step", "ramp", Stalling()) as rig:
         rig.play(RAMP)
     assert times[32] - times[25] > 6 * 0.002
+
+
+def test_a_ramp_waits_for_a_device_that_has_gone_deaf(tmp_path):
+    class Deaf(Plant):
+        lost = 0
+
+        def move(self, u):
+            self.lost += EIGHTH in self.received
+            return "silence" if 1 <= self.lost <= 3 else super().move(u)
+
+    with bench(tmp_path, "text", "ramp", plant := Deaf()) as rig, pytest.raises(TrialFailed):
+        rig.play(RAMP)
+    assert (largest_step(plant.received), plant.received[-1]) == (SLEW, SAFE)
 
 
 def test_each_input_stops_in_its_own_way():

@@ -17,7 +17,7 @@ const float KP = 1.5;             // Percent per count.
 const float KI = 10;              // Percent per count, per second.
 const float KD = 0.02;            // Percent per count a second.
 const float RATE_FILTER = 0.004;  // Seconds. Longer is quieter, and damps less.
-const float MAX_DRIVE = 100;      // Percent.
+const uint8_t MAX_DRIVE = 100;    // Percent.
 const int32_t TRAVEL = 32000;     // The set-point stays within this many counts of zero.
 const int32_t HOMING_SPEED = 2;   // Counts a millisecond.
 
@@ -35,6 +35,7 @@ const float DT = setilc::CONTROL_PERIOD_US * 1e-6;
 const int32_t SETPOINT_STEP = (TRAVEL - 1) / 32767 + 1;
 const int16_t SETPOINT_TOP = (TRAVEL - 1) / SETPOINT_STEP + 1;
 const float DRIVE_STEP = 0.1;
+static_assert(MAX_DRIVE <= 100, "MAX_DRIVE is in percent. More would wrap the PWM round.");
 
 const setilc_channel CHANNELS[] = {
     // scale, offset, min, max, safe
