@@ -153,7 +153,7 @@ class Talk(ABC):
         self.witness.forget()
 
     def say(self, lines: Sequence[str]) -> None:
-        self._said = [line.strip() for line in lines]
+        self._said = self.witness.said = [line.strip() for line in lines]
         self._unechoed += self._said * self._echoes
         self._lines.send(lines)
 
@@ -206,12 +206,15 @@ class Talk(ABC):
         self.applied.note(row := self.applied.standing)
         lines = self._dialect.send.write(self._dialect.rounded(row), self._counter % COUNTER_WRAP)
         size = sum(len(line + self._dialect.newline) for line in lines)
+        pause = REPEAT_AFTER + 2 * (self.round_trip or 0.0)
         for _ in range(np.clip(DEVICE_BUFFER // size - 1, 1, REPEATS)):
             self._owed += 1
             self.say(lines)
-            self._await_answer(REPEAT_AFTER + 2 * (self.round_trip or 0.0))
+            self._await_answer(pause)
             if self.witness.finding is not Finding.AWAITED:
                 break
+        if self.witness.finding is Finding.THERE:
+            self._wait(lambda: False, pause)  # A device that was only late answers every copy.
 
     def _await_answer(self, seconds: float) -> None:
         self._wait(lambda: self.witness.finding is not Finding.AWAITED, seconds)

@@ -50,6 +50,8 @@ class Witness:
         self._away, self._replied_at = False, 0.0
         self._outputs: Array | None = None
         self._outputs_at_rest: Array | None = None
+        self.said: list[str] = []
+        """The host's latest lines, which may come back as echoes."""
         self.told: Array | None = None
         """The inputs in the device's latest answer to `ask`."""
         self.forget()
@@ -87,7 +89,9 @@ class Witness:
             return True
         self._recent.append(line)
         if reply := self._dialect.reply.read(self._recent):
-            self._hear_reply(*reply)
+            if line not in self.said:
+                self._hear_outputs(reply[0])
+            self._hear_reply(reply[1])
         else:
             self.hear_other(line)
         return False
@@ -103,17 +107,23 @@ class Witness:
         elif not self._streams and self.finding is not Finding.RESTARTED:
             self._find(Finding.UNKNOWN, f"it printed {quoted([line])}")
 
-    def _hear_reply(self, outputs: Array, counter: float | None) -> None:
-        if self._counter is None:
-            return
-        fell_back = self._gap and self._back_at_rest(outputs)
-        self._outputs, self._replied_at = outputs, time.perf_counter()
+    def _hear_outputs(self, outputs: Array) -> None:
+        """Outputs that went over half of the way back to rest during a silence show a restart."""
+        last, rest = self._outputs, self._outputs_at_rest
+        if self._gap and last is not None and rest is not None:
+            now, before = (np.linalg.norm(np.nan_to_num(y - rest)) for y in (outputs, last))
+            if now < before / 2 and np.isfinite(outputs).all():
+                self._find(Finding.RESTARTED, "its outputs went back to rest while it was silent")
+                self._owed = False
+        self._outputs, self._gap = outputs, False
         if not self._away:
             self._outputs_at_rest = outputs
-        if fell_back:
-            self._find(Finding.RESTARTED, "its outputs went back to rest while it was silent")
-            self._owed = self._gap = False
-        elif counter is None and self._streams:
+
+    def _hear_reply(self, counter: float | None) -> None:
+        self._replied_at = time.perf_counter()
+        if self._counter is None:
+            return
+        if counter is None and self._streams:
             if self.finding is Finding.AWAITED:
                 self.forget()
         elif counter in (None, self._counter) or not self._streams:
@@ -122,13 +132,6 @@ class Witness:
                 self.forget()
         elif counter != (self._counter - 1) % COUNTER_WRAP or not self._owed:
             self._find(Finding.RESTARTED, f"its counter went back to {counter:g}")
-
-    def _back_at_rest(self, outputs: Array) -> bool:
-        """Whether they are nearer to what they were at the safe inputs than to the last ones."""
-        if self._outputs is None or self._outputs_at_rest is None:
-            return False
-        to_rest, to_last = outputs - self._outputs_at_rest, outputs - self._outputs
-        return bool(np.nansum(to_rest**2) < np.nansum(to_last**2))
 
     def _is_damaged_reply(self, line: str, whole: bool) -> bool:
         numbers, words = re.findall(r"\d+", line), _words(line)

@@ -225,6 +225,14 @@ def test_a_ramp_gets_through_a_link_that_loses_a_reply_at_each_step(tmp_path):
     assert reached == [EIGHTH, *DOWN_FROM_EIGHTH]
 
 
+def test_an_echo_is_not_taken_for_outputs_that_fell_back(tmp_path):
+    board = Board(tmp_path, mishap=loses_a_reply)
+    answer = board.port.answer
+    board.port.answer = lambda line: (reply := answer(line)) and f"{line}\n{reply}"
+    fail_once(board, "ramp")
+    assert [to for _, to in board.moves] == DOWN_FROM_EIGHTH
+
+
 def test_a_held_input_that_lost_a_reply_is_found_for_a_replay(tmp_path):
     board = Board(tmp_path, mishap=loses_a_reply)
     with board.port, board.driven("hold", replays=1) as rig:
