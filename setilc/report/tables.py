@@ -27,7 +27,8 @@ def by_output(run: StoredRun, figures: Figures | None) -> Table:
     outputs = run.experiment.outputs
     if (model := run.learned) is not None and len(outputs) > 1:
         columns["Noise"] = model.noise.tolist()
-        columns["Forecast for the next trial"] = model.forecast[0].tolist()
+        whole = ", over all samples" * any(each.counted_rms for each in figures.metrics)
+        columns[f"Forecast for the next trial{whole}"] = model.forecast[0].tolist()
     rows = [
         [channel.name, *(amount(column[i], channel.unit) for column in columns.values())]
         for i, channel in enumerate(outputs)

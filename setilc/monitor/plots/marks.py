@@ -46,9 +46,12 @@ class Shade(QGraphicsPathItem):
         self.setPen(Qt.PenStyle.NoPen)
         self.setBrush(QColor(theme.SHADE))
         self.setZValue(-2000)
+        self._covered: object = ()
 
     def cover(self, spans: Sequence[Span], bottom: float, top: float) -> None:
-        path = QPainterPath()
+        if (covered := (spans, bottom, top) if spans else ()) == self._covered:
+            return
+        self._covered, path = covered, QPainterPath()
         for start, end in spans:
             path.addRect(QRectF(start, bottom, end - start, top - bottom))
         self.setPath(path)

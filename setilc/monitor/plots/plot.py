@@ -39,6 +39,7 @@ class Plot(QFrame):
         self._curves: list[Curve] = []
         self._bands: list[Band] = []
         self._shade, self._unit = Shade(), ""
+        self._far: object = None
         self.shaded: Sequence[Span] = ()
         self.title, self.key = Title(), Key()
         self.words = theme.label("text", wrap=True)
@@ -163,7 +164,9 @@ class Plot(QFrame):
             }
         )
         self._shade.cover(self.shaded, bottom, top)
-        self.far_limits.setText(views.far_limits(limits, bottom, top, self._unit))
+        if (far := (limits, bottom, top, self._unit)) != self._far:
+            self._far = far
+            self.far_limits.setText(views.far_limits(*far))
         self._show(thinned, bottom, top)
         self.read_out()
 
