@@ -102,5 +102,5 @@ def square_system(plant: Plant, transform: Transform, first_input: Signal) -> Pl
         B=plant.B @ learning,
         D=plant.D @ learning,
         w=plant.w + apply(plant.B, frozen),
-        v=plant.v + apply(plant.D, frozen),
+        v=plant.v + plant.later(apply(plant.D, frozen)),
     )

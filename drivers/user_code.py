@@ -53,6 +53,10 @@ class UserCode:
         self.name, self._target = name, target
         methods = (getattr(target, method, None) for method in ("play", "step", "capture"))
         self._is_function = callable(target) and not any(map(callable, methods))
+        # A bound method, as in `rig=simulator.play`, is as simulated as its object.
+        owners = (target, getattr(target, "__self__", None))
+        self.simulated = any(getattr(each, "simulated", False) is True for each in owners)
+        """It says that it drives no hardware."""
 
     def has(self, method: str) -> bool:
         return self._method(method) is not None

@@ -26,7 +26,7 @@ def frequency_response(plant: Plant, angles: Array) -> tuple[Response, Response]
     for i in reversed(range(plant.states)):
         x[:, :, i] = (drive[i] + np.einsum("fmn,n->fm", x, T[i])) / (z - T[i, i])
     states = np.einsum("in,fmn->fim", Z, x)
-    return states, plant.C @ states + plant.D
+    return states, (plant.C @ states + plant.D) * np.exp(-1j * plant.delay * angles)[:, None, None]
 
 
 def adjoint(response: Response) -> Response:

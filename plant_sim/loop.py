@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plant_sim.matrices import Matrices, apply, eye, grid, join, zeros
+from plant_sim.matrices import Matrices, ahead, apply, eye, grid, join, zeros
 from plant_sim.model import Model
 from plant_sim.plant import Plant
 from plant_sim.steady import steady
@@ -21,7 +21,7 @@ class Loop:
     drive: Matrices
     """Maps [x; u] to what the rig applies."""
     arrival: Matrices
-    """Maps [x; u] to what reaches the model, after its delay."""
+    """Maps [x; u] to what reaches the model, after any delay that is held in states."""
     noise_gain: Matrices
     """Maps an error in y(k) to x(k+1)."""
 
@@ -32,9 +32,11 @@ class Loop:
 def build_loop(
     model: Model, feedback: Feedback | None, reference: Signal, periodic: bool = False
 ) -> Loop:
-    loop = _delayed(model)
-    if feedback is not None:
-        loop = _closed(loop, feedback, reference)
+    if feedback is None:
+        plant, n, m = _shifted(model, periodic), model.plant.states, model.plant.inputs
+        loop = Loop(plant, eye(m, n + m, n), eye(m, n + m, n), zeros(n, plant.outputs))
+    else:
+        loop = _closed(delay_as_states(model), feedback, reference)
     return replace(loop, plant=steady(loop.plant)) if periodic else loop
 
 
@@ -53,8 +55,29 @@ def perturbed_loop(
     return build_loop(replace(model, plant=plant), feedback, reference, periodic)
 
 
-def _delayed(model: Model) -> Loop:
-    """Append the inputs in transit, newest first, to the state."""
+def _shifted(model: Model, periodic: bool) -> Plant:
+    """Move the delay from the input to the output, by counting the model's steps from its end.
+
+    Until the first input arrives the model is given its resting one, and that answer goes into v.
+    """
+    plant, delay = model.plant, model.delay
+    if not delay:
+        return plant
+    A, B, C, D, w = (ahead(getattr(plant, name), delay, plant.samples) for name in "ABCDw")
+    shifted = replace(plant, A=A, B=B, C=C, D=D, w=w, delay=delay)
+    if periodic:
+        return shifted
+    waiting = plant.part(slice(0, min(delay, plant.samples)), plant.x0)
+    rest = np.tile(model.rest, (waiting.samples, 1))
+    v = np.array(np.broadcast_to(plant.v, (plant.samples, plant.outputs)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        x = waiting.trajectory(rest)
+        v[:delay] = waiting.output(x, rest)
+    return replace(shifted, v=v, x0=x[-1])
+
+
+def delay_as_states(model: Model) -> Loop:
+    """Append the inputs in transit, newest first, to the state. A feedback loop needs that."""
     plant = model.plant
     n, m, p, held = plant.states, plant.inputs, plant.outputs, plant.inputs * model.delay
     drive = eye(m, n + held + m, n + held)

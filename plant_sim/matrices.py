@@ -7,16 +7,18 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from setilc_core.signals import Array, Signal
 
 Matrices: TypeAlias = Array
+Steps: TypeAlias = slice | NDArray[np.intp]
 
 BLOCK_VALUES = 1 << 19
 """Long trials are worked in blocks of about this many numbers, which bounds scratch memory."""
 
 
-def during(varying: Array, steps: slice) -> Array:
+def during(varying: Array, steps: Steps) -> Array:
     """Return the given steps of a matrix or vector, leaving a constant one as it is."""
     return varying if len(varying) == 1 else varying[steps]
 

@@ -27,6 +27,8 @@ class Plant:
     x0: Array
     periodic: bool = False
     """The samples are one period of the steady state: x(samples) = x(0), and x0 has no effect."""
+    delay: int = 0
+    """C x + D u reaches y this many samples late, which takes no states. v is not delayed."""
 
     @property
     def states(self) -> int:
@@ -50,7 +52,7 @@ class Plant:
         return self.recursion.forward(apply(self.B, u) + self.w, self.x0)
 
     def output(self, x: Signal, u: Signal) -> Signal:
-        return apply(self.C, x[: self.samples]) + apply(self.D, u) + self.v
+        return self.later(apply(self.C, x[: self.samples]) + apply(self.D, u)) + self.v
 
     def simulate(self, u: Signal) -> Signal:
         return self.output(self.trajectory(u), u)
@@ -58,12 +60,32 @@ class Plant:
     def respond(self, u: Signal) -> Signal:
         """Return G u."""
         x = self.recursion.forward(apply(self.B, u))
-        return apply(self.C, x[:-1]) + apply(self.D, u)
+        return self.later(apply(self.C, x[:-1]) + apply(self.D, u))
 
     def respond_transposed(self, e: Signal) -> Signal:
         """Return Gᵀ e."""
+        e = self.earlier(e)
         costate = self.recursion.backward(apply(self.C.mT, e))
         return apply(self.B.mT, costate[1:]) + apply(self.D.mT, e)
+
+    def later(self, signal: Signal) -> Signal:
+        """Return a signal after the delay."""
+        if not self.delay:
+            return signal
+        late = np.roll(np.broadcast_to(signal, (self.samples, signal.shape[1])), self.delay, axis=0)
+        late[: 0 if self.periodic else self.delay] = 0
+        return late
+
+    def earlier(self, at_output: Signal, steps: slice = slice(None), beyond: float = 0.0) -> Signal:
+        """Return what each step meets at the output, after the delay: an error, weight or bound.
+
+        A step that the trial's end cuts off meets `beyond`.
+        """
+        if not self.delay or (self.periodic and len(at_output) == 1):
+            return during(at_output, steps)
+        arrivals = np.arange(*steps.indices(self.samples)) + self.delay
+        early = at_output[arrivals % len(at_output)]
+        return early if self.periodic else np.where(arrivals[:, None] < self.samples, early, beyond)
 
     def from_inputs(self, columns: list[int]) -> "Plant":
         """Return the plant as driven by these inputs alone. It shares the state's recursion."""

@@ -63,9 +63,13 @@ def settling_periods(plant: Plant, u: Signal, tolerance: float = SETTLED) -> int
     # An output that should stand still has no swing to be compared with, only its transient.
     first = _transient(plant, plant.x0 - x[0])
     allowed = tolerance * np.maximum(swing, first)
+    free = Recursion.forward(plant.recursion, np.zeros((1, plant.states)), plant.x0 - x[0])
 
     def settled(periods: int) -> bool:
-        left = np.linalg.matrix_power(plant.recursion.across, periods) @ (plant.x0 - x[0])
+        whole, steps = divmod(periods * plant.samples - plant.delay, plant.samples)
+        if whole < 0:
+            return False
+        left = np.linalg.matrix_power(plant.recursion.across, whole) @ free[steps]
         return bool((_transient(plant, left) <= allowed).all())
 
     enough = 1

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from plant_sim.matrices import Matrices, diagonal, during, eye
+from plant_sim.matrices import Matrices, Steps, diagonal, during, eye
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
 
@@ -32,7 +32,7 @@ class Entrywise:
         radius = np.sqrt((self.bound**2).sum(axis=(1, 2), keepdims=True))
         return Structured(radius * eye(self.bound.shape[1]), eye(self.bound.shape[2]))
 
-    def expected_cost(self, weight: Matrices, steps: slice) -> Matrices:
+    def expected_cost(self, weight: Matrices, steps: Steps) -> Matrices:
         """Return the mean of δᵀ W δ."""
         reach = np.diagonal(weight, axis1=1, axis2=2)[:, None, :]
         return diagonal((reach @ during(self.bound, steps) ** 2)[:, 0] / 3)
@@ -59,7 +59,7 @@ class Structured:
     def cover(self) -> "Structured":
         return self
 
-    def expected_cost(self, weight: Matrices, steps: slice) -> Matrices:
+    def expected_cost(self, weight: Matrices, steps: Steps) -> Matrices:
         E, F = during(self.E, steps), during(self.F, steps)
         variance = 1 / (3 * (self.draws - 1))
         reach = np.trace(E.mT @ weight @ E, axis1=1, axis2=2)[:, None, None]

@@ -1,6 +1,6 @@
 """A learned response as a small state-space model, by vector fitting (Gustavsen and Semlyen)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -17,6 +17,9 @@ RELOCATIONS = 8
 BEST_KNOWN = 2e-3
 """No gain is trusted beyond this share of itself."""
 LONGEST_DELAY = 100
+"""Dead time is searched for this far beyond the one that the run found."""
+IN_STATES = 32
+"""A delay up to this many samples becomes states, so that A, B, C and D say all."""
 RADIUS = 1 - 1e-7
 
 
@@ -49,19 +52,23 @@ def realise(
 ) -> dict[str, Array]:
     """Return A, B, C, D and gain_error of the rig itself, without any loop around it.
 
-    `most` bounds the order of each path.
+    `most` bounds the order of each path. A long delay that all paths share is returned as `delay`.
     """
     z, gains = learned.points, learned.members
     if feedback is not None:
         gains = _opened(gains, z, feedback)
     gain, doubt = gains[0], np.sqrt(np.mean(np.abs(gains[1:] - gains[0]) ** 2, axis=0))
     _, p, m = gain.shape
-    error, parts = np.zeros((p, m)), []
+    found = np.zeros((p, m)) if learned.delays is None else np.nan_to_num(learned.delays)
+    error, paths = np.zeros((p, m)), []
     for i, j in np.ndindex(p, m):
-        path = _best(z, gain[:, i, j], doubt[:, i, j], most, stable)
-        error[i, j] = _gain_error(path.at(z), gain[:, i, j], doubt[:, i, j])
-        parts.append(path.matrices())
-    return dict(zip("ABCD", side_by_side(parts, p), strict=True)) | {"gain_error": error}
+        paths.append(_best(z, gain[:, i, j], doubt[:, i, j], int(found[i, j]), most, stable))
+        error[i, j] = _gain_error(paths[-1].at(z), gain[:, i, j], doubt[:, i, j])
+    shared = min((path.delay for path in paths if path.C.any()), default=0)
+    shared *= shared > IN_STATES
+    parts = [replace(path, delay=max(path.delay - shared, 0)).matrices() for path in paths]
+    arrays = dict(zip("ABCD", side_by_side(parts, p), strict=True)) | {"gain_error": error}
+    return arrays | ({"delay": np.array(shared)} if shared else {})
 
 
 def _gain_error(fitted: Complex, gain: Complex, doubt: Array) -> float:
@@ -88,7 +95,7 @@ def _opened(closed: Complex, z: Complex, feedback: Feedback) -> Complex:
     return np.asarray(closed @ np.linalg.pinv(drive))
 
 
-def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> Path:
+def _best(z: Complex, gain: Complex, doubt: Array, found: int, most: int, stable: bool) -> Path:
     """Return the simplest path that lies within the doubt, or else the one that comes closest."""
     weight = 1 / (doubt + BEST_KNOWN * np.abs(gain) + 1e-9 * np.abs(gain).max() + TINY)
 
@@ -102,7 +109,7 @@ def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> P
     best = Path(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
     if np.mean(np.abs(weight * gain) ** 2) < 2:
         return best
-    delays = _delays(z, gain, weight)
+    delays = _delays(z, gain, weight, found)
     for order in ORDERS[: ORDERS.index(most) + 1]:
         fits = (_fit(z, gain, weight, order, d, direct, stable) for d, direct in delays)
         best = min(best, *fits, key=score)
@@ -111,20 +118,19 @@ def _best(z: Complex, gain: Complex, doubt: Array, most: int, stable: bool) -> P
     return best
 
 
-def _delays(z: Complex, gain: Complex, weight: Array) -> list[tuple[int, bool]]:
+def _delays(z: Complex, gain: Complex, weight: Array, found: int) -> list[tuple[int, bool]]:
     """Return the dead times worth trying, each with whether the path then answers at once."""
 
     def misfit(delay: int) -> float:
         path = _fit(z, gain, weight, 4, delay, False, True)
         return float(np.linalg.norm(weight * (path.at(z) - gain)))
 
-    tried = {
-        int(d): misfit(int(d))
-        for d in np.unique(np.geomspace(1, LONGEST_DELAY, 16).astype(int) - 1)
-    }
-    rough = min(tried, key=tried.__getitem__)
-    near = {max(rough + shift, 0) for shift in (-rough // 4, -1, 0, 1, rough // 4)}
-    return [(0, True), *((d, False) for d in sorted({0, *near}))]
+    soonest = max(found - IN_STATES // 4, 0)
+    later = np.geomspace(1, LONGEST_DELAY, 16).astype(int) - 1
+    rough = min({found, *(soonest + later).tolist()}, key=misfit)
+    beyond = rough - soonest
+    near = {max(rough + shift, 0) for shift in (-beyond // 4, -1, 0, 1, beyond // 4)}
+    return [(soonest, True), *((d, False) for d in sorted({soonest, *near}))]
 
 
 def _fit(

@@ -1,107 +1,179 @@
 """Correct the inverse with the best trial, which shows the right input for one whole motion.
 
 The response comes from differences between trials. So it lacks a steady load, and the work of
-any loop inside the rig that is given the reference too. A stated model may also be off, and know
-nothing of friction. Only a few terms are fitted, so a disturbance that merely comes at the same
-time in each trial is mostly left out.
+any loop inside the rig that is given the reference too. A stated model may also be off, and has
+no curves. Only a few terms are fitted, so a disturbance that merely comes at the same time in
+each trial is mostly left out.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import fft
 
-from controller.adapting.curves import Curve, Curves, speed
+from controller.adapting.curves import Curve, Curves, Kind, speed
 from controller.feedforward.filter import Filter
 from controller.feedforward.inverse import Inverse, low_pass
-from controller.feedforward.lesson import SLIPS, TINY, Lesson, rms
+from controller.feedforward.lesson import SLIPS, TINY, Lesson, rms, tamed
 from setilc_core.signals import Array
 
-WORTHWHILE = 0.7
+WORTHWHILE = 0.8
 """More terms are kept only if they leave less than this share of the error."""
 INDEPENDENT = 30
 """What no term explains counts as this many independent errors. Fewer would fit more timidly."""
 MOST_PATHS = 16
 """A wider rig gets only an offset and a gain for each input."""
+BENDS: Array = legendre.legvander(np.linspace(-1, 1, 17), 4).T[2:].astype(float)
+"""The shapes that a smooth curve is made of, over the range of the trial."""
+SPEEDS = np.array([-8, -4, -2, -1.3, -0.8, -0.4, 0.4, 0.8, 1.3, 2, 4, 8])
+"""The points of a friction curve, in units of its slip."""
+RADII = np.array([0.04, 0.1, 0.18, 0.28, 0.42])
+"""Of hysteresis, as shares of the input's range."""
+GENTLE = 0.2, 0.6
+"""A curve can be undone if its slope is above the first, and its hysteresis below the second."""
 
 
-def anchored(lesson: Lesson, inverse: Inverse) -> Filter:
-    plain, r, periodic = inverse.filter, lesson.problem.reference, lesson.problem.periodic
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A unit of what one input's drive may lack: offset, taps, or the shape of a curve."""
+
+    input: int
+    column: Array
+    """The error that it removes."""
+    offset: float = 0.0
+    taps: Array | float = 0.0
+    curve: Curve | None = None
+
+
+def anchored(lesson: Lesson, inverse: Inverse) -> list[Filter]:
+    """Return it with linear terms alone, and then with more curves, if any help."""
+    plain = replace(inverse.filter, curves=lesson.curves)
+    r, periodic = lesson.problem.reference, lesson.problem.periodic
     drive = plain.drive(r, periodic)
     plain = replace(plain, offset=(lesson.drive - drive).mean(axis=0))
     error = lesson.settled(lesson.left_by(drive + plain.offset))
 
-    def columns(terms: list[tuple[int, Filter]]) -> Array:
-        drives = [(j, term.drive(r, periodic) - term.curves.load(r, 1)) for j, term in terms]
-        effects = [lesson.column(j, v[:, 0]) for j, v in drives]
-        return lesson.settled(np.reshape(effects, (len(terms), len(error))).T)
+    def fitted(terms: list[Term]) -> tuple[float, Filter]:
+        columns = np.transpose([term.column for term in terms])
+        amounts, left = _fit(columns, error, rms(error))
+        # Terms as large as the motion may also cancel one another, and so replace the inverse.
+        if (bold := _fit(columns, error, lesson.size))[1] < WORTHWHILE**2 * left:
+            amounts, left = bold
+        filter = _summed(plain, terms, amounts)
+        return left if _can_be_undone(
+            filter.curves.each[len(plain.curves.each) :]
+        ) else np.inf, filter
 
-    none = Filter(0 * plain.taps[:, :1], plain.preview, np.zeros(1), _sensors(lesson))
-    terms = [(j, replace(none, offset=np.ones(1))) for j in lesson.learning]
-    known = columns(terms)
-    amounts, left = _fit(known, error)
-    for choices in ([_linear_terms(lesson, inverse, none)], _frictions(lesson, inverse, none)):
-        tried, kept, enough = terms, known, WORTHWHILE * left
-        for more in choices:
-            wider = np.hstack([kept, columns(more)])
-            if (fit := _fit(wider, error))[1] < min(left, enough):
-                terms, known, (amounts, left) = tried + more, wider, fit
-    return _summed(plain, terms, amounts)
+    ones = np.ones(len(r))
+    terms = [Term(j, lesson.settled(lesson.column(j, ones)), offset=1.0) for j in lesson.learning]
+    left, best = fitted(terms)
+    terms += _linear_terms(lesson, inverse)
+    if (linear := fitted(terms))[0] < WORTHWHILE * left:
+        best = linear[1]
+    left = linear[0]
+    if plain.taps[0].size > MOST_PATHS or WORTHWHILE * left < rms(lesson.error):
+        return [best]
+
+    # Add the kind of curve that helps most, for as long as one helps much.
+    choices = [each for each in _curve_terms(lesson, inverse) if each]
+    curved = []
+    while choices:
+        tried = [(*fitted(terms + more), more) for more in choices]
+        after, filter, more = min(tried, key=lambda each: each[0])
+        # Over one motion two bends can nearly cancel, and so a bend must help twice as much.
+        if not after < WORTHWHILE ** (1 + (_kind(more) in ("input", "position"))) * left:
+            break
+        left, curved, terms = after, [filter], terms + more
+        choices = [each for each in choices if _kind(each) != _kind(more)]
+    return [best, *curved]
 
 
-def _sensors(lesson: Lesson) -> Curves:
-    return replace(lesson.curves, each=tuple(lesson.curves.of_kind("output")))
-
-
-def _linear_terms(lesson: Lesson, inverse: Inverse, none: Filter) -> list[tuple[int, Filter]]:
-    """Return more of the inverse itself, and of position, velocity and acceleration."""
-    whole, angles = inverse.filter.taps, lesson.known.angles
-    terms = [(j, replace(none, taps=whole[:, [j]])) for j in lesson.learning]
-    if whole[0].size > MOST_PATHS:
-        return terms
-    for order in range(3):
+def _linear_terms(lesson: Lesson, inverse: Inverse) -> list[Term]:
+    """Return more of the inverse itself, and of position and its derivatives."""
+    whole, angles, problem = inverse.filter, lesson.known.angles, lesson.problem
+    parts = [(j, whole.taps[:, j]) for j in lesson.learning]
+    for order in range(4 * (whole.taps[0].size <= MOST_PATHS)):
         gain = (1j * np.sin(angles)) ** order * low_pass(angles, inverse.band[1])
-        taps = np.roll(fft.irfft(gain), none.preview - inverse.centre)[:, None, None]
-        for one in np.eye(whole.shape[2]):
-            terms += [(j, replace(none, taps=taps * one)) for j in lesson.learning]
-    return terms
+        taps = np.roll(fft.irfft(gain), whole.preview - inverse.centre)[:, None]
+        parts += [(j, taps * one) for j in lesson.learning for one in np.eye(whole.taps.shape[2])]
+
+    def term(j: int, taps: Array) -> Term:
+        alone = Filter(taps[:, None], whole.preview, np.zeros(1), lesson.curves)
+        drive = alone.drive(problem.reference, problem.periodic)[:, 0]
+        return Term(j, lesson.settled(lesson.column(j, drive)), taps=taps)
+
+    return [term(*part) for part in parts]
 
 
-def _frictions(lesson: Lesson, inverse: Inverse, none: Filter) -> list[list[tuple[int, Filter]]]:
-    """Return, for each slip and lead, a unit of friction at every input that has none yet."""
-    r, taken = lesson.problem.reference, {c.input for c in lesson.curves.of_kind("speed")}
-    fastest = np.abs(speed(r, lesson.problem.periodic)).max(axis=0)
-    x = np.array([-8, -4, -2, -1.3, -0.8, -0.4, 0.4, 0.8, 1.3, 2, 4, 8])
-    y = -np.tanh(np.clip(x, -4, 4))
+def _curve_terms(lesson: Lesson, inverse: Inverse) -> Iterator[list[Term]]:
+    """Yield the terms of one kind of curve at a time, for every input that has none of it yet."""
+    u, y, periodic = lesson.best.u, lesson.moved, lesson.problem.periodic
+    leads = sorted({0, 1, 2, max(inverse.centre - 1, 0), inverse.centre})
 
-    def friction(output: int, slip: float, lead: float) -> Filter:
-        curve = Curve("speed", 0, output, x * slip * fastest[output], y, 0 * y, lead=lead)
-        return replace(none, curves=replace(none.curves, each=(curve,)))
+    def terms(kind: Kind, x: Array, shapes: Array, lead: int = 0) -> list[Term]:
+        """`x` has a column for each input, or for each output if the curve reads one."""
+        found = []
+        for j in sorted({*lesson.learning} - {c.input for c in lesson.curves.of_kind(kind)}):
+            i = lesson.partners[j]
+            own = x[:, i if kind in ("position", "speed") else j]
+            for shape in shapes if (np.diff(own) > 0).all() else ():
+                curve = Curve(kind, j, i, own, shape, 0 * shape, lead=lead)
+                drive = Curves((curve,), periodic).drive(u, y)[:, j] - u[:, j] * (kind != "input")
+                found.append(Term(j, -lesson.settled(lesson.column(j, drive)), curve=curve))
+        return found
 
-    pairs = [(j, lesson.partners[j]) for j in lesson.learning if j not in taken]
-    leads = sorted({0, max(inverse.centre - 1, 0), inverse.centre})
-    return [
-        [(j, friction(i, *each)) for j, i in pairs if fastest[i]] for each in product(SLIPS, leads)
-    ]
+    def across(signal: Array) -> Array:
+        return np.linspace(signal.min(axis=0), signal.max(axis=0), BENDS.shape[1])
+
+    yield terms("input", across(u), BENDS)
+    yield terms("hysteresis", np.outer(RADII, np.ptp(u, axis=0)), np.eye(len(RADII)))
+    for lead in leads:
+        yield terms("position", across(y), BENDS, lead)
+    fastest = np.abs(speed(y, periodic)).max(axis=0)
+    for slip, lead in product(SLIPS, leads):
+        yield terms(
+            "speed", np.outer(SPEEDS, slip * fastest), np.tanh(SPEEDS.clip(-4, 4))[None], lead
+        )
 
 
-def _fit(columns: Array, error: Array) -> tuple[Array, float]:
-    """Return each column's amount, and the RMS left. What the motion cannot tell stays at zero."""
+def _kind(terms: list[Term]) -> Kind | None:
+    return terms[0].curve.kind if terms[0].curve else None
+
+
+def _fit(columns: Array, error: Array, expected: float) -> tuple[Array, float]:
+    """Return each column's amount, and the RMS left. What the motion cannot tell stays at zero.
+
+    `expected` is the RMS that a column is likely to contribute.
+    """
     sizes = np.linalg.norm(columns, axis=0) + TINY
     scaled, left = columns / sizes, 0.0
     gram, pull = scaled.T @ scaled, error @ scaled
     for _ in range(2):
-        ridge = (left / (rms(error) + TINY)) ** 2 / INDEPENDENT + 1e-12
+        ridge = (left / (expected + TINY)) ** 2 / INDEPENDENT + 1e-13
         amounts = np.linalg.solve(gram + ridge * np.eye(len(gram)), pull)
         left = rms(error - scaled @ amounts)
     return amounts / sizes, left
 
 
-def _summed(plain: Filter, terms: list[tuple[int, Filter]], amounts: Array) -> Filter:
-    taps, offset, curves = plain.taps.copy(), plain.offset.copy(), list(plain.curves)
-    for (j, term), amount in zip(terms, amounts, strict=True):
-        taps[:, j] += amount * term.taps[:, 0]
-        offset[j] += amount * term.offset[0]
-        curves += [replace(c, input=j, y=amount * c.y) for c in term.curves.of_kind("speed")]
-    return Filter(taps, plain.preview, offset, replace(plain.curves, each=tuple(curves)))
+def _summed(plain: Filter, terms: list[Term], amounts: Array) -> Filter:
+    taps, offset = plain.taps.copy(), plain.offset.copy()
+    curves: dict[tuple[Kind, int], Curve] = {}
+    for term, amount in zip(terms, amounts, strict=True):
+        taps[:, term.input] += amount * term.taps
+        offset[term.input] += amount * term.offset
+        if (shape := term.curve) is not None:
+            key = shape.kind, shape.input
+            so_far = curves[key].y if key in curves else shape.x * (shape.kind == "input")
+            curves[key] = replace(shape, y=so_far + amount * shape.y)
+    each = (*plain.curves, *(c if c.kind == "speed" else tamed(c) for c in curves.values()))
+    return Filter(taps, plain.preview, offset, replace(plain.curves, each=each))
+
+
+def _can_be_undone(curves: tuple[Curve, ...]) -> bool:
+    slopes = [(np.diff(c.y) / np.diff(c.x)).min() for c in curves if c.kind == "input"]
+    loops = [np.abs(c.y[::-1].cumsum()).max() for c in curves if c.kind == "hysteresis"]
+    least = min(slopes, default=1)
+    return bool(least > GENTLE[0] and max(loops, default=0) < GENTLE[1] * least)

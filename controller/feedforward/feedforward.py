@@ -4,7 +4,7 @@
 trial, and `shortening` cuts it to a few taps. The result runs as a `filter`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controller.adapting.curves import Curves
 from controller.adapting.learned import LearnedModel
 from controller.feedforward.anchoring import anchored
 from controller.feedforward.filter import Filter, limited
 from controller.feedforward.gains import Gains, fit_gains
-from controller.feedforward.inverse import invert
+from controller.feedforward.inverse import Inverse, invert
 from controller.feedforward.lesson import TINY, Lesson, power
 from controller.feedforward.shortening import Shortening
 from controller.problem import Problem
@@ -33,6 +34,8 @@ MARGIN = 0.05
 """A reference may pass the learned range by this share of it, unremarked."""
 OUT_OF_BAND = 0.01
 """The same for its share that lies outside the band."""
+OVERRULED = 1.3
+"""The run's own curves give way only to others that do this many times better."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +72,8 @@ class Feedforward:
         self._lesson = lesson = _lesson(run, problem)
         self._corrected = bool(run.learned_after())
         self._inverse = invert(lesson)
-        self._shortening = Shortening(lesson, self._inverse, anchored(lesson, self._inverse))
-        self.filter = self._shortening.shortest() if taps is None else self._of_length(taps)
+        self._shortening = _best_form(lesson, self._inverse)
+        self.filter = self._shortening.shortest if taps is None else self._of_length(taps)
         self.inputs, self.outputs = problem.channels, problem.setup.outputs
         self.sample_time = problem.setup.sample_time
         self.trial = lesson.best.number
@@ -201,6 +204,16 @@ def _lesson(run: RunReader, problem: Problem) -> Lesson:
             "motion. Export its input, with --best-input."
         )
     return Lesson.of(problem, run.trial(best), LearnedModel.of(stored) if stored else None)
+
+
+def _best_form(lesson: Lesson, inverse: Inverse) -> Shortening:
+    """Choose among the run's curves, more curves beside those, and others in their place."""
+    forms = [(1.0, whole) for whole in anchored(lesson, inverse)]
+    if lesson.curves:
+        afresh = replace(lesson, curves=Curves(periodic=lesson.problem.periodic))
+        forms.append((OVERRULED, anchored(afresh, inverse)[-1]))
+    tried = [(handicap, Shortening(lesson, inverse, whole)) for handicap, whole in forms]
+    return min(tried, key=lambda each: each[0] * each[1].price(each[1].shortest))[1]
 
 
 def _checked(reference: ArrayLike, outputs: int) -> Signal:

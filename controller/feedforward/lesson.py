@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from controller.adapting.curves import Curves
+from controller.adapting.curves import Curve, Curves
 from controller.adapting.learned import LearnedModel
 from controller.feedforward.response import Known, convolved, known_response
 from controller.metrics import Trial
@@ -19,6 +19,8 @@ START_UP = 4
 """So many first samples of each input may serve only to catch up with the reference."""
 SLIPS = np.geomspace(1e-4, 0.3, 12)
 """Speeds, as shares of the highest, within which friction may turn round."""
+OUTER = 0.3
+"""Beyond where the rig has been, a curve keeps the mean slope of this outer share of it."""
 TINY = 1e-300
 
 
@@ -35,13 +37,12 @@ class Lesson:
     def of(cls, problem: Problem, best: Trial, learned: LearnedModel | None) -> "Lesson":
         """A run that learned nothing has its stated model, and any curves that were carried."""
         curves = learned.curves if learned else Curves.of(problem.carried or {})
-        curves = replace(curves, periodic=problem.periodic)
+        curves = Curves(tuple(map(tamed, curves)), problem.periodic)
         return cls(problem, best, known_response(problem, learned), curves)
 
     @cached_property
     def learning(self) -> list[int]:
-        rule = self.problem.law.rule
-        return list((isinstance(rule, Optimal) and rule.learn) or range(self.best.u.shape[1]))
+        return learning_inputs(self.problem)
 
     @cached_property
     def weight(self) -> Signal:
@@ -69,10 +70,14 @@ class Lesson:
         return rms(self.weight * (self.motion - self.motion.mean(axis=0))) + TINY
 
     @cached_property
+    def moved(self) -> Signal:
+        """The best trial's output, as the curves should read it."""
+        return self.best.r if rms(self.error) < TRACKED * self.size else self.best.believed
+
+    @cached_property
     def drive(self) -> Signal:
         """v of the best trial."""
-        tracked = rms(self.error) < TRACKED * self.size
-        return self.curves.drive(self.best.u, self.best.r if tracked else self.best.believed)
+        return self.curves.drive(self.best.u, self.moved)
 
     @cached_property
     def partners(self) -> list[int]:
@@ -107,6 +112,24 @@ class Lesson:
         columns = [self.column(j, kick) for j in self.learning for kick in kicks]
         basis, sizes, _ = np.linalg.svd(np.transpose(columns), full_matrices=False)
         return np.asarray(basis[:, sizes > 1e-6 * sizes[0]])
+
+
+def tamed(curve: Curve) -> Curve:
+    """Return the curve without its guesses: a slope at its very end is the least sure of all."""
+    low, high = np.clip(curve.seen, curve.x[0], curve.x[-1])
+    if curve.kind == "hysteresis" or not low < high:
+        return curve
+    reach, close = OUTER * (high - low), 1e-3 * (high - low)
+    inner = curve.x[(curve.x > low + close) & (curve.x < high - close)]
+    x = np.concatenate([[low - reach, low], inner, [high, high + reach]])
+    y = curve.at(x)
+    y[[0, -1]] = 2 * y[[1, -2]] - curve.at(np.array([low + reach, high - reach]))
+    return replace(curve, x=x, y=y, band=np.interp(x, curve.x, curve.band), seen=(low, high))
+
+
+def learning_inputs(problem: Problem) -> list[int]:
+    rule = problem.law.rule
+    return list((isinstance(rule, Optimal) and rule.learn) or range(len(problem.channels)))
 
 
 def power(signal: Signal, periodic: bool) -> Array:

@@ -7,6 +7,7 @@ the best trial shows more sharply than the response is known.
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,8 @@ AHEAD = (0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9)
 """Shares of a filter's length that may lie before its centre."""
 NEARLY = 1.2
 """A shorter filter, or a shorter preview, wins if its error is within this factor."""
+THRIFT = 0.25
+"""The error must fall by this power of the length."""
 STRAY = 5.0
 """A filter may differ from the whole inverse by this many times the error to expect of that."""
 ENOUGH = 5e-5
@@ -36,7 +39,7 @@ MOST_FITTED, MOST_VALUES = 400, 5e6
 TRUST, SUREST = 0.05, 3e-3
 """The inverse's weight beside the best trial's is TRUST if it misses that trial by just its own
 doubt, which is at least SUREST. A larger miss is likelier a disturbance, and is chased less."""
-QUIET = 4.0
+QUIET = 8.0
 """Above the band, a gain as large as the motion's own counts as this many times the error left."""
 DENSE = 1024
 """Up to this length Cholesky's method is the quicker, and Levinson's beyond."""
@@ -44,11 +47,13 @@ DENSE = 1024
 
 class Shortening:
     def __init__(self, lesson: Lesson, inverse: Inverse, whole: Filter) -> None:
+        lesson = replace(lesson, curves=whole.curves)
         self._lesson, self._inverse, self._whole = lesson, inverse, whole
         self._size, outputs = len(whole.taps), lesson.weight.max(axis=0)
         self._per_output = 1 / np.where(outputs > 0, outputs, outputs.max()) ** 2 / len(outputs)
         self._gain = self._spectrum(whole)
         self._left = max(self.error(whole), EXACT)
+        self._floor = max(rms(lesson.error) / lesson.size, ENOUGH)
         self._trust = TRUST * (self._left / max(inverse.expected, SUREST)) ** 2
         self._beyond = lesson.known.angles > 2 * inverse.band[1]
         leaks = self._beyond[:, None] / max(self._beyond.sum(), 1) / inverse.typical**2
@@ -63,20 +68,27 @@ class Shortening:
         self._centre = max(inverse.centre, self._soonest - 1)
         self._trial = _Trial(lesson, whole, self._centre)
 
+    @cached_property
     def shortest(self) -> Filter:
-        lesson, inverse = self._lesson, self._inverse
-        floor, tried = max(rms(lesson.error) / lesson.size, ENOUGH), []
+        inverse, tried = self._inverse, []
+        allowed = STRAY * max(inverse.expected, self._left, SUREST)
         for length in (n for n in LENGTHS if n <= self._size):
             short = self.of_length(length)
             leak = np.sqrt(self._missed(short)[self._beyond].max(axis=0, initial=0))
-            faithful = self._misfit(short) < STRAY * max(inverse.expected, self._left, EXACT)
-            if faithful and (leak < inverse.typical).all():
-                tried.append((self.error(short), short))
-                whole = length > self._trial.longest and tried[-1][0] < NEARLY * self._left
-                if whole or tried[-1][0] < NEARLY * floor:
+            if self._misfit(short) < allowed and (leak < inverse.typical).all():
+                tried.append(short)
+                # No longer filter can go below the floor, or below the whole one that it follows.
+                least = max(self._floor, self._left * (length > self._trial.longest))
+                if self.error(short) < NEARLY * least:
                     break
-        least = min((error for error, _ in tried), default=0)
-        return next((each for error, each in tried if error <= NEARLY * max(least, floor)), short)
+        return min(tried, key=self.price, default=short)
+
+    def price(self, short: Filter) -> float:
+        """Return its error, with a charge for its length."""
+        length, lesson = len(short.taps), self._lesson
+        # Taps that were fitted to the trial flatter themselves, as in cross-validation.
+        spent = (length <= self._trial.longest) * length * len(lesson.learning) / len(lesson.drive)
+        return float(max(self.error(short) / (1 - spent), NEARLY * self._floor) * length**THRIFT)
 
     def of_length(self, length: int) -> Filter:
         """Taps beyond the length of two trials are zero."""
@@ -146,7 +158,9 @@ class _Trial:
     def __init__(self, lesson: Lesson, whole: Filter, centre: int) -> None:
         self._lesson, r = lesson, lesson.problem.reference
         paths = len(lesson.learning) * r.shape[1]
-        self.longest = int(min(len(r), min(MOST_FITTED, MOST_VALUES / r.size) / paths))
+        self.longest = int(
+            min(len(r) / 2 / len(lesson.learning), min(MOST_FITTED, MOST_VALUES / r.size) / paths)
+        )
         """The most taps on each path that it can fit."""
         self._first = -centre - self.longest
         self._span = 2 * self.longest + min(centre, self.longest)
@@ -190,10 +204,7 @@ class _Trial:
 
 
 def _left_by(lesson: Lesson, filter: Filter) -> Array:
-    r = lesson.problem.reference
-    # Friction that only the feedforward knows of is not in the lesson's drive.
-    friction = replace(lesson.curves, each=filter.curves.each[len(lesson.curves.each) :])
-    drive = filter.drive(r, lesson.problem.periodic) - friction.load(r, len(filter.offset))
+    drive = filter.drive(lesson.problem.reference, lesson.problem.periodic)
     return lesson.settled(lesson.left_by(drive))
 
 

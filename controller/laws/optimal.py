@@ -119,7 +119,8 @@ class OptimalLaw:
 
     def _error_map(self) -> TrialMap:
         root, plant = np.sqrt(self._error), self._plant
-        weighted = replace(plant, C=root[:, :, None] * plant.C, D=root[:, :, None] * plant.D)
+        early = plant.earlier(root)[:, :, None]
+        weighted = replace(plant, C=early * plant.C, D=early * plant.D)
         return error_map(
             weighted,
             lambda e: self._solver.solve(*self._pull(as_rows(root * e))).T,
@@ -128,7 +129,8 @@ class OptimalLaw:
         )
 
     def _pull(self, weighted_error: Array) -> tuple[Array, Array]:
-        return self._C.transposed_times(weighted_error), self._D.transposed_times(weighted_error)
+        early = self._plant.earlier(weighted_error.T).T
+        return self._C.transposed_times(early), self._D.transposed_times(early)
 
 
 class SparseRows:

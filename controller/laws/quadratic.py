@@ -23,7 +23,7 @@ class Cost:
         """Return the cost of each step as one matrix on [x; d]."""
         output = grid([[during(plant.C, steps), during(plant.D, steps)]])
         pick = eye(plant.inputs, plant.states + plant.inputs, plant.states)
-        stage = output.mT @ (during(self.error, steps)[:, :, None] * output)
+        stage = output.mT @ (plant.earlier(self.error, steps)[:, :, None] * output)
         stage = stage + pick.mT @ diagonal(during(self.effort, steps)) @ pick
         return stage if self.variance is None else stage + self.variance[steps]
 

@@ -22,14 +22,15 @@ def variance_cost(model: Model, loop: Loop, error_weight: Signal) -> Matrices | 
     cost = np.zeros((plant.samples, width, width))
 
     def lyapunov(block: slice) -> tuple[Steps, int]:
-        Q, C = diagonal(during(error_weight, block)), during(plant.C, block)
+        Q, C = diagonal(plant.earlier(error_weight, block)), during(plant.C, block)
         return Steps(during(plant.A, block), C.mT @ Q @ C), block.stop - block.start
 
     cuts = list(blocks(plant.samples, 4 * width**2))
     last = round_a_period(map(lyapunov, cuts)) if plant.periodic else zeros(n, n)
     for block in reversed(cuts):
-        Q, W = diagonal(during(error_weight, block)), sweep(*lyapunov(block), last)
+        Q, W = diagonal(plant.earlier(error_weight, block)), sweep(*lyapunov(block), last)
         last, W = W[:1], W[1:]
+        arrivals = (np.arange(block.start, block.stop) + plant.delay) % plant.samples
         on_state = W[:, :own, :own]
         on_output = Q + loop.noise_gain.mT @ W @ loop.noise_gain
         for name, weight, signal in (
@@ -39,5 +40,5 @@ def variance_cost(model: Model, loop: Loop, error_weight: Signal) -> Matrices | 
             ("D", on_output, loop.arrival),
         ):
             if (term := model.uncertainty.get(name)) is not None:  # type: ignore[call-overload]
-                cost[block] += signal.mT @ term.expected_cost(weight, block) @ signal
+                cost[block] += signal.mT @ term.expected_cost(weight, arrivals) @ signal
     return cost

@@ -26,6 +26,14 @@ class Coupling:
 
 def find_coupling(plant: Plant) -> Coupling:
     """Return the first lag with any effect. If there is none, the matrix is zero."""
+    own = _without_delay(plant)
+    steps = own.steps - plant.delay * (not plant.periodic)
+    if steps <= 0 or not own.matrix.any():
+        return Coupling(0, 0 * plant.D, plant.samples)
+    return Coupling(own.degree + plant.delay, during(own.matrix, slice(steps)), steps)
+
+
+def _without_delay(plant: Plant) -> Coupling:
     if plant.D.any():
         return Coupling(0, plant.D, plant.samples)
     reach, size = plant.B, np.abs(plant.B)

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.adapting.habits import best_input, with_habits
-from controller.judging.seam import open_seam
+from controller.feedforward.carried import started
 from controller.problem import Optimal, Problem, learned_channels
 from drivers.host.connect import check_url
 from drivers.host.instruments.address import anchor_profiles, is_instrument
@@ -25,7 +24,7 @@ from setilc.experiment.keys import BadKey, Source, count
 from setilc.experiment.laws import build_law, require_learnable, settle_adapt
 from setilc.experiment.schema import ExperimentKeys, LawKeys, OutputKeys, RigKeys
 from setilc.experiment.signals import build_signal, own_length, own_width, resolve_signal
-from setilc.experiment.sizes import MAX_SAMPLES, require_at_most, require_memory
+from setilc.experiment.sizes import MAX_SAMPLES, MAX_STATES, require_at_most, require_memory
 from setilc.experiment.systems import build_model, build_system, count_outputs
 from setilc.tables.units import conflict
 from setilc_core.channels import Channel, first_breach, values
@@ -52,6 +51,8 @@ class Experiment:
     _problem: Problem | None = field(repr=False)
     origins: Mapping[str, int] = field(default_factory=dict, repr=False)
     """The files that it was read from, each with its time of last change then, in nanoseconds."""
+    model: Model | None = field(default=None, repr=False)
+    """As stated. The problem's also holds what carried curves do in the first trial."""
 
     def __repr__(self) -> str:
         return f"Experiment({self.name!r}: {self._outline()})"
@@ -170,7 +171,7 @@ def assemble(keys: ExperimentKeys, source: Source, folder: Path) -> Experiment:
     keys = keys.model_copy(update={"initial_input": first, "law": settle_adapt(keys)})
     problem = _problem(keys, setup, model, clock)
     emulation = build_emulation(keys, problem.model if problem and model else model, setup, clock)
-    return Experiment(keys.name, setup, keys, source, emulation, problem)
+    return Experiment(keys.name, setup, keys, source, emulation, problem, model=model)
 
 
 def _read_reference(keys: ExperimentKeys, folder: Path) -> ExperimentKeys:
@@ -245,7 +246,11 @@ def _problem(
         first = build_signal(key, form, len(channels), "input", clock)
 
     m = len(channels)
-    n = model.plant.states + m * model.delay + (len(setup.feedback.A) + m if setup.feedback else 0)
+    n = model.plant.states
+    if setup.feedback is not None:
+        n += model.plant.inputs * model.delay
+        require_at_most(("model", "delay"), n, MAX_STATES, "states under `feedback`")
+        n += len(setup.feedback.A) + m
     varying = any(len(getattr(model.plant, name)) > 1 for name in "ABCD")
     per_sample = 30 * (m + outputs) + 8 * n + 4 * varying * (n + outputs) * (n + m)
     if isinstance(law.rule, Optimal):
@@ -268,11 +273,7 @@ def _problem(
         modelled=keys.model is not None,
         carried=keys.model.learned if keys.model else None,
     )
-    if from_model:
-        seam = open_seam(problem)
-        closed = replace(problem, reference=problem.reference - seam.forgone) if seam else problem
-        problem = replace(problem, initial_input=best_input(closed))
-    return with_habits(problem)
+    return started(problem, from_model)
 
 
 def _require_same_units(

@@ -14,7 +14,13 @@ from plant_sim.uncertainty import Entrywise, Perturbation, Structured, Term
 from setilc.experiment.arrays import ANY, ONE, Clock, split_matlab
 from setilc.experiment.keys import BadKey, Key
 from setilc.experiment.schema import ModelKeys, StructuredKeys, SystemKeys, UncertaintyKeys
-from setilc.experiment.sizes import MAX_CHANNELS, MAX_STATES, require_at_most, require_memory
+from setilc.experiment.sizes import (
+    MAX_CHANNELS,
+    MAX_SAMPLES,
+    MAX_STATES,
+    require_at_most,
+    require_memory,
+)
 from setilc.experiment.transfer import is_table, read_ratios
 from setilc_core.signals import Array, Signal
 
@@ -154,7 +160,7 @@ def build_model(
         # A rig that has waited at its safe input starts from the rest that this input leads to.
         push = plant.B[0] @ (safe - u0[0])
         plant = replace(plant, x0=np.linalg.lstsq(np.eye(n) - plant.A[0], push)[0])
-    require_at_most((*key, "delay"), n + m * keys.delay, MAX_STATES, "states, with the model's own")
+    require_at_most((*key, "delay"), keys.delay, MAX_SAMPLES, "samples")
 
     terms = _uncertainty(uncertainty, plant, clock)
     if "v" not in terms and (noise := vector("noise", p, "output")).any():

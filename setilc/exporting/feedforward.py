@@ -62,7 +62,8 @@ def _as_json(feedforward: Feedforward, origin: Origin) -> str:
         {"input": axis.input, "output": axis.output} | {n: vars(term) for n, term in axis.items()}
         for axis in feedforward.gains.axes
     ]
-    curves = [vars(curve) for curve in feedforward.filter.curves]
+    parts = ("kind", "input", "output", "lead", "x", "y")
+    curves = [{part: getattr(curve, part) for part in parts} for curve in feedforward.filter.curves]
     whole = _facts(feedforward, origin) | limits | {"gains": gains, "curves": curves}
     lines = (
         f" {json.dumps(name)}: {json.dumps(value, default=lambda array: array.tolist())}"

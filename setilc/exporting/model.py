@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from plant_sim.loop import build_loop
+from plant_sim.loop import delay_as_states
 from plant_sim.matrices import apply
 from setilc.experiment.carrying import corrected_model
 from setilc.experiment.experiment import Experiment
+from setilc.experiment.sizes import MAX_STATES
 from setilc.exporting.target import own_up, require_fit, write_arrays
 from setilc.stored import StoredRun
 from setilc_core.advice import command, warn
@@ -28,13 +29,16 @@ def export_model(run: StoredRun, path: Path) -> None:
     if learned is None:
         warn(f"{run.path} never corrected its model, so this is the one that it was given.")
     else:
+        if run.learned and run.learned.curves:
+            warn(f"{path} holds only the rig's linear part. --feedforward exports its curves too.")
         own_up(path, run.simulated)
 
 
 def _stated_model(experiment: Experiment) -> dict[str, Array]:
-    """Return it in discrete time, with its delay as states, and with w and v only if needed."""
+    """Return it in discrete time, with w and v only if needed, and a short delay as states."""
     model, keys = experiment.problem.model, experiment.keys.model
-    plant = build_loop(model, None, experiment.reference).plant
+    apart = model.plant.states + model.plant.inputs * model.delay > MAX_STATES
+    plant = model.plant if apart else delay_as_states(model).plant
     u0 = np.zeros((1, plant.inputs))
     # An operating point that varies, or is a formula, stays within w and v.
     with contextlib.suppress(TypeError, ValueError):
@@ -46,6 +50,7 @@ def _stated_model(experiment: Experiment) -> dict[str, Array]:
     known = (
         np.zeros((plant.outputs, plant.inputs)) if model.gain_error is None else model.gain_error
     )
+    arrays |= {"delay": np.array(model.delay)} if apart else {}
     return arrays | {
         "x0": plant.x0,
         "u0": u0[0],

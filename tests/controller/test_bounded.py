@@ -57,10 +57,11 @@ def test_an_update_depends_on_the_last_trial_alone(kind):
     assert_array_equal(learner_for(kind).wanted_input(u, e, Averaging()), wanted)
 
 
-def test_a_long_delay_is_left_to_piqp():
-    learner = learner_for("size", model={"A": 0.9, "B": 0.1, "C": 1, "delay": 70}, reference=2)
+def test_a_long_delay_in_a_loop_is_left_to_piqp():
+    model, feedback = {"A": 0.9, "B": 0.1, "C": 1, "delay": 70}, {"kp": 1e-9}
+    learner = learner_for("size", model=model, feedback=feedback, reference=4)
     ((_, _, wanted),) = noisy_trials(learner, 1)
-    assert_allclose(wanted[:70], 1.1, atol=1e-6)
+    assert_allclose(wanted[:70], learner.problem.channels[0].max, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ def cyclic(plant):
     A, B, C, D = (block_diag(*(at(getattr(plant, n), k) for k in range(N))) for n in "ABCD")
     w, v = (np.concatenate([at(term, k) for k in range(N)]) for term in (plant.w, plant.v))
     spread = np.linalg.inv(np.roll(np.eye(len(A)), plant.states, axis=1) - A)
+    C, D = (np.roll(each, plant.delay * plant.outputs, axis=0) for each in (C, D))
     return spread @ B, C @ spread @ B + D, spread @ w, C @ spread @ w + v
 
 

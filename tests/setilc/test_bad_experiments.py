@@ -136,7 +136,7 @@ MISTAKES = [
     (MODEL, "  num: [1]\n  den: [1 -0,9]\n", "7: model.den has `-0,9`"),
     (MODEL, "  num: [1, 2, 3]\n  den: [1, 2]\n", "6: model.num has a higher degree than den"),
     (MODEL, "  num: [1]\n  den: [0]\n", "7: model.den is all zeros"),
-    (MODEL, MODEL + "  delay: 255\n", "9: model.delay makes 257 states"),
+    (MODEL, MODEL + "  delay: 255\nfeedback: {kp: 1}\n", "9: model.delay makes 257 states under"),
     ("0.01", "0", "1: sample_time is 0. It must be greater than 0"),
     ("0.01", "10 ms", "1: sample_time is '10 ms', which is not a number"),
     ("samples: 20", "samples: 20.5", "2: samples is 20.5. Give a whole number"),

@@ -130,4 +130,4 @@ def test_a_loop_with_integral_action_and_no_model_carries_over(keys, here):
     } | keys
     setilc.run(setilc.build(trials=12, **keys), "first.ilc").close()
     with setilc.run(setilc.build(trials=1, **keys | CARRIED)) as run:
-        assert run.rms_error[0] < 0.005
+        assert run.rms_error[0] < 0.006

@@ -55,9 +55,11 @@ def by_sample(plant, u):
     x, states, outputs = plant.x0, [], []
     for k in range(plant.samples):
         states.append(x)
-        outputs.append(at(plant.C, k) @ x + at(plant.D, k) @ u[k] + at(plant.v, k))
+        outputs.append(at(plant.C, k) @ x + at(plant.D, k) @ u[k])
         x = at(plant.A, k) @ x + at(plant.B, k) @ u[k] + at(plant.w, k)
-    return np.array(states), np.array(outputs)
+    late = np.roll(outputs, plant.delay, axis=0)
+    late[: 0 if plant.periodic else plant.delay] = 0
+    return np.array(states), late + plant.v
 
 
 def lifted(plant):

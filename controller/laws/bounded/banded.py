@@ -12,7 +12,7 @@ from setilc_core.signals import Array
 STIFFNESS = 1e8
 """Of the penalty that stands in for an equality. Prices take up what it lets through."""
 WIDEST = 64
-"""A wider band, as a long delay makes, is mostly zeros, and a sparse solver does better."""
+"""A wider band, as a delay in a loop makes, is mostly zeros, and a sparse solver does better."""
 
 
 class Banded:

@@ -41,7 +41,9 @@ class Programme:
 
     def solve(self, linear: Signal, bounds: Bounds, unconstrained: Signal) -> Signal | None:
         """Return the best change, or None if no solver finds one."""
-        pairs = bounds.size, bounds.rate, bounds.output
+        low, high = bounds.output
+        output = self._plant.earlier(low, beyond=-np.inf), self._plant.earlier(high, beyond=np.inf)
+        pairs = bounds.size, bounds.rate, output
         limits = np.hstack([np.reshape(pair, (2, -1)) for pair in pairs])
         stated, slope = np.isfinite(limits), self._stacked.slope(linear)
         with np.errstate(all="ignore"):

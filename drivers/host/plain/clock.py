@@ -89,19 +89,28 @@ def play_samples(
     check: Callable[[], None],
     watcher: Watcher,
     reference: Signal | None = None,
+    paced: bool = True,
 ) -> Recording:
-    """Play `u` through `feedback`, if there is any. Going safe afterwards is the caller's job."""
+    """Play `u` through `feedback`, if there is any. Going safe afterwards is the caller's job.
+
+    A simulator is not `paced`: it takes each sample as soon as it can, and misses no deadline.
+    """
     samples, reference = len(u), setup.reference if reference is None else reference
     drive, lateness = np.empty((samples, len(setup.inputs))), np.empty(samples)
     readings, error = Readings(setup, samples, reference), np.zeros(len(setup.outputs))
     loop = setup.feedback and FeedbackLoop(setup.feedback, setup.inputs, setup.sample_time)
     batch, shown = max(1, round(SHOW_PERIOD / setup.sample_time)), 0
-    deadlines = Deadlines(setup, samples, check)
+
+    def unhurried(_: int) -> float:
+        check()
+        return 0.0
+
+    wait = Deadlines(setup, samples, check).wait if paced else unhurried
     for k in range(samples):
         wanted = loop.drive(u[k]) if loop else u[k]
         if not all(map(math.isfinite, wanted.tolist())):
             raise LimitTripped(f"The drive is not a finite number at sample {k}.")
-        lateness[k] = deadlines.wait(k)
+        lateness[k] = wait(k)
         drive[k], read = exchange(wanted)
         taken = readings.take(k, read)
         if loop:
@@ -115,6 +124,6 @@ def play_samples(
         if k + 1 in (shown + batch, samples):
             watcher.samples(shown, readings.y[shown : k + 1])
             shown = k + 1
-    deadlines.wait(samples)
+    wait(samples)
     y = readings.y
     return Recording(u, y, drive, lateness) if loop else Recording(drive, y, None, lateness)

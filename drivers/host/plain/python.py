@@ -56,14 +56,15 @@ class PythonRig:
         except BaseException:
             self.close()
             raise
-        return RigInfo(f"{code.name}, in Python", loops=self._method == "loop")
+        return RigInfo(f"{code.name}, in Python", code.simulated, loops=self._method == "loop")
 
     def play(self, motion: Motion) -> Recording:
         with self._moving():
             u, reference = motion.u, motion.tracked(self._setup)
             if self._method == "step":
+                paced = not self._code.simulated
                 recording = play_samples(
-                    self._setup, u, self._exchange, self._check, self._watcher, reference
+                    self._setup, u, self._exchange, self._check, self._watcher, reference, paced
                 )
             elif self._method == "loop":
                 recording = Recording(u, self._loop(u, Readings(self._setup, len(u), reference)))
@@ -117,7 +118,8 @@ class PythonRig:
                 if not self._homed:
                     self._brake.move(self._brake.applied.safe, self._check)
                     self._code.optional("home")
-                    sleep_until(time.perf_counter() + self._setup.options.settle, self._check)
+                    settle = 0 if self._code.simulated else self._setup.options.settle
+                    sleep_until(time.perf_counter() + settle, self._check)
                     self._homed = True
                 yield
             finally:
@@ -194,7 +196,8 @@ class PythonRig:
         """Once a step has hung for so long that its trial is lost, do not leave the rig driven."""
         setup, options = self._setup, self._setup.options
         spare = options.max_late * setup.samples * setup.sample_time
-        if method == "step" and seconds > (spare if options.max_late < 1 else options.retry):
+        timed = method == "step" and not self._code.simulated
+        if timed and seconds > (spare if options.max_late < 1 else options.retry):
             first, self._hung = not self._hung, True
             if first:
                 self._stop_beside()
