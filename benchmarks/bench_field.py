@@ -80,8 +80,8 @@ def targets(runs) -> Iterator[Figure]:
         ("Nonlinear rigs", curved, 10, 25),
         ("Nonlinear rigs", curved, 20, 33),
     ):
-        count = sum(run.first <= trial for run in some)
-        yield Figure(f"{name}: at the floor by trial {trial}", count, f"of {len(some)}", least)
+        count = sum(len(run.errors) > trial and run.errors[trial] <= 2 for run in some)
+        yield Figure(f"{name}: at the floor in trial {trial}", count, f"of {len(some)}", least)
     for name, values, most in (
         ("Linear rigs and `aligned`: largest push", [run.push for run in linear], 1.5),
         ("Linear rigs and `aligned`: largest swing", [run.swing for run in linear], 2),

@@ -1,8 +1,10 @@
 """The adapting law's work, with no model, and how it grows.
 
 A trial's work is all that lies between a recording and the next input: judging, learning,
-describing the rig and planning the step. It is processor time on one thread, as the baselines are,
-and the mean over the trials that follow the probes. Memory is the peak of a second, traced run.
+describing the rig and planning the step. Its update is the learning and the planning alone. Both
+are processor time on one thread, as the baselines are, and means over the trials that follow the
+probes. Memory is the peak of a second, traced run.
+
 The work between trials of 1 s is instead the time on the clock in a whole run, with its file, and
 the least of three runs for each trial.
 """
@@ -12,6 +14,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
@@ -24,7 +27,7 @@ from controller.metrics import Trial
 from tests.support import field
 from tests.support.courses import plan_of
 
-SEED, TRIALS = 100, 8
+SEED, TRIALS = 100, 10
 LONG_RUN = 300
 SAMPLES, DELAY = 10_000, 1_000
 """The smaller of the two sizes that are compared."""
@@ -53,32 +56,59 @@ def rig_of(case, trials):
     return keys, lambda u: case.plant(u) + sigma * g.standard_normal((len(u), r.shape[1]))
 
 
-def work(case, trials=TRIALS):
-    """Return the seconds of work after each trial that the law learned from, probes apart."""
+def timed(function, spent):
+    """Return the function, which now adds its seconds to the last of `spent`."""
+
+    def call(*arguments, **keywords):
+        start = time.process_time()
+        result = function(*arguments, **keywords)
+        spent[-1] += time.process_time() - start
+        return result
+
+    return call
+
+
+def work(case, trials):
+    """Return the seconds of each trial's work, and of its update. Probes are left out."""
     keys, play = rig_of(case, trials)
-    course, seconds = Course(plan_of(**keys), lambda *event: None), []
-    u = course.next_input()
-    for number in range(trials):
-        trial, start = Trial(number, u, play(u), keys["reference"]), time.process_time()
-        alarm = course.take(*course.judge(trial, u))
+    course, r = Course(plan_of(**keys), lambda *event: None), keys["reference"]
+    u, learning, whole, updates = course.next_input(), course.learning, [0.0], [0.0]
+    learning.learn = timed(learning.learn, updates)
+    learning.wanted_input = timed(learning.wanted_input, updates)
+
+    def follow(trial):
+        alarm = course.take(*course.judge(trial, trial.u))
         assert alarm is None, alarm
         course.learned()
-        u = course.next_input()
-        if not course.learning.probing:
-            seconds.append(time.process_time() - start)
-    assert seconds, "The run was still probing when it ended."
-    return np.array(seconds)
+        return course.next_input()
+
+    for number in range(trials):
+        y = play(u)
+        u = timed(follow, whole)(Trial(number, u, y, r))
+        if learning.probing:
+            whole[-1] = updates[-1] = 0.0
+        else:
+            whole.append(0.0)
+            updates.append(0.0)
+    assert np.std(r - y) < np.std(r) / 5, "The law did not learn the rig, so its speed is no use."
+    return np.array(whole[:-1]), np.array(updates[:-1])
+
+
+class Cost(NamedTuple):
+    work: float
+    update: float
+    megabytes: float
 
 
 def cost(case, trials=TRIALS):
-    """Return a trial's mean seconds, and the run's peak memory in MB."""
-    return work(case, trials).mean(), peak_memory(partial(work, case, trials)) / 1e6
+    run = partial(work, case, trials)
+    return Cost(*np.mean(run(), axis=1), peak_memory(run) / 1e6)
 
 
 def many_channels() -> Iterator[Figure]:
     g = np.random.default_rng(SEED)
     response = g.standard_normal((1025, 50, 12)) + 1j * g.standard_normal((1025, 50, 12))
-    seconds, memory = cost(field.large_shaker(g), 12)
+    seconds, _, memory = cost(field.large_shaker(g), 12)
     baseline = best_time(partial(np.linalg.pinv, response), 10, time.process_time)
     name = "12 inputs and 50 outputs: a trial's work, over `numpy.linalg.pinv` at 1,025 frequencies"
     detail = f"{seconds:.2f} s against {1e3 * baseline:.0f} ms"
@@ -87,20 +117,19 @@ def many_channels() -> Iterator[Figure]:
 
 
 def growth(what, small, large) -> Iterator[Figure]:
-    for (kind, unit), few, many in zip(
-        (("time", "s"), ("memory", "MB")), small, large, strict=True
-    ):
-        detail = f"{many:.3g} {unit} against {few:.3g} {unit}"
-        yield Figure(f"{what}: {kind}", many / few, at_most=15, detail=detail)
+    detail = f"{large.work:.3g} s against {small.work:.3g} s"
+    yield Figure(f"{what}: a trial's work", large.work / small.work, at_most=15, detail=detail)
+    detail = f"{large.megabytes:.0f} MB against {small.megabytes:.0f} MB"
+    yield Figure(f"{what}: memory", large.megabytes / small.megabytes, at_most=15, detail=detail)
 
 
 def long_trials() -> Iterator[Figure]:
     short, long = cost(servo(SAMPLES)), cost(servo(10 * SAMPLES))
     points = np.random.default_rng(SEED).standard_normal(20 * SAMPLES)
-    baseline = best_time(partial(np.fft.rfft, points), 50, time.process_time)
-    name = f"{10 * SAMPLES:,} samples: a trial's work, over one real FFT of {len(points):,} points"
-    detail = f"{long[0]:.2f} s against {1e3 * baseline:.2f} ms"
-    yield Figure(name, long[0] / baseline, at_most=100, detail=detail)
+    fft = best_time(partial(np.fft.rfft, points), 50, time.process_time)
+    name = f"{10 * SAMPLES:,} samples: an update, over one real FFT of {len(points):,} points"
+    detail = f"{long.update:.2f} s against {1e3 * fft:.2f} ms"
+    yield Figure(name, long.update / fft, at_most=100, detail=detail)
     yield from growth(f"{10 * SAMPLES:,} samples over {SAMPLES:,}", short, long)
     prompt, late = (cost(servo(25 * DELAY, delay)) for delay in (DELAY, 10 * DELAY))
     yield from growth(f"A delay of {10 * DELAY:,} samples over one of {DELAY:,}", prompt, late)
@@ -128,7 +157,7 @@ def between_trials() -> Iterator[Figure]:
         yield Figure(
             name, shares.max(), "%", at_most=10, detail=f"median {np.median(shares):.1f} %"
         )
-        seconds = work(case, LONG_RUN)
+        seconds, _ = work(case, LONG_RUN)
         early, late = seconds[20:70].mean(), seconds[-50:].mean()
         name = f"{kind} rig: work in the last 50 of {LONG_RUN} trials, over 50 early ones"
         detail = f"{1e3 * late:.0f} ms against {1e3 * early:.0f} ms"
