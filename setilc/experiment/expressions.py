@@ -153,6 +153,8 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
             return _call(name, arguments, names)
         case ast.Call(func=ast.Attribute(value=ast.Name(id=module), attr=name)):
             raise BadExpression(f"has `{module}.{name}`. Leave out `{module}.`.")
+        case ast.Call(func=ast.Name(id=name)) if name in FORMS:
+            raise BadExpression(f"names an argument of `{name}`. Write {FORMS[name]}.")
         case ast.IfExp():
             raise BadExpression("has `if`. Write where(condition, then, otherwise).")
     raise BadExpression("is not plain arithmetic. Use numbers, k, t, + - * / ^ and functions.")

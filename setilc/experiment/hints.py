@@ -36,15 +36,17 @@ EXAMPLES = {
 }
 _RATE = re.compile(r"(sampl(e|ing)_?)?(rate|freq(uency)?|hz)(_?hz)?|fs", re.IGNORECASE)
 _DURATION = re.compile(r"(trial_?)?(duration|length|time|period)|t_?(end|final|max)", re.IGNORECASE)
+WAYPOINTS = "{waypoints: [[0, 0], [0.5, 1], [1, 0]]}"
 _LIMITS = ("limit", "limits", "range", "bounds", "saturation")
 
 
 def as_sample_time(rate: object) -> str:
     """Say what to write for a rate in hertz."""
     hertz = rate if isinstance(rate, int | float) else in_unit(rate, "Hz")
-    hertz = hertz if hertz and 0 < hertz < 1e12 else 1000
+    example = "" if hertz and 0 < hertz < 1e12 else "for example, "
+    hertz = 1000 if example or not hertz else hertz
     step = f"{1 / hertz:g}" if float(f"{1 / hertz:g}") == 1 / hertz else f"1/{hertz:g}"
-    return f"Give the seconds between samples: {hertz:g} Hz is `sample_time: {step}`."
+    return f"Give the seconds between samples: {example}{hertz:g} Hz is `sample_time: {step}`."
 
 
 def unknown_key(section: Key, name: str, known: Collection[str], value: object) -> str:
@@ -58,6 +60,8 @@ def unknown_key(section: Key, name: str, known: Collection[str], value: object) 
         )
     if name.lower() in _LIMITS and "min" in known:
         return "is not a known key. Give `min` and `max`, as in {name: drive, min: -1, max: 1}."
+    if name[:1].isdigit() and value is not None and "waypoints" in known:
+        return f"looks like a time. Give times and values as waypoints, as in {WAYPOINTS}."
     if name[:1].isdigit():
         return "looks like the tail of a number with a decimal comma. Write a point in its place."
     if ":" in name:

@@ -9,6 +9,7 @@ import numpy as np
 
 from setilc.experiment.arrays import ANY, Clock, split_matlab
 from setilc.experiment.files import read_table
+from setilc.experiment.hints import WAYPOINTS
 from setilc.experiment.keys import BadKey, Key, count
 from setilc.experiment.schema import SignalKeys
 from setilc.experiment.sizes import MAX_CHANNELS, MAX_SAMPLES
@@ -18,9 +19,9 @@ from setilc_core.errors import InputError
 from setilc_core.signals import Array, Signal
 
 FILE_NAME = re.compile(
-    r".*\.(csv|tsv|txt|dat|log|xlsx|mat|np[yz]|h5|hdf5|lvm|tdms|wav|[avd]t2|ilc)", re.IGNORECASE
+    r".*\.(csv|tsv|txt|dat|log|xlsx|mat|np[yz]|h5|hdf5|lvm|tdms|wav|[avd]t2|v2c?|smc|ilc)",
+    re.IGNORECASE,
 )
-WAYPOINTS = "{waypoints: [[0, 0], [0.5, 1], [1, 0]]}"
 IN_SECONDS = "Waypoints' times are in seconds. If these are milliseconds, divide them by 1000."
 
 

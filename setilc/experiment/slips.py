@@ -7,10 +7,10 @@ import numpy as np
 
 from setilc.experiment.arrays import split_matlab
 from setilc.experiment.experiment import Experiment
-from setilc.experiment.hints import as_sample_time
+from setilc.experiment.hints import WAYPOINTS, as_sample_time
 from setilc.experiment.keys import BadKey, Key
 from setilc.experiment.schema import ExperimentKeys, SignalKeys
-from setilc.experiment.signals import IN_SECONDS, WAYPOINTS
+from setilc.experiment.signals import IN_SECONDS
 from setilc.tables.telling import tell
 
 LIKE_A_RATE = 100

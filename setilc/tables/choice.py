@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from setilc.tables.layout import HEADER_HINT
 from setilc.tables.table import Column, Table, fold
 from setilc.tables.timing import bare_time, is_index, is_time, likely_time, steady_step
 from setilc.tables.units import conflict, hinted_units, parse_unit, ratio, split_suffix
@@ -53,7 +54,9 @@ def named_columns(table: Table, key: str | int) -> list[Column]:
             names = {fold(column.name): column.name for column in table.columns if column.name}
             close = difflib.get_close_matches(fold(key), names, 1)
             hint = f" Did you mean {names[close[0]]!r}?" if close else ""
-            raise InputError(f"{table.path} has no column {key!r}.{hint} {table.listing()}")
+            way = f" Are the titles wrong? {HEADER_HINT}" * (table.columns[0].lines is not None)
+            problem = f"{table.path} has no column {key!r}.{hint} {table.listing()}"
+            raise InputError(problem if close else problem + way)
     if not 1 <= int(key) <= len(table.columns):
         raise InputError(f"{table.path} has no column {key}; numbers start at 1. {table.listing()}")
     column = table.columns[int(key) - 1]

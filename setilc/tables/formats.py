@@ -1,6 +1,5 @@
 """Opens a file as a table, by its content: "data.xls" from an instrument is often text."""
 
-import itertools
 import re
 from pathlib import Path
 
@@ -48,6 +47,7 @@ _DOCUMENTS = (
     (r"<[?!]\w|<[A-Za-z][^<>]*>\s*<[\s\S]*</", "an XML or HTML"),
     (r'\[?\s*\{\s*"[^\n]*[\[,{]\s*(\n|.{200})', "a JSON"),
 )
+_ROW = re.compile(r"\s*[+-]?\.?\d[^,;\s<]*[,;\s]+[+-]?\.?\d")
 
 
 def read_table(path: Path, layout: Layout) -> Table:
@@ -78,20 +78,29 @@ def _read_text(path: Path, layout: Layout) -> Table:
     rest = text.pieces()
     head = first_lines(path, rest, layout.title_row)
     if layout.series or (layout.series is None and series.is_record(head)):
-        lines = itertools.chain(head, (line for piece in rest for line in piece.split("\n")))
-        return series.read_series(path, lines, layout)
+        return series.read_series(path, head, rest, layout)
     opening = "\n".join(head[:50]).lstrip()[:1000]
     if layout.title_row is None:
         if opening.startswith(labview.SIGNATURE):
             return labview.read_labview(text, head, rest, layout)
         if logs.is_log(head):
             return logs.read_log(path, head, rest, layout.decimal)
-        if document := next((name for form, name in _DOCUMENTS if re.match(form, opening)), ""):
+        document = next((name for form, name in _DOCUMENTS if re.match(form, opening)), "")
+        if document and not _ends_as_a_table(head):
             raise InputError(
                 f"{path} is {document} document, such as a program's own project, and not a "
-                "table. Export the samples as CSV, with the program that made it."
+                "table. Export the samples as CSV, with the program that made it. If a table "
+                "follows it, set the `header` option."
             )
     return read_delimited(text, head, rest, layout)
+
+
+def _ends_as_a_table(head: list[str]) -> bool:
+    """A logger may write its settings as XML or JSON, and then its samples."""
+    text = "\n".join(head)
+    later = [line for line in head[len(head) // 2 :] if line.strip()]
+    rows = sum(bool(_ROW.match(line)) for line in later)
+    return 2 * rows > len(later) and "}" not in later[-1] and text.count("{") == text.count("}")
 
 
 def _refuse_option(path: Path, name: str, value: object) -> None:

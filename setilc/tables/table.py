@@ -117,7 +117,8 @@ class Table:
             message = column.fault.message
         if missing:
             message += f" {share:.1%} are missing, and `rig.max_missing` allows {missing:.1%}."
-        if sample == 0 and column.fault and column.lines is not None and not self.sideways:
+        at_an_end = sample == 0 or not np.isfinite(column.values[sample:]).any()
+        if at_an_end and column.fault and column.lines is not None and not self.sideways:
             message += f" Is this row no sample? {HEADER_HINT}"
         raise InputError(f"{self.place(column, sample)}: {message}")
 

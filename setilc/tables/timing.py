@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from setilc.tables.table import Column, Table, fold
-from setilc.tables.units import is_time_unit, parse_unit, split_suffix, split_unit
+from setilc.tables.units import hinted_units, is_time_unit, parse_unit, split_suffix, split_unit
 from setilc_core.errors import InputError
 
 _TIME_WORDS = "time|times|timestamp|elapsed|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas"
@@ -74,10 +74,11 @@ def likely_time(table: Table, sample_time: float | None) -> Column | None:
         return bare
     if sample_time and abs((steady_step(first) or 0) / sample_time - 1) < 0.002:
         return first
-    # An x beside a y is a position. Beside channels, or values with units, it is a scope's axis.
+    # An X beside a Y is a position. Beside channels, or values with units, it is a scope's axis.
     others = [c for c in table.columns if c is not first and c.kind == "numbers"]
     channels = all(c.unit or re.match(r"c(h\w*)? ?\d", c.name.lower()) for c in others)
-    return first if first.title in ("", "X", "x") and channels else None
+    counts = bool(np.all(first.values[:_GLANCE] % 1 == 0))  # As the index of a DataFrame does.
+    return first if first.title in ("", "X") and channels and not counts else None
 
 
 def time_unit(column: Column) -> str:
@@ -86,6 +87,7 @@ def time_unit(column: Column) -> str:
     word = _words(column).rpartition(" ")[2]
     own = word if len(leaf) > 1 and is_time_unit(word) else _OWN_UNITS.get(word, "")
     own = leaf if len(leaf) > 1 and parse_unit(leaf) else own
+    own = own or next(filter(is_time_unit, hinted_units(leaf)), "")
     return column.unit or split_unit(column.title)[1] or split_suffix(leaf)[1] or own
 
 

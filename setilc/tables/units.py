@@ -49,7 +49,7 @@ _OTHERS = {
     "° deg degree": Unit("rad", math.pi / 180),
     "rev revolution": Unit("rad", 2 * math.pi),
     "arcsec": Unit("rad", math.pi / 180 / 3600),
-    "rpm": Unit("rad s-1", math.pi / 30),
+    "rpm r/min u/min": Unit("rad s-1", math.pi / 30),
     "dps": Unit("rad s-1", math.pi / 180),
     "bar": Unit("N m-2", 1e5),
     "mbar": Unit("N m-2", 1e2),
@@ -85,6 +85,8 @@ _ANY_BRACKET = re.compile(r"[(\[{<（]\s*([^()\[\]{}<>]*?)\s*[)\]}>）]")
 _LABEL = re.compile(r"[AG]|[A-Z]{2}")
 _PROBE = re.compile(r"[vi]\((in|[a-z])\)", re.IGNORECASE)
 _FACTOR = re.compile(r"(/?)\s*([^\s\d/*·⋅.^+-]+)\^?(-?\d)?[\s*·⋅.-]*")
+_AMOUNT = re.compile(r"(?<![^\s_(\[,;=])\d+(?:[.,]\d+)?(?:[ _]?[^\W\d_]|[ _]?[°%])[^\s_()\[\],;]*")
+"""As in "Response (5 Hz)". Such a unit is the amount's, and not the column's."""
 _POWER = re.compile(r"([^\s\d-]+)(-?\d+)?")
 
 
@@ -92,6 +94,7 @@ _POWER = re.compile(r"([^\s\d-]+)(-?\d+)?")
 def parse_unit(text: str) -> Unit | None:
     """Return the unit that a text names, such as "mm", "N·m" or "cm/sec/sec", if it is known."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").strip(" .")
+    text = re.sub(r"^in (?=\w+$)(?!lbf)", "", text)  # "in mm" is no area.
     return _simple("".join(text.split())) or _compound(re.sub(r"\bper\b", "/", text))
 
 
@@ -107,6 +110,8 @@ def _simple(text: str) -> Unit | None:
 
 
 def _compound(text: str) -> Unit | None:
+    if text in ("S/N", "s/n", "N/A", "n/a"):  # A serial number, and "not applicable".
+        return None
     factors = list(_FACTOR.finditer(text))
     # "V1" and "m2" are more often names than powers.
     if not 1 < len(factors) < 5 or "".join(f[0] for f in factors) != text or factors[0][1]:
@@ -131,25 +136,26 @@ def stated_unit(title: str) -> str:
     if _PROBE.fullmatch(title) and title[2:-1] not in ("V", "A"):  # SPICE names a node so.
         return ""
     brackets = _ANY_BRACKET.findall(title)[::-1]
-    words = (word for text in brackets for word in re.split(r"[,; ]+", text))
+    words = (word for text in brackets for word in _words(text))
     # Within a title, "(A)" may be a phase, and "(PV)" a process value. They are only hints.
-    inner = (
-        text for text in (*brackets, *filter(_is_no_word, words)) if not _LABEL.fullmatch(text)
-    )
+    inner = (text for text in (*brackets, *words) if not _LABEL.fullmatch(text))
     candidates = (split_unit(title)[1], *inner)
     return next((text for text in candidates if parse_unit(text)), "")
 
 
 def hinted_units(name: str) -> list[str]:
     """Return what may be units among the words of a name, such as "x_mm_filtered"."""
-    words = filter(_is_no_word, re.split(r"[_ .]+|(?<=[a-z]{2})(?=[A-Z])", name)[1:])
-    units = [word.lower() if word.istitle() else word for word in words if parse_unit(word)]
+    # The first word is the quantity's name, unless it is all that there is.
+    rest = re.sub(r"^[^\W_]+(?=[\W_])", "", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name))
+    units = [word.lower() if word.istitle() else word for word in _words(rest) if parse_unit(word)]
     return [suffix] if (suffix := split_suffix(name)[1]) else units + _ANY_BRACKET.findall(name)
 
 
-def _is_no_word(text: str) -> bool:
-    """Among other words, a letter alone and these are no units."""
-    return len(text) > 1 and text.lower() not in ("in", "min", "day", "second", "rev", "bar", "amp")
+def _words(text: str) -> list[str]:
+    """Return the words that could be units. Among others, a letter alone and these are none."""
+    plain = ("in", "min", "day", "second", "rev", "bar", "amp")
+    words = re.split(r"[\s_.,;:=|]+|-(?!\d)|^/", _AMOUNT.sub("", text))
+    return [word for word in words if len(word) > 1 and word.lower() not in plain]
 
 
 def split_unit(title: str) -> tuple[str, str]:

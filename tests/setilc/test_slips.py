@@ -54,6 +54,8 @@ def load(lines, without=""):
         ("reference: np.sin(t)", "", "Leave out `np.`"),
         ("reference: sin(t).^2", "", "Leave the dot out"),
         ("reference: square(t, 25)", "", "Write 0.25 for 25 %"),
+        ("reference: square(t, duty=0.3)", "", "square(2*pi*f*t, duty)"),
+        ("reference: {0: 0, 0.2: 1}", "", "as waypoints"),
         ("reference: chirp(t, 1)", "", "chirp(t, f0, t1, f1)"),
         ("reference: quake.AT2", "", "{file: quake.AT2}"),
     ],

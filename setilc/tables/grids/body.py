@@ -19,9 +19,9 @@ from setilc.tables.grids.cells import (
     since_first,
 )
 from setilc.tables.grids.labels import Labels
-from setilc.tables.grids.settings import Row, is_word
-from setilc.tables.grids.shape import filled_width
-from setilc.tables.layout import HEADER_HINT, Mark
+from setilc.tables.grids.settings import Row, is_remarked_number, is_word
+from setilc.tables.grids.shape import cell_at, filled_width
+from setilc.tables.layout import HEADER_HINT, Layout
 from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, require_within
 from setilc.tables.table import Column, Fault, Kind
 from setilc.tables.telling import tell
@@ -48,12 +48,14 @@ class Body:
     """The first batch settles what each column is. `named` columns have a title."""
 
     def __init__(
-        self, path: Path, named: int, decimal: Mark | None, separator: str, labels: Labels
+        self, path: Path, named: int, layout: Layout, separator: str, labels: Labels
     ) -> None:
-        self.mark = decimal
+        self.mark = layout.decimal
         self.count = 0
         self.blanks: list[int] = []
-        self._path, self._named, self._stated = path, named, bool(decimal)
+        self._path, self._named, self._stated = path, named, bool(layout.decimal)
+        self._overruled = layout.title_row is not None
+        """Whoever sets `header` has seen an error. Closing rows of words are then left out."""
         self.dot_is_doubtful = separator == ";"
         """In such a file "1.234" may well mean 1234."""
         self._spaced, self._labels = separator == " ", labels
@@ -104,7 +106,7 @@ class Body:
     def columns(self) -> list[Column]:
         """Return the columns, without titles."""
         lines, made = np.frombuffer(self._lines, np.int32), []
-        if summary := [line for line, row in self._remarks if _values(row)]:
+        if summary := [line for line, row in self._remarks if _values(row) or not self._several]:
             tell(f"{self._path}, row {summary[0]} on was taken for a summary, and left out.")
         for column in self._columns:
             if column.kind == "notes":
@@ -141,7 +143,8 @@ class Body:
 
         def keyed(row: Row) -> str:
             key = row[0].strip() * (numeric[0] == 0)
-            return f"the row begins with {key[:40]!r}. Delete it if it is no sample." * is_word(key)
+            worded = is_word(key) and not is_remarked_number(key)
+            return f"the row begins with {key[:40]!r}. Delete it if it is no sample." * worded
 
         if not self.count and not self._named and (message := keyed(rows[0])):
             self._unfit[0] = message
@@ -151,7 +154,7 @@ class Body:
         # Between spaces, nothing shows which cell of a row is missing or spare.
         for n in range(len(rows) - 2 if self._spaced else 0):
             before, row, after = rows[n : n + 3]
-            if len(before) == len(after) != len(row) and _values(row) != _values(after):
+            if len(before) == len(after) != len(row) and not _is_annotated(row, after):
                 message = f"the row has {len(row)} cells, and the others {len(after)}. Correct it."
                 self._unfit[self.count + n + 1] = message
 
@@ -194,25 +197,32 @@ class Body:
                 if not self._several:
                     self.blanks.append(numbered[0])
                 continue
-            if self._several and self._is_remark(row):
+            if (self._several or self._overruled) and self._is_remark(row, several):
                 self._remarks.append(numbered)
                 continue
-            self._several |= several
+            self._several = self._several or filled_width(row) > 1
             self._after_blank, self._begins_with_number = False, row[0].strip()[:1] in _DIGITS
             if self._remarks:
                 yield from self._remarks
                 self._remarks = []
             yield numbered
 
-    def _is_remark(self, row: Row) -> bool:
+    def _is_remark(self, row: Row, several: bool) -> bool:
         first = row[0].strip()
+        if not several and filled_width(row) == 1:
+            return is_word(first)
         if not first or first[0].isdigit() or is_spoilt_value(first):
             return False
-        if filled_width(row) == 1:
-            return True
-        apart = self._after_blank or bool(self._remarks)
+        apart = self._after_blank or self._overruled or bool(self._remarks)
         return self._begins_with_number and (apart or not _values(row))
 
 
 def _values(row: Row) -> int:
-    return sum(is_value(cell.strip()) for cell in row)
+    return sum(is_value(cell.strip()) and ":" not in cell for cell in row)
+
+
+def _is_annotated(row: Row, usual: Row) -> bool:
+    """Say whether a row differs from the usual one only by a note."""
+    spare = cell_at(row, len(usual))
+    shared = row[: len(usual)] if is_word(spare) or spare == "#" else row
+    return _values(shared) == _values(usual)

@@ -38,9 +38,10 @@ def refuse_wrapped(path: Path, rows: Sequence[Row], header: Header) -> None:
     if not 0 < along.max() < _ALIKE * along.min() or not down.max() < _ALIKE * down.min():
         return
     advice = f"Set the `series` option to true to read it so, or to false for {width} columns."
-    if along.mean() < _SMOOTHER * down.mean():
+    smoother = along.mean() < _SMOOTHER * down.mean()
+    if smoother and len(set(header.titles) - {""}) != width:
         raise InputError(f"{path} looks like one signal, with {width} values to a line. {advice}")
-    if width > 3 and not header.titles and len(full) > width:
+    if smoother or (width > 3 and not header.titles and len(full) > width):
         tell(f"{path} was read as {width} columns, but may be one wrapped signal. {advice}")
 
 
@@ -50,20 +51,20 @@ def tell_passed(path: Path, lines: Sequence[int]) -> None:
         tell(f"{path}, {rows} numbers, but the samples were taken to begin further down.")
 
 
-def checked_start(path: Path, columns: list[Column]) -> list[Column]:
+def checked_start(path: Path, columns: list[Column], titled: bool) -> list[Column]:
     """Leave out a first row that counts the others, and point out one that stands apart."""
     numeric = [column for column in columns if column.kind == "numbers"]
     if not numeric or (lines := numeric[0].lines) is None or len(lines) < 10:
         return columns
-    for column in numeric:
-        steps = np.abs(np.diff(column.values[:100_000]))
-        if column.values[0] == len(lines) - 1 and steps[0] > 3 * steps[1:].max():
-            tell(f"{path}, row {lines[0]} was taken for the number of samples, and left out.")
-            rest = lines[1:]
-            return [
-                replace(c, values=c.values[1:], lines=rest, fault=_without_first(c.fault))
-                for c in columns
-            ]
+    first = numeric[0].values[:100_000]
+    steps = np.abs(np.diff(first))
+    if not titled and first[0] == len(lines) - 1 and steps[0] > 3 * steps[1:].max():
+        tell(f"{path}, row {lines[0]} was taken for the number of samples, and left out.")
+        rest = lines[1:]
+        return [
+            replace(c, values=c.values[1:], lines=rest, fault=_without_first(c.fault))
+            for c in columns
+        ]
     if lines[1] - lines[0] > 1 == lines[2] - lines[1] == lines[3] - lines[2]:
         tell(
             f"{path}, row {lines[0]} stands apart, but was taken as the first sample. {HEADER_HINT}"

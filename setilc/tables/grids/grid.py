@@ -54,13 +54,13 @@ class Grid:
             head, self._sideways, self._labels = turned, True, Labels()
             header = _header(path, head[:depth], layout.title_row)
         elif lines and layout.title_row != 0:
-            header = fit_titles(path, header, head, lines, separator)
+            header = fit_titles(path, header, head, lines, separator, bool(layout.title_row))
         checks.tell_passed(path, [head[n][0] for n in header.passed])
 
         self._path, self._header = path, replace(header, preamble=[*remarks, *header.preamble])
         self._nameless = layout.title_row == 0
         self._title_row = None if header.title_row is None else head[header.title_row][0]
-        self.body = Body(path, filled_width(header.titles), layout.decimal, separator, self._labels)
+        self.body = Body(path, filled_width(header.titles), layout, separator, self._labels)
         above = head[: header.start]
         top_line = max((n for n, row in above if any(row)), default=head[header.start][0])
         self.body.blanks += [n for n, _ in above if n > top_line and header.titles]
@@ -71,8 +71,9 @@ class Grid:
         if len(columns) == 1:
             columns = [_with_gaps(columns[0], self.body.blanks)]
         if not self._sideways:
-            columns = checks.checked_start(self._path, columns)
-        columns = describe_columns(self._labels.given_to(columns), self._header)
+            columns = checks.checked_start(self._path, columns, titled=bool(self._header.titles))
+        columns = self._labels.given_to(columns, self._header.titles)
+        columns = describe_columns(columns, self._header)
         if self._nameless:
             columns = [
                 replace(c, title="", unit_row="", shared_unit="") if c.kind == "numbers" else c

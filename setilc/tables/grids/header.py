@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from setilc.tables.facts import facts_in_text
-from setilc.tables.grids.cells import is_spoilt_value, is_value
+from setilc.tables.grids.cells import is_value
 from setilc.tables.grids.settings import (
     Row,
     beside_keys,
+    is_remarked_number,
     is_word,
     is_worded_setting,
     key_of,
@@ -24,8 +25,6 @@ from setilc.tables.grids.shape import Shape, filled_width
 from setilc.tables.timing import is_time_name
 from setilc.tables.units import is_time_unit, parse_unit
 
-_QUANTITY = re.compile(r"\s[+-]?(\d+[.,]\d+|\d{3,}|0)$")
-"""Ends "about 1.5", but not "Heater 1"."""
 _RULER = re.compile(r"[-=_*:+]{3,}")
 
 
@@ -65,6 +64,8 @@ def find_header(whole: Sequence[Row], title_row: int | None = None) -> Header | 
     first = _after_other_tables(rows, shape, full)
     start = _first_sample(rows, shape, first, below)
     passed = [n for n in full if n < start and not _holds_rate(rows, n)]
+    if start > below and shape.fills(above := rows[start - 1]) and shape.is_keyed(above):
+        passed += [start - 1] * (not is_worded_setting(above))
     if title_row is None:
         named = _named_rows(rows[:start], shape)
     else:
@@ -117,11 +118,13 @@ def _first_sample(rows: Sequence[Row], shape: Shape, first: int, top: int) -> in
 def _is_setting(rows: Sequence[Row], n: int, previous: Row, shape: Shape) -> bool:
     """Judge a row that begins with a word and holds a number."""
     row = rows[n]
+    # No key is repeated in a block of settings. A machine's state is, and then changes.
+    state = shape.fills(row) and key_of(row) in (key_of(previous), key_of(rows[n + 1]))
     in_a_block = bool(key_of(previous)) and shape.is_keyed(previous)
     in_a_block &= any(map(is_value, previous)) or is_worded_setting(previous)
     titled = bool(previous) and all(map(is_word, shape.cut(previous)))
     return (
-        in_a_block
+        (in_a_block and not state)
         or (not any(rows[n + 1]) and n + 3 < len(rows) and any(rows[n + 3]))
         or (not titled and filled_width(row) not in shape.widths)
         or sum(map(is_word, shape.cut(row))) > 1
@@ -135,7 +138,7 @@ def _is_spoilt(row: Row, previous: Row, shape: Shape) -> bool:
     cells, before = shape.cut(row), shape.cut(previous) if previous else []
     if shape.count(row):
         return not _is_numbered(cells) or (bool(before) and all(map(is_word, before)))
-    spoilt = (not is_word(c) or (before and _QUANTITY.search(c) and len(c) < 20) for c in cells)
+    spoilt = (not is_word(c) or (before and is_remarked_number(c)) for c in cells)
     meant = all(spoilt) and all(cells) and not any(map(is_value, cells))
     return meant and (bool(before) or len(cells) == 1)
 
@@ -163,7 +166,7 @@ def _named_rows(rows: Sequence[Row], shape: Shape) -> list[int]:
     cut = list(map(shape.cut, rows))
     # A row with a single cell is a heading, unless one column is all there is to name.
     above = [n for n, row in enumerate(rows) if sum(map(bool, row)) > 1 or cut[n][-1]]
-    settings = [n for n in above if _is_no_title(rows[n], shape)]
+    settings = [n for n in above if _is_no_title(rows[n], shape, alone=not above[1:])]
     free = [n for n in above if n > max(settings, default=-1)]
     if not free:  # Each column's own figures may stand between its title and its samples.
         timed = [n for n in above if is_time_name(cut[n][0]) and all(map(is_word, cut[n]))]
@@ -183,9 +186,11 @@ def _named_rows(rows: Sequence[Row], shape: Shape) -> list[int]:
     return [free[-1], free[-2]] if units_first else free[-1:]
 
 
-def _is_no_title(row: Row, shape: Shape) -> bool:
+def _is_no_title(row: Row, shape: Shape, alone: bool) -> bool:
     cells = shape.cut(row)
-    if _is_numbered(cells) and (not cells[0] or is_time_name(cells[0]) or cells[2:]):
+    if _is_numbered(cells) and (
+        alone or not cells[0] or is_time_name(cells[0]) or len({*row} - {""}) > 2
+    ):
         return is_worded_setting(row)
     valued = shape.count(row) or (key_of(row) and any(map(is_value, cells)))
     return bool(valued) or is_worded_setting(row) or _ends_a_sentence(row)
@@ -203,9 +208,7 @@ def _blanked(row: Row, columns: frozenset[int]) -> Row:
 def _is_unit_row(cells: Row) -> bool:
     filled = [cell for cell in cells if cell]
     known = [cell for cell in filled if cell == "-" or cell[0] in "([" or parse_unit(cell)]
-    return (
-        bool(known) and 2 * len(known) >= len(filled) and not any(map(is_spoilt_value, filled[:1]))
-    )
+    return bool(known) and 2 * len(known) >= len(filled)
 
 
 def _has_unit(cells: Row) -> bool:

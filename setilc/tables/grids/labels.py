@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from setilc.tables.facts import role_of
 from setilc.tables.grids.cells import NUMBER, is_value
 from setilc.tables.grids.settings import Row, is_word
 from setilc.tables.grids.shape import cell_at
@@ -50,14 +51,20 @@ class Labels:
             for unit in [self.suffixes.get(n)]
         ]
 
-    def given_to(self, columns: Sequence[Column]) -> list[Column]:
+    def given_to(self, columns: Sequence[Column], titles: Row) -> list[Column]:
         numeric = [n for n, column in enumerate(columns) if column.kind == "numbers"]
         # One word before all the numbers names the kind of line, and not the first of them.
         labelled = all(n - 1 in self.words for n in numeric)
         made = list(columns)
         for n in numeric:
             after = "" if labelled and n + 2 in numeric else self.words.get(n + 1, "")
-            unit = self.suffixes.get(n, after if parse_unit(after) else "")
+            unit = self.suffixes.get(n, after if _is_unit(after, cell_at(titles, n + 1)) else "")
             title = self.words[n - 1].rstrip(":=") if labelled else ""
             made[n] = replace(columns[n], title=title, unit_row=unit)
         return made
+
+
+def _is_unit(word: str, title: str) -> bool:
+    """The N of a column titled "alarm" is no force, and an untitled H is no hour."""
+    meant = role_of(title) == "unit" if title else len(word) > 1 or word in "sV"
+    return meant and parse_unit(word) is not None

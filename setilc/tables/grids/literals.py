@@ -4,18 +4,24 @@ import re
 from collections.abc import Sequence
 
 _NUMBERS = r"[\d\s.,;eEfF+\-\[\]{}()]*+"
-_LINE = re.compile(rf"^(?:[\w \[\]*.]+=\s*(?:[\w.]+\()?(?=[\[{{]))?({_NUMBERS})$", re.MULTILINE)
+_LINE = re.compile(
+    rf"^(?:(?:[\w \[\]*.]+=\s*|(?=array))(?:[\w.]+\()?(?=[\[{{]))?({_NUMBERS})$", re.MULTILINE
+)
 _NEXT_ROW = re.compile(r"[\]})][ \t]*,[ \t]*(?=[\[{(])")
 _SEMICOLON = re.compile(r";(?=[ \t]*[\d.+-])")
 _BRACKETS = str.maketrans("[]{}()fF", " " * 8)
 
 
 def is_literal(lines: Sequence[str]) -> bool:
-    """Say whether the numbers begin with an opening bracket."""
-    for line in lines:
-        if (found := _LINE.fullmatch(line)) and (text := found[1].strip()):
-            return text[0] in "[{"
-    return False
+    """Say whether all the numbers stand between brackets, and not only a setting above them."""
+    texts = [text for found in map(_LINE.fullmatch, lines) if found and (text := found[1].strip())]
+    depth = 0
+    for text in texts:
+        # "(1, 2)" is a tuple, but "(1.2)" is how an accountant writes −1.2.
+        if depth <= 0 and not (text[0] in "[{" or (text[0] == "(" and ", " in text)):
+            return False
+        depth += sum(map(text.count, "[{")) - sum(map(text.count, "]}"))
+    return bool(texts)
 
 
 def without_brackets(text: str) -> str:

@@ -69,7 +69,7 @@ class _Series:
 
 def is_log(head: list[str]) -> bool:
     """Say whether the later lines of a file's head label their values, the same way again."""
-    lines = [line[:1000] for line in head[:HEAD_ROWS] if line.strip()]
+    lines = [line[:1000] for line in head[:HEAD_ROWS] if line.strip(" \t-")]
     later = lines[len(lines) // 2 :][-40:]
     shapes: Counter[_Shape] = Counter()
     for line in later:

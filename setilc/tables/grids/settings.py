@@ -11,6 +11,7 @@ from setilc.tables.units import parse_unit
 Row: TypeAlias = Sequence[str]
 
 _LONG_WORD = re.compile(r"[^\W\d_]{4}")
+_QUANTITY = re.compile(r"\s[+-]?(\d+[.,]\d+|\d{3,}|0)$")
 
 
 def is_word(cell: str) -> bool:
@@ -18,6 +19,11 @@ def is_word(cell: str) -> bool:
     if not cell or is_value(cell) or is_missing(cell):
         return False
     return not is_spoilt_value(cell) or bool(_LONG_WORD.search(cell))
+
+
+def is_remarked_number(cell: str) -> bool:
+    """Say whether a cell is like "about 1.5", and not like "Heater 1"."""
+    return len(cell) < 20 and bool(_QUANTITY.search(cell))
 
 
 def key_of(row: Row) -> str:
@@ -41,7 +47,7 @@ def is_worded_setting(row: Row) -> bool:
         return key.endswith((":", "="))
     units = all((fact := read_fact(key, v)) is None or parse_unit(str(fact.value)) for v in values)
     return (
-        key.endswith((":", "="))
+        (key.endswith((":", "=")) and not all(v.endswith(":") for v in values))
         or (role_of(key) in ("unit", "time unit") and units)
         or (role_of(key) is not None and row.count(key) > 1)
         or states_rate(row[row.index(key) :])

@@ -59,6 +59,10 @@ class Shape:
         pairs = zip(self.numeric, self.cut(row), strict=True)
         return sum(is_value(c) and (n in self.clocks or ":" not in c) for n, c in pairs)
 
+    def fills(self, row: Row) -> bool:
+        """Say whether a row has all the numbers of a sample, and its width."""
+        return self.count(row) == len(self.numeric) and filled_width(row) in self.widths
+
     def is_keyed(self, row: Row) -> bool:
         """Say whether a row begins with a word where the samples do not."""
         key = key_of(row)

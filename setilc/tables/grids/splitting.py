@@ -15,6 +15,7 @@ from setilc_core.errors import InputError
 SEPARATORS = ("\t", ";", "|", ",", " ")
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/[AV]|#)|%|//)\s*")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^()\[\]]*[)\]])?)')
+_WORD = re.compile(r"[^\W\d_]{2}")
 _ONE_COMMA = re.compile(r"[+\-−]?\d+(,\d+([eE][+-]?\d+)?)?")
 
 
@@ -57,6 +58,10 @@ def find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
     lines = [line for line in head if line.strip() and not COMMENT.match(line)]
     later = lines[len(lines) // 2 :][-50:]
 
+    # The digits of a remark such as "Saved at 10:00" would tip the balance towards spaces.
+    if 2 * len(plain := [line for line in later if not _WORD.search(line)]) > len(later):
+        later = plain
+
     def score(separator: str) -> tuple[int, bool]:
         rows = [split_line(line, separator) for line in later]
         cells = [
@@ -66,9 +71,8 @@ def find_separator(path: Path, head: list[str], decimal: Mark | None) -> str:
             if (is_value(cell) if row[1:] else NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
             or unit_in(cell)
         ]
-        return sum(map(str.isdigit, "".join(cells))), 2 * sum(len(row) > 1 for row in rows) >= len(
-            rows
-        )
+        divides = 2 * sum(len(row) > 1 for row in rows) >= len(rows)
+        return sum(map(str.isdigit, "".join(cells))), divides
 
     best = max(SEPARATORS, key=score)
     if best == "," and all(_ONE_COMMA.fullmatch(line.strip()) for line in later):

@@ -36,16 +36,6 @@ def _counts(k):
     return counts | stamps | {"once": "0.002" * (k == 0)}
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, column=None, unit="", sample_time=0.002, **options):
-        (path := tmp_path / "export.txt").write_text(text, encoding="utf-8")
-        options |= {"columns": column and [column], "sample_time": sample_time}
-        return read_signal(path, channels=[Channel("out", unit)], **options)[:, 0].tolist()
-
-    return read
-
-
 TOP = "Name;Project\nStarttime of export;133000000000000000;1 March 2020;10:00:00.000\n\n"
 PAIRS = [
     "SymbolComment;",
@@ -309,7 +299,7 @@ def test_a_row_that_does_not_fit_spoils_the_other_columns_too(read, text, messag
         (Export("Time,Position\nt,x\ns,mm\n", "{t},{a}", "Position", "mm"), 1),
         (Export("A scan\n0.5,10,20\n", "{t},{b},{a}", "20"), 2),
         (Export("# Time,Position\n# more\n", "{t},{a}", "Position"), "1"),
-        (Export("CH,V01\n", "{t},{b},{a}", 3), False),
+        (Export("CH,V01\n", "{k},{b},{a}", 3), False),
         (Export("t,y (A)\n", "{t},{a}", 2, "V"), False),
     ],
 )
