@@ -64,9 +64,7 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
         cells += [amount(getattr(metrics, name), unit) for _, name, unit in largest]
         if not metrics.learned_from:
             cells = ["-"] * len(cells)
-        marks = ["best" + " by weight" * bool(metrics.counted_rms)] * (metrics.trial == best) + [
-            flaw(metrics)
-        ] * bool(flaw(metrics))
+        marks = ["best"] * (metrics.trial == best) + [flaw(metrics)] * bool(flaw(metrics))
         marks += ["probe"] * metrics.probe
         marks += ["simulated"] * bool(sources and sources[metrics.trial].simulated)
         rows.append([str(metrics.trial), *cells, ", ".join(marks)])

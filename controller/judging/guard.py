@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.judging.history import WINDOW, History, new_ground
 from controller.judging.outcome import strongest_frequency
+from controller.judging.recording.faults import FEWEST_SAMPLES
 from controller.judging.recording.shifts import likeness
 from controller.judging.recording.trace import size, sizes, stated_scatter
 from controller.linear.spectrum import inner, length
@@ -136,6 +137,8 @@ def unearned(past: History) -> str | None:
     noise = np.array(past.first_metrics.noise or 0.0)
     least = np.maximum(np.maximum(effort.error / 2, problem.scales.outputs / CLEAR), CLEAR * noise)
     failed = (effort.growth(trial.u) > GROWN) & (due > least) & (came < HARDLY * due)
+    if failed.any():
+        failed &= due > CLEAR * sizes(stated_scatter(problem, trial.u))
     for i in np.flatnonzero(failed & (not past.metrics.probe)):
         name = problem.setup.outputs[i].name
         expected, observed = effort.expected[:, [i]], effort.observed[:, [i]]
@@ -158,9 +161,10 @@ def fruitless(past: History) -> str | None:
     """The input has nearly doubled since the error last fell, though the rig does move."""
     effort, now = past.effort, past.metrics
     growth = effort.growth(past.trial.u).min()
-    fell = any(trial is not past.first for trial in effort.since)
+    # Until the rig follows its reference, a dead zone may need the growth, and noise may feign it.
+    following = (effort.error < 0.8 * past.problem.reference.std(axis=0)).any()
     no_better = (np.array(now.left_rms) >= effort.error).all() and now.scaled_left > past.floor
-    if fell and no_better and growth > DOUBLED and now.max_input > past.foreseen_input:
+    if following and no_better and growth > DOUBLED and now.max_input > past.foreseen_input:
         return (
             f"the input has grown {growth:.2g}-fold, and the error has not fallen. {_advice(past)}"
         )
@@ -171,7 +175,8 @@ def diverging(past: History) -> str | None:
     """The error is far above the first, or it or the input's step has grown for several trials."""
     errors = past.errors
     over, latest = past.metrics.scaled_left / past.ceiling, list(errors.values)[-3:]
-    climbing = len(latest) == 3 and latest == sorted(latest)
+    # The RMS of a few samples climbs by chance.
+    climbing = len(latest) == 3 and latest == sorted(latest) and len(past.trial.y) >= FEWEST_SAMPLES
     if over > (STOP_AT - 1 if climbing else CLEAR) and not past.metrics.probe:
         return f"the error is {over:.3g} times the largest that was to be expected. {_advice(past)}"
     for trend, what in (

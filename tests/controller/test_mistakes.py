@@ -149,3 +149,12 @@ def test_a_first_input_from_the_model_does_not_chase_a_seam():
     keys = {"reference": "sin(2.5*pi*k/400)", "periodic": True, "initial_input": "model"}
     experiment = setilc.build(sample_time=1e-3, samples=400, model=servo_model(), **keys)
     assert np.abs(experiment.problem.initial_input).max() < 1.5
+
+
+@pytest.mark.parametrize("model", [None, {"A": 0, "B": 1, "C": 1}])
+def test_a_quick_answer_to_a_unit_step_is_no_wrap(model):
+    def one_late(u):
+        return np.pad(u, ((1, 0), (0, 0)))[:-1]
+
+    run = followed(one_late, np.ones((100, 1)), model=model)
+    assert (run.alarm, run.set_aside) == (None, [])

@@ -90,17 +90,17 @@ def wrapped(trace: Trace, known: Expectation) -> Fault | None:
         return None
     k = int(at[0])
     # Noise and an encoder's single counts jump too, but not by a good part of the motion.
-    smooth = (
-        float(np.quantile(np.abs(steps[steps == rest]), 0.5)) if len(at) < len(steps) else whole
-    )
-    if whole < max(20 * smooth, 5 * trace.step) or trace.asked_to_jump(k):
+    smooth = float(np.median(np.abs(np.delete(steps, at)))) if len(at) < len(steps) else whole
+    foreseen = abs(trace.predicted[k + 1] - trace.predicted[k]) > whole / 2
+    if whole < max(20 * smooth, 5 * trace.step) or foreseen or trace.asked_to_jump(k):
         return None
     way = -np.sign(steps[k])
     before, after = way * rest[max(k - 3, 0) : k], way * rest[k + 1 : k + 4]
     span = abs(steps[k]) + float(np.r_[before, after].mean())
     common = [name for name, value in COMMON_SPANS.items() if abs(span / value - 1) < 0.01]
     passing = min(before.sum(), after.sum()) > max(5 * trace.white, 1e-4 * whole)
-    if not (common or passing or len(at) > SHORTEST_FREEZE):
+    # A single jump by 1 is as likely to be the answer to a unit step.
+    if not (set(common) - {"1"} or passing or len(at) > SHORTEST_FREEZE):
         return None
     name = trace.channel.name
     return Fault(
@@ -163,6 +163,9 @@ def out_of_step(trace: Trace, known: Expectation) -> Fault | None:
     )
     if not (gross or _excess(trace, known) > 0) or not (lag := _lag(trace)):
         return None
+    # A reversed tone is also a shifted one.
+    if _factor(trace) is not None:
+        return None
     if known.new_ground and not gross and abs(lag) <= max(JITTER, ORDINARY_DELAY * len(trace.y)):
         return None
     when = f"{abs(lag)} sample{'s' * (abs(lag) > 1)} {'late' if lag > 0 else 'early'}"
@@ -192,9 +195,8 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
     )
     if offset or (excess > 6 * known.moved and not (known.new_ground or known.probe)):
         what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
-        return Fault(
-            what + f", and starts {channel.amount(first)} off" * bool(offset), slight=slight
-        )
+        starts = f", and starts {channel.amount(first)} off" if offset else ""
+        return Fault(what + starts, slight=slight)
     return None
 
 
