@@ -62,8 +62,8 @@ def scaling(folder: Path) -> Iterator[Figure]:
 
     for command in ("check", "run"):
         idle, small, large = (
-            np.min([cost(command, samples) for _ in range(2)], axis=0)
-            for samples in (10, 20_000, 200_000)
+            np.min([cost(command, samples) for _ in range(repeats)], axis=0)
+            for samples, repeats in ((10, 2), (20_000, 2), (200_000, 1))
         )
         small, large = small - idle, large - idle
         for i, (what, unit, scale) in enumerate((("time", "s", 1), ("memory", "MB", 1e-6))):
