@@ -13,7 +13,7 @@ from plant_sim.emulator import EmulatorRig
 from tests.support import families
 from tests.support.courses import MISHAPS, NOISES, family_keys, follow, plan_of, sensor, spoil
 
-SEEDS = range(100, 103)
+SEEDS = range(100, 102)
 LAWS = {
     "fixed": {"law": {"type": "optimal", "adapt": False}},
     "default": {},

@@ -4,7 +4,7 @@
 samples and every kind of link fault at random. The rig is later and stronger than its model, so the
 law adapts, and one recording in fifty is spoiled. Runner and window are measured twice a second.
 Growth is from the median of the second tenth of the trials to that of the last. Every stored
-trial is then compared, bit for bit, with the same run in this process.
+trial is then compared, bit for bit, with the same run played with no link.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 
 import setilc
-from benchmarks.harness import Figure
+from benchmarks.harness import Figure, workers
 from controller.validation.validate import validate
 from drivers.device.emulated import Mishaps, emulated_device
 from drivers.device.framed import Offer
@@ -84,7 +84,8 @@ def soak(folder, trials):
     offer = Offer(
         "soak", loaded.sample_time, loaded.inputs, loaded.outputs, EMULATED | UNPACED, None
     )
-    with Broker(folder) as broker:
+    with Broker(folder) as broker, workers() as pool:
+        twin = pool.submit(without_link, experiment)
         machine, mishaps = Unlucky(loaded.machine()), Mishaps.parse(FAULTS)
         device = emulated_device(machine, broker.url(), offer, mishaps, lambda _: None)
         with serving(device) as url:
@@ -94,7 +95,7 @@ def soak(folder, trials):
     faults = sum((device.faults[0].counts + device.faults[1].counts).values())
     yield Figure("Time", seconds, "s", detail=f"{trials:,} trials; {faults} link faults")
     yield Figure("Repairs on the link", repairs, "", at_least=1)
-    yield from outcome(loaded, run, trials)
+    yield from outcome(twin.result(), run, trials)
     share = usage[:, 0] / trials
     early = np.median(usage[(share >= 0.1) & (share < 0.2), 1:], axis=0)
     late = np.median(usage[share >= 0.9, 1:], axis=0)
@@ -132,17 +133,22 @@ def usage_of(process):
     return process.memory_info().rss / 1e6, process.num_threads(), process.num_fds()
 
 
-def outcome(experiment, run, trials):
+def without_link(path):
+    """Return the recordings of the same run, played in one process."""
+    experiment = setilc.load(path)
     machine = Unlucky(experiment.machine())
 
     def play(u, number):
         machine.home(number, 0)
         return machine.advance(u)
 
-    twin = follow(validate(experiment.problem), play)
+    return [trial.y for trial in follow(validate(experiment.problem), play).trials]
+
+
+def outcome(twin, run, trials):
     with setilc.open_run(run) as real:
         # The noise is each trial's own, so a trial that was swapped or repeated differs.
-        same = sum(np.array_equal(a.y, b.y) for a, b in zip(real, twin.trials, strict=False))
+        same = sum(np.array_equal(trial.y, y) for trial, y in zip(real, twin, strict=False))
         replays = sum(event.kind == "trial-failed" for event in real.events)
         caught, errors = set(real.reader.flawed_trials()), real.rms_error
     detail = f"{replays} motions played again"

@@ -94,10 +94,13 @@ def quiet() -> None:
     logging.getLogger("setilc").setLevel(logging.ERROR)
 
 
+def workers() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"), initializer=quiet)
+
+
 def on_all_cores(work: Callable[..., Any], cases: Iterable[tuple]) -> dict[tuple, Any]:
     """Return `work(*case)` by case. It is for accuracy: timings need the machine to themselves."""
-    spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(mp_context=spawn, initializer=quiet) as pool:
+    with workers() as pool:
         jobs = {case: pool.submit(_on_one_thread, work, case) for case in cases}
         return {case: job.result() for case, job in jobs.items()}
 
