@@ -20,7 +20,7 @@ from setilc.tables.grids.cells import (
 )
 from setilc.tables.grids.labels import Labels
 from setilc.tables.grids.settings import Row, is_remarked_number, is_word
-from setilc.tables.grids.shape import cell_at, filled_width
+from setilc.tables.grids.shape import LONGEST_FOOTER, cell_at, filled_width
 from setilc.tables.layout import HEADER_HINT, Layout
 from setilc.tables.limits import MAX_COLUMNS, MAX_VALUES, require_within
 from setilc.tables.table import Column, Fault, Kind
@@ -150,7 +150,8 @@ class Body:
             self._unfit[0] = message
         ending = list(itertools.takewhile(bool, map(keyed, reversed(rows))))
         last = self.count + len(rows) - 1
-        self._closing = {last - n: message for n, message in enumerate(ending)}
+        footer = ending if len(ending) <= LONGEST_FOOTER else []  # Or it is a column of words.
+        self._closing = {last - n: message for n, message in enumerate(footer)}
         # Between spaces, nothing shows which cell of a row is missing or spare.
         for n in range(len(rows) - 2 if self._spaced else 0):
             before, row, after = rows[n : n + 3]

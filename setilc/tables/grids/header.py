@@ -119,12 +119,14 @@ def _is_setting(rows: Sequence[Row], n: int, previous: Row, shape: Shape) -> boo
     """Judge a row that begins with a word and holds a number."""
     row = rows[n]
     # No key is repeated in a block of settings. A machine's state is, and then changes.
-    state = shape.fills(row) and key_of(row) in (key_of(previous), key_of(rows[n + 1]))
+    following = next(filter(any, rows[n + 1 :]))
+    if shape.fills(row) and key_of(row) in (key_of(previous), key_of(following)):
+        return False
     in_a_block = bool(key_of(previous)) and shape.is_keyed(previous)
     in_a_block &= any(map(is_value, previous)) or is_worded_setting(previous)
     titled = bool(previous) and all(map(is_word, shape.cut(previous)))
     return (
-        (in_a_block and not state)
+        in_a_block
         or (not any(rows[n + 1]) and n + 3 < len(rows) and any(rows[n + 3]))
         or (not titled and filled_width(row) not in shape.widths)
         or sum(map(is_word, shape.cut(row))) > 1

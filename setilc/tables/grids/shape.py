@@ -9,7 +9,7 @@ from setilc.tables.grids.settings import Row, key_of
 
 _LAST = 40
 """So many rows show the shape. They are the last ones, since a preamble holds numbers too."""
-_LONGEST_FOOTER = 10
+LONGEST_FOOTER = 10
 
 
 def filled_width(row: Row) -> int:
@@ -25,7 +25,7 @@ def last_samples(rows: Sequence[Row]) -> list[Row]:
     valued = [row for row in rows if any(map(is_value, row))]
     # Settings and totals begin with a word. Samples may too, but then they come last.
     plain = [n for n, row in enumerate(valued) if not key_of(row)]
-    if plain and len(valued) - 1 - plain[-1] < min(len(plain), _LONGEST_FOOTER):
+    if plain and len(valued) - 1 - plain[-1] < min(len(plain), LONGEST_FOOTER):
         valued = [valued[n] for n in plain]
     return valued[len(valued) // 2 :][-_LAST:]
 

@@ -53,6 +53,8 @@ def test_a_unit_counts_anywhere_in_a_title(read, title):
 def test_no_first_sample_is_lost(read, caplog):
     states = "\n".join(f"{'idle' if k < 5 else 'run'},{A[k]},{B[k]}" for k in range(60))
     assert read(states, 2) == read(f"state,x,y\n{states}", "x") == A.tolist()
+    assert read(states.replace("\n", "\n\n", 1), 2) == A.tolist()
+    assert read(states.replace("idle", "20 C").replace("run", "20 C", 5), 2) == A.tolist()
     assert read("x\n10\n" + "0\n" * 10) == [10] + [0] * 10
     assert read(Export("Gain,2\nSerial,5\n", "ok,{a}", 2).text(), 2) == A.tolist()
     assert "row 2 holds numbers" in caplog.text
