@@ -15,12 +15,15 @@ from setilc_core.signals import Array, Signal
 FAINT, FAINT_GROWTH, SILENT, LARGEST = 0.03, 30.0, 2.5, 0.3
 """Up to the first share of its range, an input that moves nothing may grow by the second number
 each trial. Beyond, a dead zone may end at any moment, so it grows by the third, up to the last."""
-LEAST, CURVED, STRAIGHT = 1.4, 3.0, 10.0
+LEAST, CURVED, STRAIGHT = 1.2, 3.0, 10.0
 """Growth in a trial: the least and the most on a rig that may be curved, and the most of all."""
-EXPLAINED, UNDESERVED = 2.0, 1.25
+EXPLAINED, UNDESERVED = 2.0, 1.2
 """Growth on a rig whose curves explain its answers, and after a growth that did not deliver."""
 OVERSHOOT = 1.25
 """What a rig whose answer goes as the square of its input may reach, over what was wanted."""
+PARTWAY, PLAINLY_BENT = 0.4, 0.1
+"""A rig that is still faintly driven is next tried at the first share of the wanted travel, unless
+the second share of its answer was nonlinear."""
 BENT = 0.03
 """The share of an answer that may be nonlinear after a growth, if that share goes as its square."""
 FAMILIAR = 0.02
@@ -89,7 +92,12 @@ class Ground:
         known = np.minimum(
             np.sqrt(BENT / np.maximum([bent, unexplained], 1e-9)), [STRAIGHT, EXPLAINED]
         )
-        return float(max(*known, _if_curved(np.abs(wanted.y).max() / self.travel)))
+        far = np.abs(wanted.y).max() / self.travel
+        # A step may go as far as a faint probe would have.
+        faint = np.min(FAINT * self._ranges / (self.inputs + 1e-300), initial=STRAIGHT)
+        return float(
+            max(*known, _if_curved(far), min(faint, PARTWAY * far) * (bent < PLAINLY_BENT))
+        )
 
     def pays(self, motion: Motion, error: float) -> bool:
         """Whether a motion lowers this error by enough for the input that it takes."""

@@ -32,6 +32,8 @@ MOST_PATHS = 16
 """Curves are fitted path by path. With more paths, that costs more than it gives."""
 LOST = 0.2
 """The dead times are sought again after a step that was mispredicted by more than this share."""
+UNFORESEEN = 0.3
+"""A form that misses a step by more than this share did not foresee it."""
 PRICE = 2.0
 """What each number that a form fixes must add to the log-likelihood."""
 FADING, FORESIGHT = 0.8, 2.0
@@ -116,6 +118,9 @@ class Contest:
     def _recall(self, step: Step) -> None:
         """Note how far each form's last fit missed a step that it had not seen."""
         alone = self.steps.only([step])
+        # Where no form saw a step coming, the least wrong was so by chance.
+        if min(alone.unexplained(fit.rig) for fit in self._fits.values()) > UNFORESEEN:
+            return
         misses = {name: float(alone.misfit_of(fit.rig)[0]) for name, fit in self._fits.items()}
         for name, miss in misses.items():
             behind = min(miss - min(misses.values()), len(step.du))

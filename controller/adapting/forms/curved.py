@@ -53,7 +53,9 @@ class Curved:
             best = min(self._options(last, delays), key=lambda each: each.cost)
         self._guess, self._settled = best.guess, best.explains or best.cost > last.cost - SETTLED
         rig = Ensemble(best.impulses(normal, draws), self._grid.periodic, best.guess.curves)
-        return Fit(rig, best.guess.freedom)
+        # A smooth response can mimic one curved answer, and is then wrong about the next, larger
+        # one. So curves that explain everything, having paid once to be chosen, do not pay again.
+        return Fit(rig, 0 if best.guess.curves and best.explains else best.guess.freedom)
 
     def _options(self, last: Weighed, delays: Indices) -> list[Weighed]:
         """Refine the last guess, then the straight one, then start afresh, until one explains."""
