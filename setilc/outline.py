@@ -9,6 +9,7 @@ import json
 import math
 import os
 import re
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from setilc.experiment.document import WORDS
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.expressions import BadExpression, evaluate
 from setilc.experiment.loading import load_text
+from setilc.tables.telling import remarks
 from setilc_core.errors import InputError
 
 SHAPES = {
@@ -34,6 +36,8 @@ WAYPOINTS = {
 }
 """Where the outputs are at each share of the trial. They rest from the last one on."""
 WAVES = ("sine", "triangle")
+COMMENT_WIDTH = 58
+"""Characters that the window's editor shows in a line, on a laptop."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class Output:
     start: str = "0"
     end: str = "1"
     formula: str = "sin(pi*t)^2"
+    column: str = ""
+    """Its name or number in a data file. If no output has one, the reader chooses."""
 
 
 @dataclass(frozen=True)
@@ -98,30 +104,45 @@ def experiment_text(outline: Outline, path: Path) -> str:
     """Return the file that is to stand at `path`. Loading it may still find a mistake."""
     step = read_number(outline.sample_time, "The sample time", positive=True)
     lines = [
-        "# Check this file with `setilc check`, which moves nothing. Then `setilc run` it.",
+        *_comment(
+            "Check this file with `setilc check`, which moves nothing. Then `setilc run` it."
+        ),
         f"sample_time: {step:.12g}   # seconds between samples",
         "trials: 20",
         "",
-        "# The rig: emulator, manual, or a URL such as serial:COM3 or python:my_rig.py:Stage.",
+        *_comment(
+            "The rig: emulator, manual, or a URL such as serial:COM3 or python:my_rig.py:Stage."
+        ),
         f"rig: {{url: {quoted(outline.rig)}}}",
         "",
-        "# What setilc drives. It keeps each input within min and max, and max_rate per second.",
-        "# Between trials and after a fault, an input rests at `safe`: by default, nearest to 0.",
+        *_comment(
+            "What setilc drives. It keeps each input within min and max, and max_rate per "
+            "second. Between trials and after a fault, an input rests at `safe`: by default, "
+            "nearest to 0."
+        ),
         "inputs:",
         *(_channel(each, ("min", "max", "max_rate")) for each in outline.inputs),
         "",
-        "# What setilc measures. If an output passes its min or max, the rig is stopped.",
+        *_comment("What setilc measures. If an output passes its min or max, the rig is stopped."),
         "outputs:",
         *(_channel(each, ("min", "max")) for each in outline.outputs),
         "",
         *_motion(outline),
         "",
-        "# With no model, setilc probes the rig gently and learns one. If you have one, write:",
+        *_comment(
+            "With no model, setilc probes the rig gently and learns one. If you have one, write:"
+        ),
         "# model: {continuous: true, num: [20], den: [1, 12, 400]}",
     ]
-    with contextlib.suppress(InputError):
+    # Whoever loads the finished text is told what was assumed.
+    with contextlib.suppress(InputError), remarks():
         lines += _stand_in(load_text("\n".join(lines), path))
     return "\n".join(lines) + "\n"
+
+
+def without_place(message: str, path: Path) -> str:
+    """Return a complaint about the text, for someone who has only seen the questions."""
+    return re.sub(rf"^(.*[/\\])?{re.escape(path.name)}(:\d+)?: ", "", message, count=1)
 
 
 def quoted(text: str) -> str:
@@ -136,6 +157,10 @@ def path_from(folder: Path, file: Path) -> str:
         return Path(os.path.relpath(file, folder)).as_posix()
     except ValueError:  # It is on another drive.
         return str(file.absolute())
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(text, COMMENT_WIDTH - 2)]
 
 
 def _channel(channel: Input | Output, limits: tuple[str, ...]) -> str:
@@ -158,8 +183,8 @@ def _motion(outline: Outline) -> list[str]:
         if not (file := outline.file.strip()):
             raise InputError("The data file is missing. Give its name.")
         return [
-            "# What the outputs should do: a row for each sample, and a column for each output.",
-            f"reference: {{file: {quoted(file)}}}",
+            *_comment("What the outputs should do: a row for each sample, and a column for each."),
+            f"reference: {{file: {quoted(file)}{_columns(outputs)}}}",
             *repeats * periodic,
         ]
     samples = count_samples(outline.duration, outline.sample_time, periodic)
@@ -168,19 +193,32 @@ def _motion(outline: Outline) -> list[str]:
         stops = *WAYPOINTS[shape], (1, WAYPOINTS[shape][-1][1])
         rows = ([share * duration, *(_place(y, end) for y in outputs)] for share, end in stops)
         return [
-            "# What the outputs should do. Each row is a time in seconds, and where each output is",
-            "# then. The moves between the rows are smooth, and start and end at rest.",
+            *_comment(
+                "What the outputs should do. Each row is a time in seconds, and where each "
+                "output is then. The moves between the rows are smooth, and start and end at "
+                "rest."
+            ),
             "reference:",
             "  waypoints:",
             *(f"    - [{', '.join(f'{value:.12g}' for value in row)}]" for row in rows),
         ]
     return [
-        "# What the outputs should do: a formula for each, in the time t in seconds.",
+        *_comment("What the outputs should do: a formula for each, in the time t in seconds."),
         "reference:",
         *(f"  - {quoted(_formula(shape, each, duration))}" for each in outputs),
         f"samples: {samples}",
         *repeats * periodic,
     ]
+
+
+def _columns(outputs: tuple[Output, ...]) -> str:
+    typed = [output.column.strip() for output in outputs]
+    if not any(typed):
+        return ""
+    if not all(typed):
+        raise InputError(f"Give the column of {outputs[typed.index('')].name} too.")
+    listed = (str(int(each)) if each.isdecimal() else quoted(each) for each in typed)
+    return f", columns: [{', '.join(listed)}]"
 
 
 def _place(output: Output, end: str) -> float:
@@ -215,8 +253,10 @@ def _stand_in(experiment: Experiment) -> list[str]:
     alone = len(reach) == len(room) == 1
     return [
         "",
-        "# A made-up machine, for trying this file with `rig: {url: emulator}`. It says nothing",
-        "# about your rig, and a real rig ignores it.",
+        *_comment(
+            "A made-up machine, for trying this file on the emulator. It says nothing about "
+            "your rig, and a real rig ignores it."
+        ),
         "emulator:",
         "  plant:",
         "    continuous: true",

@@ -40,7 +40,7 @@ class Curve:
     x: Array
     y: Array
     band: Array
-    """Two standard deviations of `y`."""
+    """Two standard deviations of `y`. For hysteresis: of what it adds, 2 x after a reversal."""
     words: str = ""
     """As in "a dead zone of 0.2 V". Empty if nothing stands out from the doubt."""
     lead: float = 0.0

@@ -1,6 +1,7 @@
 """The questions of `setilc new`. An answer that is of no use is explained, and asked again."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,9 @@ from drivers.wire.address import parse_python
 from drivers.wire.serial.port import known_ports
 from setilc.cli.printing import STYLES, printable, say
 from setilc.experiment.expressions import BadExpression, evaluate
+from setilc.experiment.loading import load_text
 from setilc.experiment.sizes import MAX_CHANNELS
+from setilc.experiment.slips import LIKE_A_RATE
 from setilc.outline import (
     SHAPES,
     WAVES,
@@ -23,29 +26,56 @@ from setilc.outline import (
     Outline,
     Output,
     count_samples,
+    experiment_text,
     path_from,
     read_number,
+    without_place,
 )
+from setilc.tables.telling import remarks
 from setilc_core.errors import InputError
 
 
-def ask_for_outline(folder: Path) -> Outline:
-    """`folder` is where the experiment will stand."""
+def ask_for_outline(path: Path) -> Outline:
+    """`path` is where the experiment will stand."""
     say("A few questions make a first experiment. Enter takes the answer in [brackets].\n")
     rigs = {"emulator": "a simulation", "manual": "you carry inputs and recordings by hand"}
     rigs |= {f"serial:{port}": what for port, what in known_ports()} | dict(known_instruments())
     for url, what in rigs.items():
-        say(f"  {url:<14} {what}")
+        say(f"  {url:<14} {what * (what != 'n/a')}".rstrip())
     rig = _ask("Rig: one of these, or any URL", "emulator", check_url)
     if rig.startswith("python:") and not Path((address := parse_python(rig)).file).is_absolute():
-        rig = f"python:{path_from(folder, Path(address.file))}:{address.name}"
-    sample_time = _ask("Seconds between samples", "0.001", partial(_number, positive=True))
+        rig = f"python:{path_from(path.parent, Path(address.file))}:{address.name}"
+    sample_time = _ask_for_sample_time()
 
     say("\nInputs are what setilc drives. It never takes one past the limits that you give.")
     inputs = [_ask_for_input(name) for name in _ask_for_names("inputs", Input.name)]
     say("\nOutputs are what setilc measures. If one passes a limit, the rig is stopped.")
     outputs = [_ask_for_output(name) for name in _ask_for_names("outputs", Output.name)]
-    return _ask_for_motion(Outline(rig, sample_time, tuple(inputs), tuple(outputs)), folder)
+    while True:
+        outline = _ask_for_motion(Outline(rig, sample_time, tuple(inputs), tuple(outputs)), path)
+        if not _complains(outline, path) or not typer.confirm("Describe the motion again?", True):
+            return outline
+
+
+def _complains(outline: Outline, path: Path) -> bool:
+    """Say what is wrong with the experiment, if anything is."""
+    try:
+        with remarks():
+            load_text(experiment_text(outline, path), path)
+    except InputError as error:
+        say(without_place(str(error), path), style=STYLES["warn"])
+        return True
+    return False
+
+
+def _ask_for_sample_time() -> str:
+    while True:
+        answer = _ask("Seconds between samples", "0.001", partial(_number, positive=True))
+        if (step := _number(answer)) < LIKE_A_RATE:
+            return answer
+        say(f"For a rate of {step:g} Hz, answer 1/{step:g}.", style=STYLES["warn"])
+        if typer.confirm(f"Do you mean one sample every {step:g} s?"):
+            return answer
 
 
 def _ask(question: str, default: str | None, check: Callable[[str], object] = str) -> str:
@@ -114,7 +144,7 @@ def _choose(question: str, choices: Sequence[str]) -> str:
     return chosen(_ask(question, "1", chosen))
 
 
-def _ask_for_motion(outline: Outline, folder: Path) -> Outline:
+def _ask_for_motion(outline: Outline, path: Path) -> Outline:
     say("\nThe motion is what the outputs should do in every trial.")
     for n, (shape, what) in enumerate(SHAPES.items(), 1):
         say(f"  {n} {shape:<13} {what}", indent=18)
@@ -124,8 +154,7 @@ def _ask_for_motion(outline: Outline, folder: Path) -> Outline:
         periodic = typer.confirm("Is it one period of a motion that never rests?")
     outline = replace(outline, shape=shape, periodic=periodic)
     if shape == "file":
-        file = Path(_ask("Data file", None, _require_file))
-        return replace(outline, file=path_from(folder, file))
+        return _ask_for_file(outline, path)
 
     count = partial(count_samples, sample_time=outline.sample_time, periodic=periodic)
     duration = _ask(f"Seconds that a {'period' if periodic else 'trial'} lasts", None, count)
@@ -140,9 +169,23 @@ def _ask_for_motion(outline: Outline, folder: Path) -> Outline:
     return replace(outline, duration=duration, outputs=tuple(outputs))
 
 
-def _require_file(name: str) -> None:
-    if not os.path.isfile(name):  # noqa: PTH113 - Path raises on a long name
-        raise InputError(f"There is no file {name}. Give its path from this folder.")
+def _ask_for_file(outline: Outline, path: Path) -> Outline:
+    outline = replace(outline, file=path_from(path.parent, _file(_ask("Data file", None, _file))))
+    if not _complains(outline, path) or not typer.confirm("Choose its columns?", True):
+        return outline
+    outputs = (
+        replace(output, column=_ask(f"  Column of {output.name}, by name or number", None))
+        for output in outline.outputs
+    )
+    return replace(outline, outputs=tuple(outputs))
+
+
+def _file(typed: str) -> Path:
+    """A terminal quotes or escapes the name of a file that is dropped on it."""
+    for name in (typed, typed.strip("'\""), re.sub(r"\\(.)", r"\1", typed)):
+        if os.path.isfile(name := os.path.expanduser(name)):  # noqa: PTH111, PTH113 - Path raises
+            return Path(name)
+    raise InputError(f"There is no file {typed}. Give its path from this folder.")
 
 
 def _require_formula(text: str, sample_time: float) -> None:

@@ -30,7 +30,7 @@ def new(
     # The folder is tried first, so that no answer is typed in vain.
     with replacing(path) as draft:
         draft.touch()
-        outline = ask_for_outline(path.parent) if at_terminal else Outline()
+        outline = ask_for_outline(path) if at_terminal else Outline()
         draft.write_text(experiment_text(outline, path), "utf-8")
     if not at_terminal:
         say(f"Wrote {path}, with example channels, limits and motion. Edit them for your rig.")

@@ -1,6 +1,6 @@
 """The window: which page is on show, how one leads to the next, Esc, and closing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -99,7 +99,10 @@ class Window(QWidget):
         def created(path: Path) -> None:
             self._try(lambda: self._open(path))
 
-        self._past_edits(lambda: self._show(NewPage(created, lambda: self._show(self.setup))))
+        def back() -> None:
+            self._past_edits(lambda: self._show(self.setup), [self.page])
+
+        self._past_edits(lambda: self._show(NewPage(created, back)))
 
     def _open(self, path: Path) -> None:
         if is_experiment(path):
@@ -156,16 +159,24 @@ class Window(QWidget):
         before = self.page
         self._try(lambda: self._show(LaunchPage(order, self.open, lambda: self._show(before))))
 
-    def _past_edits(self, act: Callable[[], object]) -> None:
-        """Do what would lose the operator's edits, once they agree."""
-        page = self.page if isinstance(self.page, NewPage) and self.page.edited else self._setup
-        if page is None or not page.edited:
+    def _past_edits(self, act: Callable[[], object], pages: Sequence[object] = ()) -> None:
+        """Do what would lose the operator's edits, on these pages or on any, once they agree."""
+        forms = (p for p in pages or (self.page, self._setup) if isinstance(p, NewPage | SetupPage))
+        if (page := next((each for each in forms if each.edited), None)) is None:
             act()
             return
         question = dialogs.Question(self, "Discard your edits?")
         question.say(f"{page.title} has edits that are not saved.")
         question.offer("Discard them", act)
+        if isinstance(page, SetupPage):
+            theme.set_tone(question.offer("Save them", lambda: self._keep(act)), "next")
         question.ask()
+
+    def _keep(self, then: Callable[[], object]) -> None:
+        # Its page says why a save fails, but must not hide the abort button.
+        if not self.page.moving:
+            self._show(self.setup)
+        self.setup.keep(then)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self._released and self.page.moving:
@@ -184,7 +195,7 @@ class Window(QWidget):
             "Closing this window does not end the run. It goes on with no abort button, until "
             "you open it here again. Stop lets this trial end; abort cuts it short."
         )
-        question.offer("Leave it running", self._leave)
+        question.offer("Leave it running", lambda: self._past_edits(self._leave))
         question.offer("Stop, then close", lambda: end("stop"))
         theme.set_tone(question.offer("Abort and close", lambda: end("abort")), "warn")
         question.ask()

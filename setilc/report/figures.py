@@ -22,26 +22,35 @@ MOST_CHANNELS = 4
 
 
 class Figures:
-    """They compare the first trial that was believed with the best one."""
+    """They compare the first trial that was believed with the best one.
+
+    If no input did better than the first, the latest shows what was tried.
+    """
 
     def __init__(self, run: StoredRun) -> None:
         # A live run goes on growing, so all plots are about the trials that are there now.
         best, self.metrics = run.best_trial, list(run.reader.metrics())
         first = next((m.trial for m in self.metrics if m.learned_from), 0)
-        self.run, self.first, self.best = run, run.chosen(first), run[best or 0]
         self.replay = bool(run.reader.progress().replay)
+        if not (run.improved or self.replay):
+            sound = (
+                m.trial for m in self.metrics if m.learned_from and m.max_error < views.LARGEST
+            )
+            best = max(sound, default=best)
+        self.run, self.first, self.later = run, run.chosen(first), run[best or 0]
+        self.has_learned = run.improved and not self.replay
         self._t, self._outputs = run.t, run.experiment.outputs
         self.counted = views.Counted(run.experiment, run.verdict)
         self._lead = self.counted.lead
-        self._pair = [(self.first, f"Trial {first}", ORANGE)] * (first != self.best.number)
-        praise = " (best)" * (run.improved and not self.replay)
-        self._pair.append((self.best, f"Trial {self.best.number}{praise}", BLUE))
+        self._pair = [(self.first, f"Trial {first}", ORANGE)] * (first != self.later.number)
+        praise = " (best)" if self.has_learned else " (a probe)" * self.metrics[best or 0].probe
+        self._pair.append((self.later, f"Trial {self.later.number}{praise}", BLUE))
 
     def summary(self) -> Figure:
         """Return the error by trial, each output's tracking and error, and each input."""
         outputs = range(min(len(self._outputs), MOST_CHANNELS))
         inputs = range(min(len(self.run.experiment.inputs), MOST_CHANNELS))
-        learned = range(min(len(self.run.inputs), MOST_CHANNELS) * (not self.replay))
+        learned = range(min(len(self.run.inputs), MOST_CHANNELS) * self.has_learned)
         by_trial = history.room(self.run)
         figure, axes = panels(2 * len(outputs) + len(inputs) + len(learned) + by_trial, 2.6)
         rest = iter(axes[by_trial:])
@@ -89,15 +98,15 @@ class Figures:
     def set_channels(self, transform: Transform) -> Figure:
         figure, axes = panels(2, 2.9)
         t, titles = self._t[: transform.steps], ("Learning channels", "Frozen channels")
-        splits = zip(transform.split(self.first.u), transform.split(self.best.u), strict=True)
-        names = [f"Trial {trial.number}" for trial in (self.first, self.best)]
+        splits = zip(transform.split(self.first.u), transform.split(self.later.u), strict=True)
+        names = [f"Trial {trial.number}" for trial in (self.first, self.later)]
         for each, title, (before, after) in zip(axes, titles, splits, strict=True):
             plot = Plot(each, title, "", after)
             for j in range(min(after.shape[1], len(COLOURS))):
                 plot.line(t, before[:, j], names[0] * (not j), COLOURS[j], lw=4, alpha=0.25)
                 plot.line(t, after[:, j], names[1] * (not j), COLOURS[j])
             # Rounding in a frozen channel would otherwise fill the plot.
-            size = 0.05 * min(float(np.abs(self.best.u).max()), views.LARGEST)
+            size = 0.05 * min(float(np.abs(self.later.u).max()), views.LARGEST)
             each.set_ylim(min(each.get_ylim()[0], -size), max(each.get_ylim()[1], size))
             plot.finish()
         return figure
@@ -119,11 +128,11 @@ class Figures:
 
     def _look(self, trial: Trial) -> dict[str, Any]:
         """The first trial is dotted and on top, so that it shows even where the two coincide."""
-        return {} if trial.number == self.best.number else {"ls": ":", "lw": 1.8, "zorder": 2.1}
+        return {} if trial.number == self.later.number else {"ls": ":", "lw": 1.8, "zorder": 2.1}
 
     def _tracking(self, axes: Axes, j: int) -> None:
-        channel, r = self._outputs[j], self.best.r[:, j]
-        plot = Plot(axes, channel.name, channel.unit, r, self.best.believed[:, j])
+        channel, r = self._outputs[j], self.later.r[:, j]
+        plot = Plot(axes, channel.name, channel.unit, r, self.later.believed[:, j])
         for trial, name, colour in self._pair:
             plot.line(self._t, trial.believed[:, j], name, colour, **self._look(trial))
         plot.line(self._t, r, "Reference", INK, ls="--", lw=1)
@@ -131,11 +140,11 @@ class Figures:
         plot.finish()
 
     def _error(self, axes: Axes, j: int) -> None:
-        channel, counted = self._outputs[j], self.counted.error(self.best)[:, j]
+        channel, counted = self._outputs[j], self.counted.error(self.later)[:, j]
         plot = Plot(
-            axes, f"Error of {channel.name} in trial {self.best.number}", channel.unit, counted
+            axes, f"Error of {channel.name} in trial {self.later.number}", channel.unit, counted
         )
-        e = (self.best.r - self.best.believed)[self._lead :, j]
+        e = (self.later.r - self.later.believed)[self._lead :, j]
         plot.line(self._t[self._lead :], e, "", BLUE, lw=1)
         # An error that does not count may be far larger, and would flatten the one that does.
         if self.counted.weighted and 0 < (size := np.abs(counted).max()) < views.LARGEST:
@@ -156,14 +165,14 @@ class Figures:
 
     def _input(self, axes: Axes, j: int) -> None:
         channel = self.run.experiment.inputs[j]
-        plot = Plot(axes, channel.name, channel.unit, views.applied_input(self.best)[:, j])
+        plot = Plot(axes, channel.name, channel.unit, views.applied_input(self.later)[:, j])
         for trial, name, colour in self._pair:
             plot.line(self._t, views.applied_input(trial)[:, j], name, colour, **self._look(trial))
         plot.limits(channel.min, channel.max)
         plot.finish()
 
     def _correction(self, axes: Axes, j: int) -> None:
-        channel, change = self.run.inputs[j], (self.best.u - self.run[0].u)[:, j]
+        channel, change = self.run.inputs[j], (self.later.u - self.run[0].u)[:, j]
         plot = Plot(axes, f"Learned correction of {channel.name}", channel.unit, change)
         plot.line(self._t, change, "", BLUE)
         plot.finish()

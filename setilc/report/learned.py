@@ -1,5 +1,7 @@
 """What a run has learned of its rig, as the arrays that the report and the window both draw."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,9 +21,22 @@ ABOUT_CURVES = (
     "is that of the linear part. The input passes through its own curve, and what position, speed "
     "or hysteresis add to it is in the input's unit."
 )
+UNNAMED = "This curve is too slight, or too uncertain, to name."
 LOOP_POINTS = 101
 MARGIN = 0.15
 """A curve is drawn past where the rig has been by this share, to show how its band widens."""
+
+
+def in_words(model: LearnedModel, outputs: Sequence[Channel]) -> tuple[dict[int, str], str]:
+    """Split the model's sentence into one for each output that it names, and what holds for all."""
+    paths, opening, rest = model.sentence.partition(" It is not linear: ")
+    starts = {i: f"{output.name}, driven by " for i, output in enumerate(outputs)}
+    seam = f"(?:^On the rig, |; )(?={'|'.join(map(re.escape, starts.values()))})"
+    before, *clauses = re.split(seam, paths.removesuffix("."))
+    if before:
+        return {}, model.sentence
+    said = {i: f"{each}." for each in clauses for i in starts if each.startswith(starts[i])}
+    return said, opening.replace(" It ", "The rig ") + rest
 
 
 class Response(NamedTuple):
@@ -93,7 +108,7 @@ def curves(
 
 def _shape(curve: Curve, experiment: Experiment, trial: Trial) -> Shape:
     said, inputs = curve.words, experiment.problem.channels
-    words = f"{said[0].upper()}{said[1:]}." if said else ""
+    words = f"{said[0].upper()}{said[1:]}." if said else UNNAMED
     if curve.kind == "output":
         # It is kept from the output back to the linear part, and drawn the way that signals go.
         output = experiment.outputs[curve.output]
@@ -131,8 +146,9 @@ def _loop(curve: Curve, u: Array) -> tuple[Array, tuple[Array, Array], Array]:
     x = (u.min() + u.max()) / 2 + reach * np.linspace(-1, 1, LOOP_POINTS)
     ahead = slack(np.r_[x, x[::-1]], curve.x, periodic=True)
     up, down = np.split(ahead @ curve.y, 2)
-    rising, falling = np.split(np.sqrt(ahead**2 @ curve.band**2), 2)
-    return x, (up, down[::-1]), np.maximum(rising, falling[::-1])
+    # At a reversal, each operator lags as much as at the end of a long sweep.
+    band = np.interp(x - x[0], np.r_[0, 2 * curve.x], np.r_[curve.band[-1], curve.band])
+    return x, (up, down[::-1]), np.maximum(band, band[::-1])
 
 
 def _rate(unit: str) -> str:

@@ -86,14 +86,16 @@ def _learning(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
     if (model := run.learned) is None:
         return
     outputs = run.experiment.outputs
-    pairs = response.paths(model, np.ptp(figures.best.u, axis=0) if figures else np.ones(1))
+    pairs = response.paths(model, np.ptp(figures.later.u, axis=0) if figures else np.ones(1))
     # The noise and the forecast of several outputs are in the table of outputs.
-    words = [*overview.learned(run)[: 1 if outputs[1:] else None], learned.ABOUT_BANDS]
+    by_output, of_all = learned.in_words(model, outputs)
+    words = [*by_output.values(), *filter(None, [of_all])]
+    words += [*overview.learned(run)[1:] * (len(outputs) == 1), learned.ABOUT_BANDS]
     if len(pairs) < len(outputs) * len(run.inputs):
         words.append("Each output is shown with the input that moves it most.")
     figure = response.learned(model, run.inputs, outputs, pairs)
     yield Part("What was learned of the rig", "Its frequency response", figure, words)
-    if figures and (shapes := learned.curves(model, run.experiment, figures.best)):
+    if figures and (shapes := learned.curves(model, run.experiment, figures.later)):
         what = " ".join(f"{shape.title}: {shape.words}" for shape in shapes)
         yield Part(
             "Where the rig is not linear", what, response.curves(shapes), [learned.ABOUT_CURVES]
@@ -121,7 +123,7 @@ def _signals(run: StoredRun, figures: Figures | None) -> Iterator[Part]:
         yield Part("Outputs" * (not j), what, figures.output(j, rows, shown))
     drives = "Inputs" if figures.first.drive is None else "Inputs, with the feedback's share"
     sections = [(drives, experiment.inputs, False)]
-    sections += [("The learned correction", run.inputs, True)] * (not figures.replay)
+    sections += [("The learned correction", run.inputs, True)] * figures.has_learned
     for heading, channels, corrections in sections:
         for j in range(0, len(channels), 2):
             chosen = range(len(channels))[j : j + 2]

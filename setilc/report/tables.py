@@ -19,7 +19,7 @@ def by_output(run: StoredRun, figures: Figures | None) -> Table:
         return [], []
     trials = {"First RMS error": figures.first}
     if run.improved or figures.replay:
-        trials[f"Best, in trial {figures.best.number}"] = figures.best
+        trials[f"Best, in trial {figures.later.number}"] = figures.later
     columns: dict[str, Sequence[float]] = {}
     for label, trial in trials.items():
         metrics = figures.metrics[trial.number]

@@ -60,14 +60,19 @@ def answered(answers):
 
 
 def test_at_a_terminal_it_asks_and_asks_again(here):
-    rig = ["COM3", "serial:COM3?baud=9600", "1 ms", "1/500"]
+    rig = ["COM3", "serial:COM3?baud=9600", "1 ms", "500", "", "1/500"]
     inputs = ["coil, Coil", "coil", "A", "", "-2", "-3", "2", "40"]
     outputs = ["gap, tilt", "µm", "", "90", "%", "", ""]
-    motion = ["7", "sine", "0.0311", "0.04", "10", "50,5", "50.5", "", "2"]
+    (here / "my r.csv").write_text("a,b,c\n0,0,0\n1,2,3\n2,5,7\n")
+    file = ["file", "", "'my r.csv'", "", "c", "4", ""]
+    motion = [*file, "7", "sine", "0.0311", "0.04", "10", "50,5", "50.5", "", "2"]
     status, printed = answered([*rig, *inputs, *outputs, *motion])
     for advice in (
         "serial:COM3",
         "not a number",
+        "answer 1/500",
+        "1 a, 2 b, 3 c",
+        "Describe the motion again?",
         "its own",
         "above the lowest",
         "0.03 or 0.032",
@@ -95,10 +100,12 @@ def test_giving_up_leaves_no_file(here):
         ({"shape": "formula"}, range(201), np.sin(np.pi * T) ** 2),
         ({"shape": "formula", "periodic": True}, range(200), np.sin(np.pi * T[:-1]) ** 2),
         ({"shape": "file", "file": "my, #1.csv"}, range(201), T),
+        ({"shape": "file", "file": "2.csv", "outputs": (Output(column="2"),)}, range(201), -T),
     ],
 )
 def test_each_motion_is_what_was_asked_for(tmp_path, changes, at, values):
     np.savetxt(tmp_path / "my, #1.csv", T)
+    np.savetxt(tmp_path / "2.csv", np.c_[T**2, -T])
     experiment = loaded(replace(SHORT, **changes), tmp_path)
     assert (experiment.samples, bool(experiment.keys.periodic)) == (at[-1] + 1, at[-1] == 199)
     np.testing.assert_allclose(experiment.reference[at, 0], values, atol=1e-7)

@@ -132,6 +132,19 @@ def shaker_table(**changes):
 SWEEP = Trial(0, *np.multiply.outer([0.5, 1, 1], [[-1.0], [1.0], [-1.0]]))
 
 
+def unanswered():
+    """Return an experiment with no model, which stalls on the rig `thousandth`."""
+    channels = {
+        "inputs": [{"min": -1, "max": 1, "name": "u"}],
+        "outputs": [{"name": "x", "unit": "rad"}],
+    }
+    return setilc.build(**channels, sample_time=0.01, samples=100, reference=["sin(pi*t)^2"])
+
+
+def thousandth(u):
+    return 1e-3 * u
+
+
 def curved_model():
     """Return a model with a curve of each kind, whose phase is unknown at 2 Hz and at 5 Hz."""
     hertz, x = np.arange(6.0), np.array([-1, -0.2, 0.2, 1])

@@ -138,7 +138,9 @@ class Site:
         if self.kind == "hysteresis":
             weights = weights * self.size / self.travel
             weights *= min(1, MOST_SLACK / max(np.abs(np.cumsum(weights[::-1])).max(), 1e-9))
-            band = 2 * np.sqrt(covariance.diagonal()) * self.size / self.travel
+            # The loop is far better known than any one weight, since their errors cancel.
+            lags = np.maximum(RADII - 2 * RADII[:, None], -RADII) * self.size
+            band = 2 * np.sqrt(np.einsum("xi,ij,xj->x", lags, covariance, lags))
             return Curve(*self.key, RADII * self.travel, weights, band, seen=self.ends)
         x = self._points([shape.corner for shape in shapes if shape.corner is not None])
         terms = np.hstack([self._terms(shape, x) for shape in shapes])

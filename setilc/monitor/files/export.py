@@ -82,7 +82,6 @@ class Export(dialogs.Question):
         self.what.addItems(list(PRODUCTS) if len(record.curves) else ["The model", "The report"])
         self.trial.setRange(0, max(len(record.curves) - 1, 0))
         self.trial.setValue(self._best or 0)
-        self.name.setPlaceholderText("setilc")
         self.numbers, self.bits, self.taps = QComboBox(), QSpinBox(), QSpinBox()
         for word, text in NUMBERS.items():
             self.numbers.addItem(text, word)
@@ -121,6 +120,7 @@ class Export(dialogs.Question):
 
     def _list_formats(self) -> None:
         self._about.setText(self._product.about)
+        self.name.setPlaceholderText("setilc" if self._product.of_a_trial else "feedforward")
         self.format.clear()
         for ending in self._product.endings:
             self.format.addItem(f"{FORMATS[ending]} ({ending})", ending)

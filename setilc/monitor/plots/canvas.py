@@ -4,11 +4,14 @@ from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRectF, Qt, Signal
-from PySide6.QtGui import QFont
+from PySide6.QtGui import QFont, QFontMetrics
 
 from setilc.monitor.plots.ticks import ticks
 from setilc.monitor.widgets import theme
 from setilc_core.units import amount, number, prefixed
+
+SIDE_WIDTH = 56
+"""Pixels. One width for all keeps linked axes in line, and new figures from shifting a plot."""
 
 
 class View(pg.ViewBox):  # type: ignore[misc]
@@ -39,6 +42,17 @@ class Axis(pg.AxisItem):  # type: ignore[misc]
         font.setPixelSize(11)
         self.setStyle(tickFont=font, maxTickLevel=0, tickAlpha=48, hideOverlappingLabels=False)
         self.setZValue(-1000)
+        self._metrics = QFontMetrics(font)
+        self._measured: object = None
+
+    def make_room(self) -> None:
+        """Widen a side axis whose figures would lose their first digit. It never narrows again."""
+        if self._measured != (shown := (*self.range, self.height(), self._unit)):
+            self._measured = shown
+            figures = self.tickStrings(self.tickValues(*shown[:3])[0][1])
+            needed = max(map(self._metrics.horizontalAdvance, figures), default=0) + 6
+            if needed > self.fixedWidth:
+                self.setWidth(needed)
 
     def measure_in(self, unit: str) -> None:
         if unit != self._unit:
@@ -89,8 +103,7 @@ class Canvas(pg.PlotWidget):  # type: ignore[misc]
         self.setMinimumSize(120, 60)
         self.plotItem.hideButtons()
         self.plotItem.layout.setContentsMargins(0, 7, 16, 0)
-        # One width for all keeps linked axes in line, and new figures from shifting the plot.
-        side.setWidth(56)
+        side.setWidth(SIDE_WIDTH)
         bottom.setHeight(22)
         for axis in (bottom, side):
             axis.setGrid(255)

@@ -148,6 +148,7 @@ class Plot(QFrame):
             self._fit(
                 [_to_fit(line, y, low, high) for line, (_, y) in pairs if line.fitted], limits
             )
+        self._side.make_room()
         bottom, top = self.view.viewRange()[1]
         unit, room = self._side.unit_shown(bottom, top), self.width() - 32
         self.title.say(self._title, unit, room, two_lines=self.height() > TALL)

@@ -1,7 +1,10 @@
 """An experiment as text that the operator may edit. Only Save writes over a file of theirs."""
 
 import json
+import os
 import re
+import shutil
+import stat
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
@@ -75,8 +78,14 @@ class Draft:
         if not is_experiment(path):
             raise InputError(f"{path}: an experiment's name must end in .yaml.")
         text = moved(self.text, self.path.parent, path.parent)
-        with replacing(path) as scratch:
+        # The file is replaced whole, which must not undo a link or a protection.
+        real = Path(os.path.realpath(path)) if os.path.lexists(path) else path
+        with replacing(real) as scratch:
             scratch.write_text(text, "utf-8")
+            if real.exists():
+                if not real.stat().st_mode & stat.S_IWUSR:
+                    raise InputError(f"{path} is read-only. Save it under another name.")
+                shutil.copymode(real, scratch)
         return replace(self, text=text, path=path, on_disk=text)
 
 

@@ -17,7 +17,16 @@ from setilc.monitor.starting.rig_picker import RigPicker, describe_rig
 from setilc.monitor.starting.table import Heading, Table
 from setilc.monitor.widgets import dialogs, theme
 from setilc.monitor.widgets.jobs import AsTyped
-from setilc.outline import SHAPES, WAVES, Input, Outline, Output, experiment_text, path_from
+from setilc.outline import (
+    SHAPES,
+    WAVES,
+    Input,
+    Outline,
+    Output,
+    experiment_text,
+    path_from,
+    without_place,
+)
 from setilc_core.errors import InputError, SetilcError
 
 NAMED = {"name": Heading("Name", share=2), "unit": Heading("Unit")}
@@ -32,7 +41,10 @@ MOTION = {
     "start": Heading("From"),
     "end": Heading("To"),
     "formula": Heading("Formula, in the time t in seconds", share=4),
+    "column": Heading("Column, by its name or number", "found by itself", share=4),
 }
+ASKED = {"formula": ("formula",), "file": ("column",)}
+PROPOSED = Path("experiment.yaml")
 ADVICE = "Describe the rig and its motion. You can change all of it later, in the text."
 
 
@@ -146,7 +158,7 @@ class NewPage(QWidget):
             if isinstance(job.outcome, tuple):
                 self._take(*job.outcome, job.assumed)
             else:
-                self.findings.say(_without_place(str(job.outcome)), theme.WARN)
+                self.findings.say(without_place(str(job.outcome), PROPOSED), theme.WARN)
         self.banner.setText(self._complaint or ADVICE)
         theme.set_tone(self.banner, "warn" if self._complaint else "next")
         self.save.setEnabled(self._ready is not None)
@@ -173,8 +185,7 @@ class NewPage(QWidget):
     def _changed(self) -> None:
         shape = self.shape.currentData()
         from_file, periodic = shape == "file", shape in WAVES
-        self.motion.setVisible(not from_file)
-        self.motion.show_only(("name", *(["formula"] if shape == "formula" else ["start", "end"])))
+        self.motion.show_only(("name", *ASKED.get(shape, ("start", "end"))))
         self.duration.setVisible(not from_file)
         for part in (self.file, self.browse):
             part.setVisible(from_file)
@@ -215,7 +226,7 @@ class NewPage(QWidget):
 
 
 def _drafted(outline: Outline) -> tuple[Draft, Experiment]:
-    path = Path.cwd() / "experiment.yaml"
+    path = Path.cwd() / PROPOSED
     draft = Draft(experiment_text(outline, path), path)
     return draft, draft.load()
 
@@ -227,9 +238,3 @@ def _require_limits(outline: Outline) -> None:
                 f"Give the lowest and the highest value of {each.name}. setilc keeps within them, "
                 "and sizes its first, gentle probes by them."
             )
-
-
-def _without_place(message: str) -> str:
-    """The form has no lines to point at."""
-    place, _, rest = message.partition(": ")
-    return rest if "experiment.yaml" in place else message

@@ -91,7 +91,7 @@ def ask_to_resume(
         parent, f"Go on from trial {done}", experiment, progress.rig, ("More trials", left), go
     )
     diverged = progress.state is State.DIVERGED
-    fixed = experiment.keys.law.adapt is not True and not (progress.adapt or progress.replay)
+    fixed = record.fixed_model and not progress.replay
     adapt = question.option("Correct the model from all the trials so far", diverged, fixed)
     force = question.option("Overrule the guard, which stopped this run", False, diverged)
     if progress.state in (State.FAILED, State.ABORTED, State.INTERRUPTED):

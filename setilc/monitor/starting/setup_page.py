@@ -68,8 +68,8 @@ class SetupPage(QWidget):
         self.open_run.clicked.connect(lambda: self._ask_for("a run", dialogs.RUNS))
         self.examples.textActivated.connect(lambda name: open_path(examples()[name]))
         self.editor.textChanged.connect(self._edited)
-        self.save.clicked.connect(self._save)
-        self.save_as.clicked.connect(self._ask_where_to_save)
+        self.save.clicked.connect(lambda: self.keep())
+        self.save_as.clicked.connect(lambda: self._ask_where_to_save(self._write))
         self.check.clicked.connect(self._begin_check)
         self.start.clicked.connect(self._ask_to_start)
         self.back.clicked.connect(lambda: back())
@@ -207,24 +207,28 @@ class SetupPage(QWidget):
         least = duration(experiment.trials * playing_time(experiment))
         self._about_run.setText(f"On a real rig its trials take at least {least}.")
 
-    def _save(self) -> None:
+    def keep(self, then: Callable[[], object] = lambda: None) -> None:
+        """Save the text. `then` follows, unless that fails or the operator thinks better of it."""
+
+        def write(path: Path) -> None:
+            if self._write(path):
+                then()
+
         assert self._draft is not None
         path = self._draft.path
         if self._draft.on_disk is None:
-            self._ask_where_to_save()
+            self._ask_where_to_save(write)
         elif self._draft.changed_elsewhere:
-            question = dialogs.Question(self, f"Write over {path.name}?")
-            question.say("Another program has changed it since it was opened here.")
-            question.offer("Write over it", lambda: self._write(path))
-            question.ask()
+            why = "Another program has changed it since it was opened here."
+            dialogs.ask_to_write_over(self, path, why, lambda: write(path))
         else:
-            self._write(path)
+            write(path)
 
-    def _ask_where_to_save(self) -> None:
+    def _ask_where_to_save(self, write: Callable[[Path], object]) -> None:
         assert self._draft is not None
-        dialogs.name_file(self, "Save the experiment", self._draft.path, dialogs.YAML, self._write)
+        dialogs.name_file(self, "Save the experiment", self._draft.path, dialogs.YAML, write)
 
-    def _write(self, path: Path) -> None:
+    def _write(self, path: Path) -> bool:
         assert self._draft is not None
         self._follow_named_rig()
         old, rig = self._draft, self.rig.url
@@ -232,11 +236,14 @@ class SetupPage(QWidget):
             # To try an experiment on the emulator must not cost it its real rig.
             self._draft = (old if rig in ("", "emulator") else old.with_rig(rig)).saved_as(path)
         except SetilcError as error:
-            return self.warn(str(error))
+            self.warn(str(error))
+            return False
+        self._complaint = ""
         self.editor.rewrite(self._draft.text)
         if path != old.path:  # Its name may be that of its runs.
             self._edited()
-        return self.editor.document().setModified(False)
+        self.editor.document().setModified(False)
+        return True
 
     def _ask_to_start(self) -> None:
         if self._checked is None or (draft := self._draft) is None:

@@ -139,7 +139,8 @@ class Archive:
             repeats = overview.repeatability(run) if len(run) > 1 else []
             summed = replace(record, outcome=run.concluded(), improved=run.improved)
         self._summed = now
-        return replace(summed, repeatability=" ".join(repeats))
+        adapts = self.experiment.keys.law.adapt is True or record.progress.adapt
+        return replace(summed, fixed_model=not adapts, repeatability=" ".join(repeats))
 
     def _map(self, reader: RunReader, record: Record) -> Array | None:
         wanted = views.map_trials(len(record.curves))

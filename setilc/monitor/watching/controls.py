@@ -43,6 +43,10 @@ class RunButtons(QWidget):
         layout.setSpacing(6)
         layout.insertSpacing(4, 8)
 
+    def name_input(self, improved: bool) -> None:
+        """An input that did no better than the first is never called the best."""
+        self.buttons["play"].setText(LABELS["play"] if improved else "Play the first input…")
+
     def allow(self, actions: frozenset[str], advised: str) -> None:
         if (actions, advised) == self._allowed:
             return

@@ -45,7 +45,7 @@ def _compared(latest: Metrics, first: Metrics, outputs: Sequence[Channel]) -> tu
     if not latest.learned_from:
         return "set aside", "warn"
     if latest.probe:
-        return "probing the rig", "plain"
+        return "a probe", "plain"
     pairs = zip(_by_unit(latest, outputs), _by_unit(first, outputs), strict=True)
     ratios = [now / then for now, then in pairs if 0 < then < math.inf and 0 < now < math.inf]
     if not (ratios and latest.trial and first.learned_from):

@@ -54,7 +54,8 @@ class ModelPage(QWidget):
         if learned is None or (learned, i, j) == self._drawn:
             return
         self._drawn, output = (learned, i, j), self._outputs[i]
-        self.sentence.setText(theme.unticked(learned.sentence))
+        by_output, of_all = shapes.in_words(learned, self._outputs)
+        self.sentence.setText(theme.unticked(f"{by_output.get(i, '')} {of_all}".strip()))
         noise = amount(learned.noise[i], output.unit, 2)
         self.noise.setText(f"{shapes.ABOUT_BANDS} The noise of {output.name} is {noise}.")
         self._draw_response(learned, i, j)

@@ -56,6 +56,8 @@ class Record:
     """How many trials `learned` has seen."""
     visited: Trial | None = None
     """The best trial when `learned` was read, if that has curves: it shows where they are known."""
+    fixed_model: bool = False
+    """Whether the law never corrects its model, which going on could change."""
     outcome: Outcome | None = None
     """Once the run has ended, or waits for a recording."""
     improved: bool = True

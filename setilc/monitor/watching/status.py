@@ -105,6 +105,8 @@ def _afterwards(record: Record) -> tuple[frozenset[str], str]:
     advised = "resume"
     if state is State.FINISHED and playable:
         advised = AFTER[record.outcome.name] if record.outcome else "play"
+    elif state is State.DIVERGED and not record.fixed_model:
+        advised = "change"  # Going on could only overrule the guard.
     return frozenset({"resume", "change", *playable, *undo}), advised
 
 

@@ -88,6 +88,7 @@ class RunView(QWidget):
         self.status = status = self._with_notice(assess(record, self.link.follower, events))
         self.strip.say(status, record, self.link.news)
         self.side.run.allow(status.actions, status.advised)
+        self.side.run.name_input(record.improved)
         self.side.open.setEnabled(not self.moving)
         self._offer(self.model, record.learned is not None)
         self._reveal_crossing(record)

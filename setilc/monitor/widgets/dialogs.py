@@ -1,10 +1,12 @@
 """Dialogs. None is modal or the system's own, so that the abort button and Esc go on working."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QPushButton, QWidget
+from PySide6.QtCore import QRegularExpression, Qt
+from PySide6.QtGui import QRegularExpressionValidator
+from PySide6.QtWidgets import QDialog, QFileDialog, QLineEdit, QPushButton, QWidget
 
 from setilc.monitor.widgets import theme
 
@@ -27,7 +29,7 @@ class Question(QDialog):
         self.cancel = theme.button("Cancel")
         self.cancel.clicked.connect(self.reject)
         self.body, self._answers = theme.column(), theme.row(self.cancel, None)
-        self.heading = theme.label("heading", title)
+        self.heading = theme.label("heading", title, wrap=True)
         layout = self._whole = theme.column(self.heading, self.body, None, self._answers, on=self)
         layout.setContentsMargins(20, 16, 20, 16)
         layout.setSpacing(12)
@@ -87,12 +89,32 @@ def name_file(
     parent: QWidget, title: str, proposed: Path, kinds: str, chosen: Callable[[Path], object]
 ) -> None:
     """Ask where to write. A name with no ending gets that of `proposed`."""
+
+    def named(name: str) -> None:
+        path = Path(name)
+        if os.path.lexists(path):
+            ask_to_write_over(parent, path, "A file of that name exists.", lambda: chosen(path))
+        else:
+            chosen(path)
+
     dialog = file_dialog(parent, title, proposed.parent, kinds)
+    # Qt's own question is modal, and would block the abort button.
+    dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
+    # Qt takes a name with a double quote for a list of names, and would write to a part of it.
+    if (field := dialog.findChild(QLineEdit, "fileNameEdit")) is not None:
+        field.setValidator(QRegularExpressionValidator(QRegularExpression('[^"]*'), field))
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(proposed.suffix)
-    dialog.selectFile(proposed.name)
-    dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    dialog.selectFile(proposed.name.replace('"', ""))
+    dialog.fileSelected.connect(named)
     dialog.show()
+
+
+def ask_to_write_over(parent: QWidget, path: Path, why: str, write: Callable[[], object]) -> None:
+    question = Question(parent, f"Write over {path.name}?")
+    question.say(why)
+    question.offer("Write over it", write)
+    question.ask()
 
 
 def dismiss(widget: QWidget) -> None:

@@ -165,6 +165,7 @@ def test_after_the_guard_has_stopped_a_fixed_law_the_run_goes_on_adapting(operat
     with pytest.raises(setilc.Diverged):
         setilc.run(experiment, "run.ilc")
     me = operate(here / "run.ilc")
+    assert me.window.view.status.advised == "resume"
     me.click("Go on…")
     assert me.button("Correct the model from all the trials so far").isChecked()
     assert not me.button("Overrule the guard, which stopped this run").isChecked()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PySide6.QtGui import QFontMetrics
 
 import setilc
 from setilc.live.follower import Sweep
@@ -13,7 +14,9 @@ from tests.support.live_runs import (
     curved_model,
     press_experiment,
     shaker_table,
+    thousandth,
     two_by_three,
+    unanswered,
 )
 
 
@@ -189,6 +192,20 @@ def test_twelve_long_names_in_four_units_stay_readable(operate, qtbot, here):
         assert label.width() >= label.sizeHint().width(), label.text()
     assert me.window.size().toTuple() == (1366, 768)
     assert len({line.style.colour for line in panels.plots[0].lines}) == 9
+
+
+def test_a_stalled_run_leads_to_a_change_and_has_no_best_input(operate, here):
+    with pytest.raises(setilc.Diverged):
+        setilc.run(unanswered(), "run.ilc", rig=thousandth)
+    me = operate(here / "run.ilc")
+    assert me.window.view.status.advised == "change"
+    assert me.button("Play the first input…") and not me.button("Play the best input…")
+    plot = me.window.view.overview.learning.errors.plots[0]
+    me.until(lambda: "500 mrad" in figures(plot))
+    font = plot.font()
+    font.setPixelSize(11)
+    needed = QFontMetrics(font).horizontalAdvance("500 mrad")
+    me.until(lambda: plot.canvas.getAxis("left").width() > needed + 4)
 
 
 def test_a_fifth_unit_takes_the_place_of_the_first(open_view, here):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import yaml
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication
 
 import setilc
 from setilc.monitor.starting import rig_picker
@@ -70,6 +71,50 @@ def test_save_as_in_another_folder_keeps_the_data_files(operate, here):
     me.choose_file("later/copy", "&Save")
     np.testing.assert_array_equal(setilc.load("later/copy.yaml").reference, r)
     assert path.read_text() == text and me.window.setup.title == "copy.yaml"
+
+
+def test_writing_over_a_file_is_asked_without_blocking_the_window(operate, here):
+    (other := here / "12 <b>&.yaml").write_text("theirs")
+    me = operate(press_experiment(here))
+    for answer, text in (("Cancel", "theirs"), ("Write over it", PRESS)):
+        me.click("Save as…")
+        me.choose_file('12" <b>&', "&Save")
+        assert me.sees("Write over 12 <b>&.yaml?") and not QApplication.activeModalWidget()
+        me.click(answer)
+        assert other.read_text() == text
+
+
+def test_closing_offers_to_save_and_stays_if_that_fails(operate, here):
+    (link := here / "link.yaml").symlink_to(path := press_experiment(here))
+    path.chmod(0o440)
+    me = operate(link)
+    me.retype("trials: 6", "trials: 7")
+    me.window.close()
+    me.click("Save them")
+    me.until(lambda: me.sees("is read-only"))
+    assert path.read_text() == PRESS
+    path.chmod(0o640)
+    me.window.close()
+    me.click("Save them")
+    assert "trials: 7" in path.read_text() and not me.window.isVisible()
+    assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o640
+
+
+def test_the_form_chooses_among_the_columns_of_a_file(operate, here):
+    (here / "r.csv").write_text("a,b\n0,0\n1,2\n2,5\n")
+    me = operate()
+    me.click("New…")
+    form = me.window.page
+    me.pick(form.shape, "File")
+    me.type(form.file, "r.csv")
+    me.until(lambda: "1 a, 2 b" in form.findings.text.toPlainText())
+    me.type(form.motion.rows[0]["column"], "b")
+    me.until(lambda: form.findings.reference.plots)
+    assert form.findings.reference.plots[0].lines[-1].y.tolist() == [0, 2, 5]
+    me.click("Cancel")
+    assert me.window.page is form
+    me.click("Discard them")
+    assert me.window.page is me.window.setup
 
 
 def test_an_example_is_never_saved_over(operate, here):

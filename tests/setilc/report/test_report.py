@@ -1,6 +1,7 @@
 import base64
 import itertools
 import os
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -10,9 +11,10 @@ from scipy.signal import lfilter
 
 import setilc
 from setilc.report import canvas, learned, response, views
+from setilc.report.figures import Figures
 from setilc_core.units import amount
 from tests.support import cli
-from tests.support.live_runs import SWEEP, curved_model, two_by_three
+from tests.support.live_runs import SWEEP, curved_model, thousandth, two_by_three, unanswered
 from tests.support.plants import small
 
 
@@ -97,7 +99,7 @@ def test_mishaps_and_what_was_learned_are_shown(here):
         assert run.learned_from.tolist() == [number != 8 for number in range(11)]
         run.report("out.html")
     page = Page(here / "out.html")
-    for words in ("6 was mended", "8 was set aside", "past its max of 700 µm", "Learned: The rig"):
+    for words in ("6 was mended", "8 was set aside", "past its max of 700 µm", "|The rig is"):
         assert words in page.text
     assert "`" not in page.text and "SIMULATED" not in page.text
     plots = " ".join(page.plots())
@@ -121,11 +123,35 @@ def test_figures_agree_where_part_of_the_error_does_not_count(here):
     assert "Does not count" in plots and "limits ±900 V" in plots
 
 
+def test_a_stalled_run_shows_what_was_tried(here):
+    with pytest.raises(setilc.Diverged):
+        setilc.run(unanswered(), "run.ilc", rig=thousandth)
+    with setilc.open_run("run.ilc") as run:
+        figures = Figures(run)
+        (axes,) = canvas.drawn(figures.inputs, [0], False).axes
+        labels = axes.get_legend_handles_labels()[1]
+        assert labels == ["Trial 0", f"Trial {len(run) - 1} (a probe)"] and not figures.has_learned
+
+
+def test_the_words_are_split_by_output():
+    outputs = [setilc.Channel("a; b"), setilc.Channel("b (1)"), setilc.Channel("c")]
+    clauses = {0: "a; b, driven by u, lags by 1.5 ms", 1: "b (1), driven by v, is late"}
+    sentence = f"On the rig, {'; '.join(clauses.values())}. It is not linear: friction (c)."
+    assert learned.in_words(replace(curved_model(), sentence=sentence), outputs) == (
+        {i: f"{clause}." for i, clause in clauses.items()},
+        "The rig is not linear: friction (c).",
+    )
+    assert learned.in_words(curved_model(), outputs) == ({}, "It is bent.")
+
+
 def test_each_curve_is_drawn_with_its_words():
     experiment = small(inputs=[{"name": "u", "unit": "V"}])
     shapes = learned.curves(curved_model(), experiment, SWEEP)
     labels = [axes.get_title("left") for axes in canvas.drawn(response.curves, shapes).axes]
-    assert "A dead zone of 0.2 V." in labels[0] and labels[2] == "Added by position: u (mV)"
+    assert "A dead zone of 0.2 V." in labels[0] and labels[2].startswith(
+        "Added by position: u (mV)"
+    )
+    assert "too uncertain" in labels[2]
     # Half-way up from -0.5 to 0.5, an operator of radius r < 0.5 lags by r, or by 0.5 - r if less.
     (up, down), added = shapes[1].branches, -0.1 * 0.1 - 0.1 * 0.2
     assert (up[50], down[50]) == pytest.approx((added, -added))
