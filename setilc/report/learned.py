@@ -21,7 +21,7 @@ ABOUT_CURVES = (
     "is that of the linear part. The input passes through its own curve, and what position, speed "
     "or hysteresis add to it is in the input's unit."
 )
-UNNAMED = "This curve is too slight, or too uncertain, to name."
+UNNAMED = "It does not stand out clearly enough to be named."
 LOOP_POINTS = 101
 MARGIN = 0.15
 """A curve is drawn past where the rig has been by this share, to show how its band widens."""

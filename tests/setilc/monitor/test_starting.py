@@ -101,7 +101,7 @@ def test_another_port_keeps_the_link_s_options(operate, here, monkeypatch):
     assert me.window.setup.rig.url == "serial:COM7?baud=9600"
 
 
-@pytest.mark.parametrize("button", ["Go on…", "Play the best input…"])
+@pytest.mark.parametrize("button", ["Go on…", "Play the first input…"])
 def test_the_last_question_names_a_python_file_and_missing_limits(operate, here, button):
     (here / "bench.py").write_text("def play(u):\n    return u\n")
     keys = {"sample_time": 0.1, "samples": 9, "reference": ["t"], "initial_input": ["t/2"]}

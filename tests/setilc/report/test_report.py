@@ -3,6 +3,7 @@ import itertools
 import os
 from dataclasses import replace
 from html.parser import HTMLParser
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from scipy.signal import lfilter
 
 import setilc
+from controller.adapting.forms.shapes import Site
 from setilc.report import canvas, learned, response, views
 from setilc.report.figures import Figures
 from setilc_core.units import amount
@@ -133,6 +135,24 @@ def test_a_stalled_run_shows_what_was_tried(here):
         assert labels == ["Trial 0", f"Trial {len(run) - 1} (a probe)"] and not figures.has_learned
 
 
+def test_a_loops_band_is_the_scatter_of_loops_that_are_as_likely():
+    # Neighbouring weights trade against each other, as they do in a fit.
+    mixing = 0.01 * (np.eye(6) - np.eye(6, k=1))
+    site = SimpleNamespace(
+        kind="hysteresis", key=("hysteresis", 0, 0), size=3, travel=2, ends=(-1, 1)
+    )
+    u = np.array([-1.0, 1.0])
+
+    def loop(weights):
+        return learned._loop(Site.curve(site, [], weights, mixing @ mixing.T), u)
+
+    scatter = 2 * np.sqrt(np.sum([np.square(loop(each)[1]) for each in mixing.T], axis=0)).max(
+        axis=0
+    )
+    band = loop(np.zeros(6))[2]
+    assert np.all(band > 0.99 * scatter) and np.all(band < 1.3 * scatter)
+
+
 def test_the_words_are_split_by_output():
     outputs = [setilc.Channel("a; b"), setilc.Channel("b (1)"), setilc.Channel("c")]
     clauses = {0: "a; b, driven by u, lags by 1.5 ms", 1: "b (1), driven by v, is late"}
@@ -151,7 +171,7 @@ def test_each_curve_is_drawn_with_its_words():
     assert "A dead zone of 0.2 V." in labels[0] and labels[2].startswith(
         "Added by position: u (mV)"
     )
-    assert "too uncertain" in labels[2]
+    assert "does not stand out" in labels[2]
     # Half-way up from -0.5 to 0.5, an operator of radius r < 0.5 lags by r, or by 0.5 - r if less.
     (up, down), added = shapes[1].branches, -0.1 * 0.1 - 0.1 * 0.2
     assert (up[50], down[50]) == pytest.approx((added, -added))
