@@ -74,6 +74,8 @@ class Outline:
     file: str = ""
     periodic: bool = False
     """For a formula or a file. A wave always is periodic, and a move never."""
+    resample: bool = False
+    """For a file that has another sample time."""
 
 
 def read_number(text: str, what: str, positive: bool = False) -> float:
@@ -182,9 +184,10 @@ def _motion(outline: Outline) -> list[str]:
     if shape == "file":
         if not (file := outline.file.strip()):
             raise InputError("The data file is missing. Give its name.")
+        options = _columns(outputs) + ", resample: true" * outline.resample
         return [
             *_comment("What the outputs should do: a row for each sample, and a column for each."),
-            f"reference: {{file: {quoted(file)}{_columns(outputs)}}}",
+            f"reference: {{file: {quoted(file)}{options}}}",
             *repeats * periodic,
         ]
     samples = count_samples(outline.duration, outline.sample_time, periodic)

@@ -53,19 +53,26 @@ def ask_for_outline(path: Path) -> Outline:
     outputs = [_ask_for_output(name) for name in _ask_for_names("outputs", Output.name)]
     while True:
         outline = _ask_for_motion(Outline(rig, sample_time, tuple(inputs), tuple(outputs)), path)
-        if not _complains(outline, path) or not typer.confirm("Describe the motion again?", True):
+        if not _agrees(_complaint(outline, path), "Describe the motion again?"):
             return outline
 
 
-def _complains(outline: Outline, path: Path) -> bool:
-    """Say what is wrong with the experiment, if anything is."""
+def _agrees(complaint: str, question: str, about: str = "") -> bool:
+    """If there is a complaint, and it is `about` this, say it and offer a remedy."""
+    if not complaint or about not in complaint:
+        return False
+    say(complaint, style=STYLES["warn"])
+    return typer.confirm(question, True)
+
+
+def _complaint(outline: Outline, path: Path) -> str:
+    """Return what is wrong with the experiment, if anything is."""
     try:
         with remarks():
             load_text(experiment_text(outline, path), path)
     except InputError as error:
-        say(without_place(str(error), path), style=STYLES["warn"])
-        return True
-    return False
+        return without_place(str(error), path)
+    return ""
 
 
 def _ask_for_sample_time() -> str:
@@ -171,13 +178,14 @@ def _ask_for_motion(outline: Outline, path: Path) -> Outline:
 
 def _ask_for_file(outline: Outline, path: Path) -> Outline:
     outline = replace(outline, file=path_from(path.parent, _file(_ask("Data file", None, _file))))
-    if not _complains(outline, path) or not typer.confirm("Choose its columns?", True):
-        return outline
-    outputs = (
-        replace(output, column=_ask(f"  Column of {output.name}, by name or number", None))
-        for output in outline.outputs
-    )
-    return replace(outline, outputs=tuple(outputs))
+    if _agrees(_complaint(outline, path), "Choose its columns?", "`columns`"):
+        outputs = (
+            replace(output, column=_ask(f"  Column of {output.name}, by name or number", None))
+            for output in outline.outputs
+        )
+        outline = replace(outline, outputs=tuple(outputs))
+    resample = _agrees(_complaint(outline, path), "Resample it?", "`resample`")
+    return replace(outline, resample=resample)
 
 
 def _file(typed: str) -> Path:

@@ -63,15 +63,16 @@ def test_at_a_terminal_it_asks_and_asks_again(here):
     rig = ["COM3", "serial:COM3?baud=9600", "1 ms", "500", "", "1/500"]
     inputs = ["coil, Coil", "coil", "A", "", "-2", "-3", "2", "40"]
     outputs = ["gap, tilt", "µm", "", "90", "%", "", ""]
-    (here / "my r.csv").write_text("a,b,c\n0,0,0\n1,2,3\n2,5,7\n")
-    file = ["file", "", "'my r.csv'", "", "c", "4", ""]
+    (here / "my r.csv").write_text("time (s),a,b,c\n0,0,0,0\n1,1,2,3\n2,2,5,7\n")
+    file = ["file", "", "'my r.csv'", "", "c", "2", "n", ""]
     motion = [*file, "7", "sine", "0.0311", "0.04", "10", "50,5", "50.5", "", "2"]
     status, printed = answered([*rig, *inputs, *outputs, *motion])
     for advice in (
         "serial:COM3",
         "not a number",
         "answer 1/500",
-        "1 a, 2 b, 3 c",
+        "Column of tilt",
+        "Resample it?",
         "Describe the motion again?",
         "its own",
         "above the lowest",

@@ -68,6 +68,7 @@ class NewPage(QWidget):
         self.file, self.browse = QLineEdit(), theme.button("Choose…")
         self.file.setPlaceholderText("A table with a column for each output")
         self.periodic = QCheckBox("This is one period of a motion that never rests")
+        self.resample = QCheckBox("Resample the file, if it has another sample time")
         self.findings, self.banner = Findings(text_share=1), theme.label("banner", wrap=True)
         self.cancel, self.save = theme.button("Cancel"), theme.button("Save and go on…")
         self._arrange()
@@ -77,6 +78,7 @@ class NewPage(QWidget):
         self.rig.editTextChanged.connect(self._changed)
         self.shape.currentIndexChanged.connect(self._changed)
         self.periodic.toggled.connect(self._changed)
+        self.resample.toggled.connect(self._changed)
         self.browse.clicked.connect(self._ask_for_file)
         self.cancel.clicked.connect(lambda: back())
         self.save.clicked.connect(self._ask_where)
@@ -125,6 +127,7 @@ class NewPage(QWidget):
                 self.shape,
                 theme.row((self._lasts, 1), (self.duration, 2), (self.file, 2), self.browse),
                 self.motion,
+                self.resample,
                 self.periodic,
             ),
         )
@@ -144,6 +147,7 @@ class NewPage(QWidget):
             self.duration.text(),
             self.file.text(),
             self.periodic.isChecked(),
+            self.resample.isChecked(),
         )
 
     @property
@@ -187,7 +191,7 @@ class NewPage(QWidget):
         from_file, periodic = shape == "file", shape in WAVES
         self.motion.show_only(("name", *ASKED.get(shape, ("start", "end"))))
         self.duration.setVisible(not from_file)
-        for part in (self.file, self.browse):
+        for part in (self.file, self.browse, self.resample):
             part.setVisible(from_file)
         self.periodic.setVisible(shape in ("formula", "file"))
         lasts = f"Seconds that a {'period' if periodic else 'trial'} lasts"

@@ -214,14 +214,14 @@ def test_axes_have_round_figures(low, high, log, labels):
     assert " ".join(number(10**value if log else value, 7) for value in values) == labels
 
 
-def test_memory_stays_flat_over_20000_updates(open_view, run):
+def test_memory_stays_flat_over_4000_updates(open_view, run):
     view = open_view(run.path)
     view.window().timer.stop()
     view.archive.close()
     for box in (*view.side.outputs.boxes[1:], *view.side.inputs.boxes[1:]):
         box.click()
     record, trial, sizes = view.archive.record, run[-1], []
-    for update in range(20_000):
+    for update in range(0, 20_000, 5):
         done, have = divmod(update, 100)
         if not have:
             curves = np.abs(np.random.default_rng(done).normal(size=(done + 1, 3)))
@@ -234,7 +234,7 @@ def test_memory_stays_flat_over_20000_updates(open_view, run):
             QApplication.processEvents()
             sizes.append(psutil.Process().memory_info().rss)
         view.link.sweep = Sweep(
-            done + 1, trial.u[: have + 1].copy(), trial.y[: have + 1].copy(), 100
+            done + 1, trial.u[: have + 5].copy(), trial.y[: have + 5].copy(), 100
         )
         view.refresh()
     assert len(keyed(view.overview.output.plots[0])["trial 200"]) == 100

@@ -100,17 +100,21 @@ def test_closing_offers_to_save_and_stays_if_that_fails(operate, here):
     assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o640
 
 
-def test_the_form_chooses_among_the_columns_of_a_file(operate, here):
-    (here / "r.csv").write_text("a,b\n0,0\n1,2\n2,5\n")
+def test_the_form_chooses_a_files_column_and_resamples_it(operate, here):
+    (here / "r.csv").write_text(
+        "time (ms),a,b\n" + "".join(f"{2 * k},{k},{4 * k}\n" for k in range(9))
+    )
     me = operate()
     me.click("New…")
     form = me.window.page
     me.pick(form.shape, "File")
     me.type(form.file, "r.csv")
-    me.until(lambda: "1 a, 2 b" in form.findings.text.toPlainText())
+    me.until(lambda: "2 a, 3 b" in form.findings.text.toPlainText())
     me.type(form.motion.rows[0]["column"], "b")
+    me.click(form.resample.text())
     me.until(lambda: form.findings.reference.plots)
-    assert form.findings.reference.plots[0].lines[-1].y.tolist() == [0, 2, 5]
+    drawn = form.findings.reference.plots[0].lines[-1]
+    np.testing.assert_allclose(drawn.y, 2 * np.arange(17), atol=1e-6)
     me.click("Cancel")
     assert me.window.page is form
     me.click("Discard them")
