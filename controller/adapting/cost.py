@@ -26,6 +26,8 @@ from plant_sim.matrices import increments
 from setilc_core.signals import Array, Signal
 
 CARE = 1.5
+UNNOTICED = 1e-4
+"""A ripple of this share of an input's travel is not worth more work."""
 IDLE = 0.05
 """Where no error counts, this share of the weight makes a step carry on from its neighbours."""
 FORESIGHT, MOST_FORESIGHT = 0.1, 1e5
@@ -106,7 +108,9 @@ class Cost:
         if varied is not None:
             pull -= boost * varied.respond_transposed(varied.simulate(u))[:, learn]
         level = inner(weight * e, e) + inner(self._input * u[:, learn], u[:, learn])
-        return Quadratic(level, pull, curvature, inverse), gains
+        noise = belief.spread * float(belief.noise.deviation**2 @ weight.sum(axis=0))
+        tiny = UNNOTICED * np.ptp(belief.u, axis=0)
+        return Quadratic(level, pull, curvature, inverse, noise, tiny), gains
 
     @cached_property
     def _final_V(self) -> float:

@@ -25,6 +25,10 @@ class Quadratic:
     curvature: Operator
     rough_inverse: Callable[[Array | float], Operator]
     """Nearly inverts the curvature, with a spectrum added to it."""
+    noise: float = 0.0
+    """What noise adds to the cost, whatever x is."""
+    tiny: Array | float = 0.0
+    """A change of x that nobody would notice."""
 
     def scaled(self, share: float) -> "Quadratic":
         """Return the one whose minimum is this share of the way."""
@@ -102,8 +106,8 @@ def _descend(
         values = [value + size * move for value, move in zip(values, moves, strict=True)]
         left -= size * (2 * slope - size * curve)
         # A ripple in x costs next to nothing, so the cost alone cannot say when to stop.
-        still = np.abs(size * direction).max() < RIPPLE * np.abs(x).max()
-        if still and size * inner(direction, downhill) < TOLERANCE * left:
+        still = (np.abs(size * direction) < RIPPLE * np.abs(x).max() + cost.tiny).all()
+        if still and size * inner(direction, downhill) < TOLERANCE * (left + cost.noise):
             break
     return x
 

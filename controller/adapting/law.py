@@ -21,7 +21,7 @@ class AdaptingLaw:
         self._learner, self._learn = learner, learner.learned
         self._target, self._doubted = learner.problem.reference, False
         # An input that already moves the rig may leave so little error that FIRST would add to it.
-        self._first_probe = FIRST / 10 if np.ptp(u, axis=0).any() else FIRST
+        self._first_probe = FIRST / 10 if np.ptp(u[:, self._learn], axis=0).any() else FIRST
         self._begin(u, y, self._first_probe)
 
     def _begin(self, u: Signal, y: Signal, probe: float) -> None:

@@ -13,6 +13,8 @@ FIRST = 1e-4
 """The size of the first probe, as a share of its input's range."""
 AIM, ENOUGH = 0.25, 0.04
 """The answer that is sought, and one that will do, as shares of the first trial's error."""
+AT_WORST = 0.6
+"""The next probe's answer may be this share, should all that looks like noise be the last one's."""
 NEARLY = 0.7
 """An answer that may be this near what is sought will do too, since a larger probe could not."""
 BROAD = 0.01
@@ -55,7 +57,7 @@ class Probes:
         before = answer if self._problem.periodic else answer[: 1 + len(answer) // 30]
         answer = answer - before.mean(axis=0)
         # The noise is only known to lie between its white part and all that trial 0 held. So the
-        # next probe is sized by the most that this one did, and the last is known by the least.
+        # answer, too, has a most and a least.
         white, found = 2 * self._white**2, 2 * belief.noise.deviation**2
         loud = np.clip(2 * belief.bands.variance(belief.noise.ceiling), found, 100 * found)
         power = (answer**2).mean(axis=0)
@@ -67,7 +69,8 @@ class Probes:
         reached, surely = ((shares * each / aim).max(axis=1) + TINY for each in (most, least))
         enough = (surely > ENOUGH / AIM) | (reached > NEARLY)
         self.done = bool((enough | (self._size >= LARGEST)).all())
-        self._size = np.minimum(self._size / reached, ground.largest_probe(self._size, reached))
+        likely = np.maximum(surely, reached * AIM / AT_WORST)
+        self._size = np.minimum(self._size / likely, ground.largest_probe(self._size, reached))
         self.count += 1
 
     def _aim(self, noise: Array, crest: Array) -> Array:

@@ -23,6 +23,7 @@ HARDLY = 0.25
 share would stop a rig that sticks or saturates softly."""
 GROWN, DOUBLED = 1.2, 1.8
 """How far an input's span may grow in vain: if the output stands still, and if it moves."""
+FROM_REST = 1e12
 WEAKEST = 0.05
 """An adapting law may make up for a rig that has this share of its model's gain, and no less."""
 WARN_AT, STOP_AT = 2.0, 4.0
@@ -164,7 +165,9 @@ def fruitless(past: History) -> str | None:
     # Until the rig follows its reference, a dead zone may need the growth, and noise may feign it.
     following = (effort.error < 0.8 * past.problem.reference.std(axis=0)).any()
     no_better = (np.array(now.left_rms) >= effort.error).all() and now.scaled_left > past.floor
-    if following and no_better and growth > DOUBLED and now.max_input > past.foreseen_input:
+    # A probe is not meant to help, and an input that began at rest has nothing to double.
+    doubled = not now.probe and DOUBLED < growth < FROM_REST and now.max_input > past.foreseen_input
+    if following and no_better and doubled:
         return (
             f"the input has grown {growth:.2g}-fold, and the error has not fallen. {_advice(past)}"
         )

@@ -51,7 +51,7 @@ class Curved:
         best = last = Weighed(steps, self._grid, self._guess.regauged(steps)).with_ratios()
         if newest.size > least or not self._settled or (len(delays) > 1 and not last.explains):
             best = min(self._options(last, delays), key=lambda each: each.cost)
-        self._guess, self._settled = best.guess, best.explains or best.cost > last.cost - SETTLED
+        self._guess, self._settled = best.guess, best.good or best.cost > last.cost - SETTLED
         rig = Ensemble(best.impulses(normal, draws), self._grid.periodic, best.guess.curves)
         # A smooth response can mimic one curved answer, and is then wrong about the next, larger
         # one. So curves that explain everything, having paid once to be chosen, do not pay again.
@@ -65,7 +65,7 @@ class Curved:
             straight = Weighed(last.steps, self._grid, self._straight).with_ratios()
 
         def explained() -> bool:
-            return any(each.explains for each in options[1:])
+            return any(each.good for each in options[1:])
 
         for _ in range(SEARCHES * (not explained())):
             straight, before = straight.with_ratios(delays), straight.cost
@@ -89,7 +89,7 @@ def _refined(start: Weighed, delays: Indices, barred: set[Key]) -> Weighed:
         return start
     best = now = improved(now.with_ratios()).with_ratios(delays)
     for _ in range(ROUNDS):
-        if now.explains:
+        if now.good:
             break
         now, before = improved(now).with_ratios(), now.cost
         best = min(best, now, key=lambda each: each.cost)

@@ -23,6 +23,8 @@ from setilc_core.signals import Array
 
 CURVE = 15.0
 """What a curve must add to the log-likelihood, beside the price of its terms."""
+LITTLE = 0.005
+"""As a share of the answers."""
 HOPE = 8.0
 """A new shape or pole is weighed as if it would leave this many times less of the misfit."""
 SPREAD = 0.1
@@ -98,6 +100,13 @@ class Weighed:
         """It leaves nothing but noise."""
         scatter = 1.2 + 4 * np.sqrt(2 / (self.steps.bands.widths * len(self.steps)))
         return bool((self._left < scatter * self._floor).all())
+
+    @property
+    def good(self) -> bool:
+        """It `explains`, or has curves that leave so little that others are not worth seeking."""
+        moved = np.mean([self.steps.bands.variance(step.seen.moved) for step in self.steps], axis=0)
+        little = (self.steps.excess(self._left, self._floor) < LITTLE**2 * moved).all()
+        return self.explains or bool(self.guess.curves and little)
 
     def answers(self, i: int, hopeful: bool) -> Answers:
         """Return an output's steps, weighed by what the guess leaves of them, band by band."""
