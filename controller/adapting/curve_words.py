@@ -11,6 +11,8 @@ from setilc_core.units import amount
 
 NOTABLE = 0.03
 """A smaller change of gain or stiffness is not worth a word."""
+NARROW = 0.1
+"""As a share of the input's travel."""
 DEAD, ALIVE = 0.15, 0.7
 """In a dead zone the slope is below the first share of that at full travel. Unlike a square
 law's, it is above the second share soon after."""
@@ -28,6 +30,10 @@ def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signa
             return f"friction worth {worth}" * (curve.kind == "speed" and friction > 0)
         width = 2 * lag / np.ptp(curve.seen)
         said = curve.kind == "hysteresis" and width >= 0.005
+        # Slack that is all taken up early in the travel does what friction does.
+        early = curve.x < NARROW * np.ptp(curve.seen)
+        if said and -curve.y[early] @ curve.x[early] > 0.7 * lag:
+            return f"friction or backlash worth {amount(lag, drive.unit, 2)}"
         return f"hysteresis of {100 * width:.0f} % of the travel" * bool(said)
     x = u[:, curve.input] if curve.kind == "input" else y[:, curve.output]
     rest = float(np.mean(x) if rig.periodic else x[0])

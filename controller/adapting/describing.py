@@ -22,7 +22,7 @@ from setilc_core.signals import Array
 FREQUENCIES = 240
 SPOKEN = 4
 """The sentence describes at most so many outputs."""
-NEEDED = 10.0
+NEEDED = 4.0
 """A curve is spoken of if it explains this many times the power that the whole model leaves."""
 MARGIN = 0.25
 """A curve is kept for this share of its travel beyond where the rig has been."""

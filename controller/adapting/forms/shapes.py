@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.adapting.curves import LOADS, Curve, Kind, ahead, slack, speed
 from controller.adapting.evidence import TINY
@@ -19,6 +20,8 @@ RADII = np.array([0.015, 0.04, 0.08, 0.14, 0.22, 0.32])
 FLATTEST = 0.02
 """A rising curve keeps this share of its mean slope. Less would make the input chatter in a dead
 zone, and more would misplace its edges."""
+ALL_BUT_FLAT = 0.2
+"""As a share of the steepest slope."""
 MOST_SLACK = 0.8
 """The share of the drive that hysteresis may take. Nearer 1, it is slow to undo."""
 BEYOND = 2.0
@@ -146,7 +149,9 @@ class Site:
         terms = np.hstack([self._terms(shape, x) for shape in shapes])
         y, band = terms @ weights, 2 * np.sqrt(np.einsum("xi,ij,xj->x", terms, covariance, terms))
         if not self.loads:
-            y = _rising(x, x + y, int(np.searchsorted(x, self._rest)))
+            unseen = (x[1:] <= self.ends[0]) | (x[:-1] >= self.ends[1])
+            anchor = int(np.searchsorted(x, self._rest))
+            y = _rising(x, x + y, anchor, unseen & (self.kind == "input"))
         return Curve(*self.key, x, y, band, lead=self.lead, seen=self.ends)
 
     def settled(self, shapes: list[Shape], weights: Array) -> tuple[list[Shape], Array]:
@@ -223,7 +228,14 @@ def _friction(x: Array, slip: float) -> Array:
     return np.asarray(0.1 * np.tanh(x / slip)[..., None])
 
 
-def _rising(x: Array, y: Array, anchor: int) -> Array:
-    rises = np.append(0, np.cumsum(np.maximum(np.diff(y), FLATTEST * np.diff(x))))
-    anchor = min(anchor, len(x) - 1)
+def _rising(x: Array, y: Array, anchor: int, unseen: NDArray[np.bool_]) -> Array:
+    """Return the table with no slope below FLATTEST, and the same value at `anchor`.
+
+    A dead zone may end just beyond where the rig has been. So where the curve is `unseen` and all
+    but flat, it is taken to be as steep as anywhere, which keeps a step into it short.
+    """
+    slopes = np.maximum(np.diff(y) / np.diff(x), FLATTEST)
+    steepest = slopes[~unseen].max()
+    slopes[unseen & (slopes < ALL_BUT_FLAT * steepest)] = steepest
+    rises, anchor = np.append(0, np.cumsum(slopes * np.diff(x))), min(anchor, len(x) - 1)
     return np.asarray(y[anchor] + rises - rises[anchor])
