@@ -167,7 +167,10 @@ def fruitless(past: History) -> str | None:
     no_better = (np.array(now.left_rms) >= effort.error).all() and now.scaled_left > past.floor
     # A probe is not meant to help, and an input that began at rest has nothing to double.
     doubled = not now.probe and DOUBLED < growth < FROM_REST and now.max_input > past.foreseen_input
-    if following and no_better and doubled:
+    # One step too far is mended by the next, so the input must have grown twice running.
+    before = past.trial.u - past.answer.step
+    again = (np.ptp(past.trial.u, axis=0) > np.ptp(before, axis=0)).any()
+    if following and no_better and doubled and again and effort.growth(before).min() > GROWN:
         return (
             f"the input has grown {growth:.2g}-fold, and the error has not fallen. {_advice(past)}"
         )

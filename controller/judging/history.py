@@ -162,6 +162,9 @@ class History:
         self.effort.take(trial, metrics, answer)
         if not metrics.probe:
             self.errors.take(error, self.floor)
+            # An adapting law tells noise from its own mistakes, so what it calls noise is no rise.
+            if metrics.adapted:
+                self.errors.growth = min(self.errors.growth, error / (self.floor or 1e-300))
         # An adapting law's step grows as it comes to trust its model.
         if not metrics.adapted:
             self.steps.take(metrics.scaled_change)

@@ -181,6 +181,7 @@ class Screen:
                 moved=moved * float(self._scales[i]),
                 scatter=partial(lambda i: float(scatter()[i]), i),
                 new_ground=first or share > NEW_GROUND,
+                grown=bool((np.ptp(u, axis=0) > np.ptp(self.u, axis=0)).all()),
                 probe=self._learning.probing,
                 modelled=problem.modelled,
                 adapted=self._learning.adapting and bool(self._misses),

@@ -158,3 +158,10 @@ def test_a_quick_answer_to_a_unit_step_is_no_wrap(model):
 
     run = followed(one_late, np.ones((100, 1)), model=model)
     assert (run.alarm, run.set_aside) == (None, [])
+
+
+@pytest.mark.parametrize(("at", "spoil"), [(3, lambda y: y + 0.8), (4, lambda y: 0 * y)])
+def test_with_no_model_a_gross_mishap_after_a_large_step_is_set_aside(at, spoil):
+    count = iter(range(99))
+    run = followed(lambda u: spoil(SERVO(u)) if next(count) == at else SERVO(u), MOVE, trials=10)
+    assert (run.alarm, run.set_aside) == (None, [at]) and run.peak_input < 1.3

@@ -54,6 +54,8 @@ class Expectation:
     """What the model's stated uncertainty adds. It is dear to work out."""
     new_ground: bool
     """The step is large beside the input before it, so no trial tells what it should do."""
+    grown: bool
+    """The input spans more than the one before."""
     first: bool
     """No trial has been learned from yet, so the rig may rest anywhere."""
     probe: bool
@@ -69,11 +71,15 @@ def blank(trace: Trace, known: Expectation) -> Fault | None:
     name = trace.channel.name
     if known.lively and not np.ptp(trace.y):
         return Fault(f"{name} reads {trace.y[0]:g} throughout", CHECK_SENSOR)
-    should = min(trace.predicted.std(), (trace.predicted - trace.expected).std())
-    if not known.first and should > max(
-        10 * trace.y.std(), 5 * known.noise, SLIGHT * trace.scale, size(trace.expected)
-    ):
-        return Fault(f"{name} is blank, where it should have moved", CHECK_SENSOR)
+    should = float(min(trace.predicted.std(), (trace.predicted - trace.expected).std()))
+    if known.first or should <= max(10 * trace.y.std(), 5 * known.noise, SLIGHT * trace.scale):
+        return None
+    # A large step may have stilled the output, unless it made the input larger.
+    if should > size(trace.expected) or (known.grown and trace.y.std() < 2 * trace.white):
+        return Fault(
+            f"{name} is blank, where it should have moved",
+            CHECK_SENSOR * (should > size(trace.expected)),
+        )
     return None
 
 
@@ -178,7 +184,11 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
     No small step can rescale or offset a whole recording, so those shapes are let off less.
     """
     channel, surprise = trace.channel, size(trace.surprise)
-    if not (excess := _excess(trace, known)) > 0:
+    # No error of the model moves the first sample, so a gross offset is a fault after any step.
+    first = abs(float(trace.surprise[0]))
+    offset = trace.surprise.std() < EXPLAINED * surprise < first and not known.first
+    gross = offset and first > trace.scale / 2 and known.doubt < math.inf and not known.modelled
+    if not ((excess := _excess(trace, known)) > 0 or gross):
         return None
     slight, ordinary, factor = surprise < 0.25 * trace.scale, known.new_ground, _factor(trace)
     if factor is not None and not (
@@ -186,13 +196,6 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
     ):
         what = f"{channel.name} is {number(factor, 3)} times as large as expected"
         return Fault(what + ", as if in another unit" * (abs(factor) > 20), slight=slight)
-    # No error of the model moves the first sample.
-    first = abs(float(trace.surprise[0]))
-    offset = (
-        float(trace.surprise.std()) < EXPLAINED * surprise
-        and first > surprise / 2
-        and not known.first
-    )
     if offset or (excess > 6 * known.moved and not (known.new_ground or known.probe)):
         what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
         starts = f", and starts {channel.amount(first)} off" if offset else ""
