@@ -23,7 +23,9 @@ def offsets(belief: Belief, reference: Signal) -> Array:
     at_rest = belief.rig.periodic | (np.abs(opening.mean(axis=0) - reference[0]) > CLEAR * chance)
     if not at_rest.any():
         return np.zeros(reference.shape[1])
-    return np.where(at_rest & _blocks_dc(belief), (reference - belief.y).mean(axis=0), 0)
+    # Easing into an angle gives its speed an error with a mean, so the first quarter is left out.
+    later = (reference - belief.y)[0 if belief.rig.periodic else len(reference) // 4 :]
+    return np.where(at_rest & _blocks_dc(belief), later.mean(axis=0), 0)
 
 
 def _blocks_dc(belief: Belief) -> NDArray[np.bool_]:
