@@ -68,6 +68,7 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         whole(stated) if problem.modelled else None,
         delays,
         curves,
+        impulse=_impulse(problem, learn, rig),
     )
 
 
@@ -124,6 +125,15 @@ def _of_curves(problem: Problem, curves: Curves, alone: bool) -> str:
 
     found = [curve.words + place(curve) for curve in curves if curve.words]
     return f" It is not linear: {', and '.join(found)}." if found else ""
+
+
+def _impulse(problem: Problem, learn: list[int], rig: Ensemble) -> Array:
+    """An input that does not learn keeps its stated response. Single precision halves the file."""
+    impulse = np.zeros((rig.outputs, len(problem.channels), rig.samples))
+    if len(learn) < len(problem.channels):
+        impulse = impulse_response(problem.plant)
+    impulse[:, learn] = rig.impulses[0]
+    return np.asarray(impulse.transpose(2, 0, 1).astype(np.float32))
 
 
 def _members(problem: Problem, learn: list[int], rig: Ensemble, bins: Indices) -> Complex:

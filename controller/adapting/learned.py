@@ -34,6 +34,8 @@ class LearnedModel:
     """Each path's dead time in whole samples, as (outputs, inputs). The responses include it."""
     curves: Curves = field(default_factory=Curves)
     """The rig's nonlinearity. Where there is any, the responses are from the drive v to h(y)."""
+    impulse: Array | None = None
+    """The response to a pulse, as (lags, outputs, inputs). It has every frequency's detail."""
 
     @classmethod
     def of(cls, arrays: Mapping[str, Any]) -> "LearnedModel":

@@ -34,6 +34,8 @@ MARGIN = 0.05
 """A reference may pass the learned range by this share of it, unremarked."""
 OUT_OF_BAND = 0.01
 """The same for its share that lies outside the band."""
+POOR = 0.1
+WHY = "The run may need more trials, or the rig may be one that no filter of this length inverts."
 OVERRULED = 1.3
 """The run's own curves give way only to others that do this many times better."""
 
@@ -98,7 +100,13 @@ class Feedforward:
 
     def taps(self, length: int | None = None) -> Taps:
         """Return the best filter of this length, or else the one that is in use."""
-        filter = self.filter if length is None else self._of_length(length)
+        return self._own_taps if length is None else self._described(self._of_length(length))
+
+    @cached_property
+    def _own_taps(self) -> Taps:
+        return self._described(self.filter)
+
+    def _described(self, filter: Filter) -> Taps:
         taps = filter.taps[:, 0, 0] if filter.taps[0].size == 1 else filter.taps
         return Taps(taps, filter.preview, filter.offset, self._shortening.error(filter))
 
@@ -114,6 +122,8 @@ class Feedforward:
             self._out_of_range(r) + self._out_of_band(r, periodic) + self._cut(wanted, u)
         ):
             warn(caution)
+        if (error := self.taps().error) > POOR:
+            warn(f"The feedforward leaves {100 * error:.0f} % of even the learned motion. {WHY}")
         return u
 
     def __repr__(self) -> str:
@@ -129,7 +139,7 @@ class Feedforward:
         lines = [
             f"The feedforward was learned with {', '.join(ranges[:4])}{more}, and holds "
             f"{band}to {amount(self.bandwidth, 'Hz', 2)}.",
-            repr(self.taps()),
+            repr(self.taps()) + f" {WHY}" * (self.taps().error > POOR),
         ]
         if kinds := sorted({curve.kind for curve in self.filter.curves}):
             lines.append(f"Around the taps it undoes the rig's curves: {', '.join(kinds)}.")

@@ -26,6 +26,8 @@ PIECES = 16
 """The doubt comes from leaving out each of this many pieces of the trial in turn."""
 MUCH_BETTER = 0.7
 """More delay, jerk or friction is kept if it leaves less than this share of the error."""
+BETTER = 0.99
+"""The same for a fraction of a sample's delay."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,8 @@ class _Fit:
 
     def choose(self, dead_time: int) -> tuple[float, list[int]]:
         """Return the delay, and the terms that stand out from their doubt."""
+        from scipy.optimize import minimize_scalar
+
         kept = [n for n in range(len(TERMS)) if n != JERK]
 
         def left(delay: float, kept: list[int]) -> float:
@@ -165,6 +169,9 @@ class _Fit:
             errors = np.array([with_slip(slip, delay) for delay in tried])
             # Delay and velocity can stand in for each other, so the least delay that fits is taken.
             delay = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
+            near = max(delay - 0.5, 0), delay + 0.7
+            finer = minimize_scalar(partial(with_slip, slip), bounds=near, options={"xatol": 3e-3})
+            delay = float(finer.x) if finer.fun < BETTER * with_slip(slip, delay) else delay
             slip = min(SLIPS, key=partial(with_slip, delay=delay))
         with_slip(slip, delay)
         kept.remove(FRICTION)

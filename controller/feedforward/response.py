@@ -53,30 +53,39 @@ def known_response(problem: Problem, learned: LearnedModel | None) -> Known:
     """Return what the trials showed, or else the stated model."""
     samples = fft.next_fast_len(max(problem.setup.samples, FEWEST_SAMPLES), real=True)
     angles = np.linspace(0, np.pi, samples + 1)
-    if learned is not None:
-        return _interpolated(learned, angles)
-    fading = FADING / samples
-    gain = frequency_response(problem.plant, angles - 1j * fading)[1]
-    return Known(gain, np.zeros(gain.shape), fading)
+    if learned is None:
+        fading = FADING / samples
+        gain = frequency_response(problem.plant, angles - 1j * fading)[1]
+        return Known(gain, np.zeros(gain.shape), fading)
+
+    from scipy.interpolate import make_interp_spline
+
+    at, fading = np.abs(np.angle(learned.points)), float(np.log(np.abs(learned.points[0])))
+    doubt = np.sqrt(np.mean(np.abs(learned.members[1:] - learned.members[0]) ** 2, axis=0))
+    doubt = make_interp_spline(at, doubt, k=1)(np.clip(angles, at[0], at[-1]))
+    if learned.impulse is None:
+        return Known(_between(at, learned.members[0], angles), doubt, fading)
+    if problem.periodic:
+        return Known(_between_harmonics(learned.impulse.astype(float), angles), doubt, fading)
+    faded = learned.impulse * np.exp(-fading * np.arange(len(learned.impulse)))[:, None, None]
+    return Known(fft.rfft(faded, 2 * samples, axis=0), doubt, fading)
 
 
-def _interpolated(learned: LearnedModel, angles: Array) -> Known:
-    from scipy.interpolate import CubicSpline, make_interp_spline
+def _between(at: Array, gain: Response, angles: Array) -> Response:
+    """Interpolate a response. That at -ω is the conjugate of that at ω, which bridges zero."""
+    from scipy.interpolate import CubicSpline
 
-    at = np.abs(np.angle(learned.points))
-    gain, others = learned.members[0], learned.members[1:]
-    doubt = np.sqrt(np.mean(np.abs(others - gain) ** 2, axis=0))
-    # A delay turns the phase faster than the stored frequencies follow, so it is set aside.
-    delays = np.zeros((1, 1)) if learned.delays is None else np.nan_to_num(learned.delays)
-    gain = gain * np.exp(1j * at[:, None, None] * delays)
-    # The response at -ω is the conjugate of that at ω, which carries the spline through zero.
-    mirrored = np.flatnonzero(at > 0)[:8][::-1]
+    mirrored = np.arange(min(len(at), 8))[::-1]
     spline = CubicSpline(np.append(-at[mirrored], at), np.vstack([gain[mirrored].conj(), gain]))
-    return Known(
-        spline(np.minimum(angles, at[-1])) * np.exp(-1j * angles[:, None, None] * delays),
-        make_interp_spline(at, doubt, k=1)(np.clip(angles, at[0], at[-1])),
-        float(np.log(np.abs(learned.points[0]))),
-    )
+    return np.asarray(spline(np.minimum(angles, at[-1])))
+
+
+def _between_harmonics(impulse: Array, angles: Array) -> Response:
+    """A delay turns the phase too fast to interpolate, so it is set aside meanwhile."""
+    delays = np.argmax(np.abs(impulse) > np.abs(impulse).max(axis=0) / 2, axis=0)
+    at = 2 * np.pi * fft.rfftfreq(len(impulse))[1:]
+    prompt = fft.rfft(impulse, axis=0)[1:] * np.exp(1j * at[:, None, None] * delays)
+    return np.asarray(_between(at, prompt, angles) * np.exp(-1j * angles[:, None, None] * delays))
 
 
 def convolved(impulse: Array, signal: Signal, periodic: bool) -> Signal:

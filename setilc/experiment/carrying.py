@@ -104,9 +104,12 @@ def _corrected(
     run: RunReader, experiment: Experiment, orders: Sequence[int], curves: Curves
 ) -> list[Candidate]:
     """Realise the learned response with each of these bounds on its order."""
-    if not (stored := run.learned()):
-        return []
     problem, feedback = experiment.problem, experiment.feedback
+    if (
+        not (stored := run.learned())
+        or len(experiment.inputs) * len(experiment.outputs) > MAX_STATES
+    ):
+        return []
     if any(len(getattr(problem.model.plant, name)) > 1 for name in "ABCD"):
         raise InputError(
             f"The model of {run.path} varies with time, so its correction makes no model for "

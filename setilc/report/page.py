@@ -74,6 +74,7 @@ def _render(run: StoredRun) -> str:
         comparison=[] if progress.replay else list(tables.comparison(run, metrics)),
         table=tables.by_trial(run),
         parts=drawn,
+        gains=tables.gains(run),
         settings=_settings(run, progress.rig),
         events=events[: MOST_EVENTS // 2] + events[MOST_EVENTS // 2 + omitted :],
         omitted=omitted,

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
+from controller.feedforward.feedforward import Feedforward
 from controller.metrics import Metrics
 from setilc import overview, wording
 from setilc.report.figures import Figures
 from setilc.stored import StoredRun
+from setilc_core.errors import InputError
 from setilc_core.units import amount
 
 Table: TypeAlias = tuple[list[str], list[list[str]]]
@@ -34,6 +36,19 @@ def by_output(run: StoredRun, figures: Figures | None) -> Table:
         for i, channel in enumerate(outputs)
     ]
     return ["Output", *columns], rows
+
+
+def gains(run: StoredRun) -> tuple[Table, str] | None:
+    """Return the feedforward's gains and a sentence on them, if the run has any."""
+    if run.reader.progress().replay or not run.improved:
+        return None
+    try:
+        found = Feedforward(run.reader, run.experiment.problem).gains
+    except InputError:
+        return None
+    header = ["Gain", *(f"{axis.output} to {axis.input}" for axis in found.axes)]
+    rows = [[name.capitalize(), *(str(axis[name]) for axis in found.axes)] for name in found]
+    return (header, rows), found.sentence
 
 
 def by_trial(run: StoredRun) -> Table:

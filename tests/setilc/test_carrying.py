@@ -1,10 +1,14 @@
 """A new reference starts from what an earlier run learned, and `export --model` writes it."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import io, signal
 
 import setilc
+from controller.adapting.curves import Curves
 from tests.support import families
 from tests.support.courses import family_keys
 
@@ -131,3 +135,49 @@ def test_a_loop_with_integral_action_and_no_model_carries_over(keys, here):
     setilc.run(setilc.build(trials=12, **keys), "first.ilc").close()
     with setilc.run(setilc.build(trials=1, **keys | CARRIED)) as run:
         assert run.rms_error[0] < 0.006
+
+
+def test_a_long_learned_delay_stays_a_delay(here):
+    rig = families.rig("exact", 77)
+    r, other = (np.pad(each, ((300, 0), (0, 0))) for each in (rig.reference, -rig.reference / 2))
+
+    def late(u):
+        return rig.play(np.pad(u, ((280, 0), (0, 0)))[:700])
+
+    keys = family_keys(rig, False, reference=r, trials=8)
+    with setilc.run(setilc.build(**keys), "first.ilc", rig=late) as run:
+        run.export("rig.npz", model=True)
+    with np.load("rig.npz") as saved:
+        assert 270 < saved["delay"] < 290 and len(saved["A"]) < 12
+    carried = setilc.build(**keys | CARRIED | {"reference": other})
+    assert rms(other - late(carried.problem.initial_input)) < 0.01 * rms(other)
+
+
+def test_a_simulator_teaches_its_curves_to_a_rig_that_differs(here):
+    rig = families.rig("saturating", 77)
+
+    def simulator(u):
+        return rig.plant(u)
+
+    simulator.simulated = True
+    keys = family_keys(rig, False, trials=10)
+    with setilc.run(setilc.build(**keys), "first.ilc", rig=simulator) as run:
+        curves, feedforward = run.learned.curves, run.feedforward()
+        assert run.simulated and curves
+    experiment = setilc.build(**keys | CARRIED | {"trials": 6})
+    assert [c.kind for c in Curves.of(experiment.problem.carried)] == [c.kind for c in curves]
+    with setilc.run(experiment, rig=lambda u: 1.03 * rig.play(u)) as run:
+        assert not run.simulated and any("SIMULATED" in event.message for event in run.events)
+        assert np.array_equal(run.u[0], feedforward(rig.reference))
+        assert run.rms_error[0] < 0.04 * rms(rig.reference) and run.rms_error[-1] < 2 * rig.sigma
+
+
+def test_a_run_of_release_1_1_that_carried_habits_goes_on_and_serves_as_a_model(here):
+    shutil.copy(Path(__file__).parents[1] / "promises" / "habits.ilc", "first.ilc")
+    rig = families.rig("friction", 3)
+    with setilc.resume("first.ilc", rig=rig.play, trials=6) as run:
+        assert "extra" in run.experiment.problem.carried
+        assert run.rms_error[3:].max() < 1.5 * run.rms_error[2]
+        keys = family_keys(rig, reference=-0.8 * run.r[0]) | CARRIED
+    u = setilc.build(**keys).problem.initial_input
+    assert rms(keys["reference"] - rig.plant(u)) < 0.02 * rms(keys["reference"])
