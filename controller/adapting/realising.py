@@ -17,7 +17,9 @@ RELOCATIONS = 8
 BEST_KNOWN = 2e-3
 """No gain is trusted beyond this share of itself."""
 LONGEST_DELAY = 100
-"""Dead time is searched for this far beyond the one that the run found."""
+"""Dead time is searched for this far from either end of where it may lie."""
+SLOW = 12
+"""The lag is measured at so many of the lowest frequencies."""
 IN_STATES = 32
 """A delay up to this many samples becomes states, so that A, B, C and D say all."""
 RADIUS = 1 - 1e-7
@@ -125,11 +127,17 @@ def _delays(z: Complex, gain: Complex, weight: Array, found: int) -> list[tuple[
         path = _fit(z, gain, weight, 4, delay, False, True)
         return float(np.linalg.norm(weight * (path.at(z) - gain)))
 
-    soonest = max(found - IN_STATES // 4, 0)
-    later = np.geomspace(1, LONGEST_DELAY, 16).astype(int) - 1
-    rough = min({found, *(soonest + later).tolist()}, key=misfit)
-    beyond = rough - soonest
-    near = {max(rough + shift, 0) for shift in (-beyond // 4, -1, 0, 1, beyond // 4)}
+    # The dead time lies after the first stirring that the run found, and before the whole lag.
+    soonest, slow = max(found - IN_STATES // 4, 0), np.abs(weight * gain)[:SLOW] > 2
+    turns = np.angle(gain[1:SLOW] * gain[: SLOW - 1][: len(gain) - 1].conj())
+    lags = -(turns / np.diff(np.angle(z[:SLOW])))[slow[1:]]
+    lag = int(np.median(lags)) if len(lags) else 0
+    steps = np.geomspace(1, LONGEST_DELAY, 16).astype(int) - 1
+    tried = {found, *(soonest + steps).tolist()}
+    tried |= {d for d in (lag - steps).tolist() if d > soonest + LONGEST_DELAY}
+    rough = min(tried, key=misfit)
+    gap = min(rough - soonest, abs(lag - rough) if rough > soonest + LONGEST_DELAY else rough)
+    near = {max(rough + shift, 0) for shift in (-gap // 4, -1, 0, 1, gap // 4)}
     return [(soonest, True), *((d, False) for d in sorted({soonest, *near}))]
 
 

@@ -22,6 +22,8 @@ from setilc_core.signals import Array
 
 WORTHWHILE = 0.8
 """More terms are kept only if they leave less than this share of the error."""
+MOSTLY = 0.3
+"""In the end they must also leave less than this share of its square, noise apart."""
 INDEPENDENT = 30
 """What no term explains counts as this many independent errors. Fewer would fit more timidly."""
 MOST_PATHS = 16
@@ -71,7 +73,13 @@ def anchored(lesson: Lesson, inverse: Inverse) -> list[Filter]:
     terms = [Term(j, lesson.settled(lesson.column(j, ones)), offset=1.0) for j in lesson.learning]
     left, best = fitted(terms)
     terms += _linear_terms(lesson, inverse)
-    if (linear := fitted(terms))[0] < WORTHWHILE * left:
+
+    def explains(after: float, before: float) -> bool:
+        """A disturbance can be fitted in part, but what belongs to the rig nearly whole."""
+        noise = min(rms(lesson.error), after)
+        return after < WORTHWHILE * before and after**2 - noise**2 < MOSTLY * (before**2 - noise**2)
+
+    if explains((linear := fitted(terms))[0], left):
         best = linear[1]
     left = linear[0]
     if plain.taps[0].size > MOST_PATHS or WORTHWHILE * left < rms(lesson.error):
@@ -88,7 +96,7 @@ def anchored(lesson: Lesson, inverse: Inverse) -> list[Filter]:
             break
         left, curved, terms = after, [filter], terms + more
         choices = [each for each in choices if _kind(each) != _kind(more)]
-    return [best, *curved]
+    return [best, *curved] if explains(left, linear[0]) else [best]
 
 
 def _linear_terms(lesson: Lesson, inverse: Inverse) -> list[Term]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.adapting.curves import Curves
-from controller.feedforward.response import convolved
+from controller.feedforward.response import Convolution
 from setilc_core.channels import Channel, values
 from setilc_core.signals import Array, Signal
 
@@ -28,10 +28,14 @@ class Filter:
     def drive(self, reference: Signal, periodic: bool) -> Signal:
         z = self.curves.sensed(reference)
         if periodic:
-            return self.offset + np.roll(convolved(self.taps, z, True), -self.preview, axis=0)
+            return self.offset + np.roll(
+                Convolution(self.taps, len(z), True)(z), -self.preview, axis=0
+            )
         moved = np.pad(z - z[0], ((0, self.preview), (0, 0)), "edge")
         resting = self.offset + self.taps.sum(axis=0) @ z[0]
-        return np.asarray(resting + convolved(self.taps, moved, False)[self.preview :])
+        return np.asarray(
+            resting + Convolution(self.taps, len(moved), False)(moved)[self.preview :]
+        )
 
     def input(self, reference: Signal, periodic: bool) -> Signal:
         """Return it before the limits."""

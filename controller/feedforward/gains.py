@@ -6,7 +6,7 @@
 They are fitted to the best trial so as to leave the least error at the output.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -135,16 +135,21 @@ class _Fit:
         )
         velocity, acceleration = speed(ends, False)[1:-1], np.diff(ends, 2)
         jerk = speed(acceleration, self._periodic)
-        self._terms = [np.ones(len(r)), r, velocity, acceleration, jerk, np.sign(velocity)]
+        self._motion = np.column_stack([r, velocity, acceleration, jerk])
+        self._fastest = np.abs(velocity).max() + TINY
+        self._slip = SLIPS[0]
         # The error that is left with this input at zero.
         self._target = lesson.settled(
             lesson.error.ravel() + lesson.column(input, lesson.best.u[:, input])
         )
 
     def terms(self, delay: float) -> Array:
-        k = np.arange(len(self._terms[0]))
-        period = len(k) if self._periodic else None
-        return np.column_stack([np.interp(k + delay, k, x, period=period) for x in self._terms])
+        from scipy.ndimage import shift
+
+        mode = "grid-wrap" if self._periodic else "nearest"
+        ahead = np.column_stack([shift(each, -delay, mode=mode) for each in self._motion.T])
+        friction = np.tanh(ahead[:, 1] / (self._slip * self._fastest))
+        return np.column_stack([np.ones(len(ahead)), ahead, friction])
 
     def choose(self, dead_time: int) -> tuple[float, list[int]]:
         """Return the delay, and the terms that stand out from their doubt."""
@@ -158,22 +163,21 @@ class _Fit:
                 self._target - columns @ _solved(columns.T @ columns, self._target @ columns)
             )
 
-        def with_slip(share: float, delay: float) -> float:
-            velocity = self._terms[2]
-            self._terms[FRICTION] = np.tanh(velocity / (share * np.abs(velocity).max() + TINY))
+        def with_slip(logarithm: float) -> float:
+            self._slip = np.exp(logarithm)
             return left(delay, kept)
 
+        def least(error: Callable[[float], float], low: float, high: float, step: float) -> float:
+            return float(minimize_scalar(error, bounds=(low, high), options={"xatol": step}).x)
+
         tried = np.unique(np.maximum([*DELAYS, *(dead_time + DELAYS), *(dead_time - DELAYS)], 0))
-        slip = SLIPS[0]
-        for _ in range(2):
-            errors = np.array([with_slip(slip, delay) for delay in tried])
-            # Delay and velocity can stand in for each other, so the least delay that fits is taken.
-            delay = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
-            near = max(delay - 0.5, 0), delay + 0.7
-            finer = minimize_scalar(partial(with_slip, slip), bounds=near, options={"xatol": 3e-3})
-            delay = float(finer.x) if finer.fun < BETTER * with_slip(slip, delay) else delay
-            slip = min(SLIPS, key=partial(with_slip, delay=delay))
-        with_slip(slip, delay)
+        errors = np.array([left(delay, kept) for delay in tried])
+        # Delay and velocity can stand in for each other, so the least delay that fits is taken.
+        delay = whole = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
+        for _ in range(3):
+            with_slip(least(with_slip, *np.log(SLIPS[[0, -1]]), 0.1))
+            finer = least(partial(left, kept=kept), max(whole - 0.7, 0), whole + 0.7, 3e-3)
+            delay = finer if left(finer, kept) < BETTER * left(whole, kept) else whole
         kept.remove(FRICTION)
         for more in (FRICTION, JERK):
             if left(delay, [*kept, more]) < MUCH_BETTER * left(delay, kept):
@@ -197,13 +201,13 @@ class _Fit:
         columns = np.column_stack([columns, sooner])
         doubts = np.zeros(len(TERMS) + 1)
         for n in range(len(doubts)):
-            among = sorted({*kept, n})
+            # Friction's timing shows the delay, whose doubt then spreads to the other terms.
+            among = sorted({*kept, n, *[len(TERMS)] * (delay > 0 and FRICTION in kept)})
             doubts[n] = _jackknife(columns[:, among], self._target)[among.index(n)]
         return values, doubts
 
     def _columns(self, delay: float) -> Array:
-        effects = [self._lesson.column(self._input, term) for term in self.terms(delay).T]
-        return self._lesson.settled(np.transpose(effects))
+        return self._lesson.settled(self._lesson.columns(self._input, self.terms(delay).T))
 
 
 def _solved(gram: Array, pull: Array) -> Array:

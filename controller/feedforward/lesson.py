@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft
 
 from controller.adapting.curves import Curve, Curves
 from controller.adapting.learned import LearnedModel
-from controller.feedforward.response import Known, convolved, known_response
+from controller.feedforward.response import Convolution, Known, known_response
 from controller.metrics import Trial
 from controller.problem import Optimal, Problem
 from setilc_core.signals import Array, Signal
@@ -87,14 +88,18 @@ class Lesson:
         effects = np.einsum("f,fij->ij", moved, np.abs(self.known.gain[at]) ** 2)
         return list(map(int, np.argmax(effects * self.weight.max(axis=0)[:, None] ** 2, axis=0)))
 
-    def effect(self, drive: Signal) -> Signal:
-        """Return G v."""
-        return convolved(self.known.impulse, drive, self.problem.periodic)
+    @cached_property
+    def effect(self) -> Convolution:
+        """G, to be called with a drive."""
+        return Convolution(self.known.impulse, len(self.weight), self.problem.periodic)
+
+    def columns(self, input: int, drives: ArrayLike) -> Array:
+        """Return the error that each of these drives of one input removes, as a long column."""
+        effects = self.weight * self.effect.of_column(input, np.asarray(drives))
+        return effects.reshape(len(effects), self.weight.size).T
 
     def column(self, input: int, drive: Array) -> Array:
-        """Return the error that this much more of one input's drive removes, as one long column."""
-        path = self.known.impulse[:, :, [input]]
-        return (self.weight * convolved(path, drive[:, None], self.problem.periodic)).ravel()
+        return self.columns(input, [drive])[:, 0]
 
     def left_by(self, drive: Signal) -> Array:
         """Return the error that this drive would leave in place of the best trial's, likewise."""
@@ -109,8 +114,8 @@ class Lesson:
         if self.problem.periodic or len(self.weight) < 10 * START_UP:
             return np.zeros((self.weight.size, 0))
         kicks = np.eye(START_UP, len(self.weight))
-        columns = [self.column(j, kick) for j in self.learning for kick in kicks]
-        basis, sizes, _ = np.linalg.svd(np.transpose(columns), full_matrices=False)
+        columns = np.hstack([self.columns(j, kicks) for j in self.learning])
+        basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         return np.asarray(basis[:, sizes > 1e-6 * sizes[0]])
 
 

@@ -88,14 +88,23 @@ def _between_harmonics(impulse: Array, angles: Array) -> Response:
     return np.asarray(_between(at, prompt, angles) * np.exp(-1j * angles[:, None, None] * delays))
 
 
-def convolved(impulse: Array, signal: Signal, periodic: bool) -> Signal:
-    """Return the answer to a signal that is zero before its start, or else is one period.
+class Convolution:
+    """Answers a signal that is zero before its start, or else is one period.
 
-    `impulse` is (lags, rows, columns), and the signal has a channel for each column.
+    `impulse` is (lags, rows, columns), and a signal has a channel for each column.
     """
-    samples = len(signal)
-    size = samples if periodic else fft.next_fast_len(samples + len(impulse), real=True)
-    whole = np.pad(impulse, ((0, -len(impulse) % size), (0, 0), (0, 0)))
-    gain = fft.rfft(whole.reshape(-1, size, *impulse.shape[1:]).sum(axis=0), axis=0)
-    spectrum = np.einsum("fij,fj->fi", gain, fft.rfft(signal, size, axis=0))
-    return np.asarray(fft.irfft(spectrum, size, axis=0)[:samples])
+
+    def __init__(self, impulse: Array, samples: int, periodic: bool) -> None:
+        size = samples if periodic else fft.next_fast_len(samples + len(impulse), real=True)
+        whole = np.pad(impulse, ((0, -len(impulse) % size), (0, 0), (0, 0)))
+        self._gain = fft.rfft(whole.reshape(-1, size, *impulse.shape[1:]).sum(axis=0), axis=0)
+        self._samples, self._size = samples, size
+
+    def __call__(self, signal: Signal) -> Signal:
+        spectrum = np.einsum("fij,fj->fi", self._gain, fft.rfft(signal, self._size, axis=0))
+        return np.asarray(fft.irfft(spectrum, self._size, axis=0)[: self._samples])
+
+    def of_column(self, column: int, signals: Array) -> Array:
+        """Return (signals, samples, rows), for signals that each drive this one column."""
+        spectra = fft.rfft(signals, self._size)[:, None] * self._gain[:, :, column].T
+        return np.asarray(fft.irfft(spectra, self._size)[:, :, : self._samples].mT)

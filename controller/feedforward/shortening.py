@@ -34,7 +34,7 @@ ENOUGH = 5e-5
 """Unless asked, no taps are spent on an error below this share of the motion."""
 EXACT = 1e-6
 """An error below this share of the motion is lost in a float's rounding."""
-MOST_FITTED, MOST_VALUES = 400, 5e6
+MOST_FITTED, MOST_VALUES = 256, 3e6
 """Bounds on the taps that are fitted to the best trial, and on those times its samples."""
 TRUST, SUREST = 0.05, 3e-3
 """The inverse's weight beside the best trial's is TRUST if it misses that trial by just its own
@@ -175,12 +175,14 @@ class _Trial:
         lags = self._first + np.arange(self._span)
         mode = "wrap" if lesson.problem.periodic else "clip"
         late = (z - self._level).take(np.arange(len(r)) - lags[:, None], axis=0, mode=mode)
-        columns = [lesson.column(j, x) for j in lesson.learning for each in late.T for x in each.T]
+        columns = [lesson.columns(j, each.T) for j in lesson.learning for each in late.T]
         target = _left_by(lesson, replace(self._bare, offset=self._mean_drive))
-        both = lesson.settled(np.transpose([*columns, target]))
+        both = lesson.settled(np.column_stack([*columns, target]))
         both -= self._steady @ (self._to_offset @ both)
-        self._both = both / (lesson.size * np.sqrt(r.size))
-        self._gram, self._paths = self._both.T @ self._both, paths
+        both /= lesson.size * np.sqrt(r.size)
+        # An error is far smaller than the motion, and would drown in the rounding of the squares.
+        self._root = np.linalg.qr(both, mode="r")
+        self._gram, self._paths = self._root.T @ self._root, paths
 
     def equations(self, lags: Lags) -> tuple[Array, Array]:
         """Return the normal equations for taps at these lags, path after path."""
@@ -191,7 +193,7 @@ class _Trial:
         amounts = np.append(np.zeros(len(self._gram) - 1), -1)
         chosen = self._columns(np.arange(len(short.taps)) - short.preview)
         amounts[chosen] = short.taps[:, self._lesson.learning].transpose(1, 2, 0).ravel()
-        return float(np.linalg.norm(self._both @ amounts))
+        return float(np.linalg.norm(self._root @ amounts))
 
     def offset(self, short: Filter) -> Array:
         offset: Array = self._mean_drive - short.taps.sum(axis=0) @ self._level

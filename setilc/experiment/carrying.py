@@ -58,14 +58,18 @@ def corrected_model(run: RunReader, experiment: Experiment) -> dict[str, Array] 
 def carried_model(run: RunReader, experiment: Experiment) -> dict[str, Any]:
     """Return the keys that `model: {file: RUN.ilc}` stands for."""
     problem, stated, stored = experiment.problem, experiment.keys.model, run.learned()
-    learned = Curves.of(stored or problem.carried or {}).arrays()
-    if stored or "corrected" in (problem.carried or {}):
-        learned["corrected"] = np.ones(1)
     feedforward = None
     # A run with no trial, or a model that varies, has no feedforward, but still has a model.
     with contextlib.suppress(InputError):
         feedforward = Feedforward(run, problem)
-    curves = feedforward.filter.curves if feedforward else Curves.of(learned, problem.periodic)
+    curves = (
+        feedforward.filter.curves
+        if feedforward
+        else Curves.of(stored or problem.carried or {}, problem.periodic)
+    )
+    learned = curves.arrays()
+    if stored or "corrected" in (problem.carried or {}):
+        learned["corrected"] = np.ones(1)
 
     candidates, cruder = (_corrected(run, experiment, n, curves) for n in (ORDERS[-1:], CRUDE))
     if stated is not None:

@@ -79,8 +79,11 @@ def _table(
             "This run does not say what one count of its converter is. Give --bits, and each "
             "input's `min` and `max` become the converter's first and last count."
         )
+    # The type holds the whole range, so that every export of this rig has the same.
+    ends = np.concatenate([counts.ravel(), np.ceil(first - 1e-6), np.floor(last + 1e-6)])
+    ends = ends[np.abs(ends) < 2**32]
     smallest = np.min_scalar_type(
-        int(counts.max()) if counts.min() >= 0 else -int(np.abs(counts).max()) - 1
+        int(ends.max() if ends.min() >= 0 else -max(-ends.min(), ends.max() + 1))
     )
     return counts.astype(smallest), [
         f"{c.label} is {a:.9g} plus {b:.9g} times its count."
