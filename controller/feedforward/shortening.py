@@ -88,7 +88,10 @@ class Shortening:
         length, lesson = len(short.taps), self._lesson
         # Taps that were fitted to the trial flatter themselves, as in cross-validation.
         spent = (length <= self._trial.longest) * length * len(lesson.learning) / len(lesson.drive)
-        return float(max(self.error(short) / (1 - spent), NEARLY * self._floor) * length**THRIFT)
+        error = self.error(short) / (1 - spent)
+        if self._trust > 1:  # A disturbance drowns the trial, so the inverse tells more.
+            error = math.hypot(error / self._trust, self._misfit(short))
+        return float(max(error, NEARLY * self._floor) * length**THRIFT)
 
     def of_length(self, length: int) -> Filter:
         """Taps beyond the length of two trials are zero."""
