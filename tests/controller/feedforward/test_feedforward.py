@@ -1,7 +1,5 @@
 """A run's feedforward is played on the true rig, with references that the run never saw."""
 
-import math
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +8,7 @@ from scipy import signal
 import setilc
 from tests.support import families
 from tests.support.courses import family_keys
+from tests.support.feedforwards import Mass
 from tests.support.plants import small
 
 K = np.arange(400)[:, None]
@@ -93,44 +92,13 @@ def test_under_feedback_it_is_what_the_loop_lacks(inject, here):
         assert run.rms_error[0] < 0.01 * rms(r)
 
 
-class Mass:
-    """2.5 kg, with 12 N·s/m of viscous friction and 1.5 N of Coulomb's."""
-
-    simulated = True
-
-    def __init__(self):
-        self.noise = np.random.default_rng(0)
-
-    def home(self):
-        self.x = self.v = 0.0
-
-    def step(self, u):
-        measured, force = self.x + 1e-6 * self.noise.normal(), float(u[0])
-        for _ in range(4):
-            self.v += 2.5e-4 * (force - 12 * self.v - 1.5 * math.tanh(self.v / 2e-3)) / 2.5
-            self.x += 2.5e-4 * self.v
-        return measured
-
-    def safe(self):
-        pass
-
-
 def test_the_gains_of_a_mass_with_friction_under_a_pd_loop(here):
-    experiment = setilc.build(
-        sample_time=1e-3,
-        reference={
-            "waypoints": [[0, 0], [0.05, 0], [0.3, 0.05], [0.35, 0.05], [0.55, 0], [0.6, 0]]
-        },
-        inputs=[{"name": "force", "unit": "N", "min": -100, "max": 100}],
-        outputs=[{"name": "x", "unit": "m"}],
-        feedback={"kp": 9000, "kd": 180},
-        trials=10,
-    )
-    with setilc.run(experiment, rig=Mass()) as run:
+    mass = Mass(2.5, 12, 1.5)
+    with setilc.run(mass.experiment(), rig=mass) as run:
         gains = run.feedforward().gains
         assert run.simulated
         run.report("run.html")
-    for name, true in {"acceleration": 2.5, "velocity": 12, "friction": 1.5}.items():
+    for name, true in mass.gains.items():
         assert gains[name].value == pytest.approx(true, rel=0.05)
         assert 0 < gains[name].doubt < 0.1 * true
     assert gains["acceleration"].unit == "N·s²/m" and gains.explained > 0.98

@@ -17,6 +17,7 @@ import setilc
 from controller.adapting.curves import Curve, Curves
 from setilc.exporting.headers import feedforward_header
 from tests.support import cli
+from tests.support.feedforwards import on_an_uno
 from tests.support.plants import small
 from tests.support.uno import run_tool
 
@@ -38,33 +39,6 @@ void play(const float *reference, float *input, unsigned calls)
     axis_reset(&state);
     for (unsigned k = 0; k < calls; k++)
         axis_step(&state, reference + k * AXIS_OUTPUTS, input + k * AXIS_INPUTS);
-}
-"""
-UNO = """
-#include <avr/io.h>
-#include <avr/sleep.h>
-#include "axis.h"
-#include "move.h"
-
-static void put(char c) { while (!(UCSR0A & 1 << UDRE0)) {} UDR0 = c; }
-static void say(unsigned long n) { if (n > 9) say(n / 10); put('0' + n % 10); }
-
-int main(void)
-{
-    static axis_state state;
-    unsigned longest = 0;
-    float input = 0;
-    UCSR0B = 1 << TXEN0;
-    TCCR1B = 1 << CS11; /* Counts every eighth cycle. */
-    axis_reset(&state);
-    for (unsigned k = 0; k < 700; k++) {
-        float reference = move_input_at(k, 0);
-        TCNT1 = 0;
-        axis_step(&state, &reference, &input);
-        if (TCNT1 > longest) longest = TCNT1;
-    }
-    put('<'); say(8UL * longest); put(','); say(1e8f * input); put('>'); put('\\n'); put('\\n');
-    sleep_mode();
 }
 """
 
@@ -95,17 +69,10 @@ def test_the_tutorials_header_gives_pythons_values_and_keeps_up_on_an_uno(stage,
     u, ram = compiled(feedforward, r)
     assert_allclose(u, feedforward(r.astype(np.float32)), atol=3e-8)
 
-    stage.export("move.h", name="move", table="float")
-    Path("uno.c").write_text(UNO)
-    flags = "-mmcu=atmega328p", "-Os", "-Wall", "-Wextra", "-Werror", "-DMOVE_STORAGE=PROGMEM"
-    run_tool("avr-gcc", *flags, "uno.c", "-o", "uno.elf", "-lm")
-    simulate = ["simavr", "-m", "atmega328p", "-f", "16000000", "uno.elf"]
-    done = subprocess.run(simulate, capture_output=True, text=True, timeout=60)
-    cycles, last = map(int, re.search(r"<(\d+),(\d+)>", done.stdout + done.stderr).groups())
+    cycles, last, flash = on_an_uno(stage, here)
     assert cycles < 16_000
-    assert last / 1e8 == pytest.approx(u[699 - feedforward.preview, 0], abs=5e-8)
+    assert last == pytest.approx(u[699 - feedforward.preview, 0], abs=5e-8)
     stated = re.search(r"RAM: (\d+) .* Flash: (\d+) .* about\s+(\d+)", header, re.S).groups()
-    flash = int(run_tool("avr-size", "uno.elf").split()[6]) - 4 * len(r)
     assert int(stated[0]) == ram and 0.5 < flash / (int(stated[1]) + int(stated[2])) < 1.3
 
 
