@@ -74,8 +74,7 @@ class Feedforward:
         self._lesson = lesson = _lesson(run, problem)
         self._corrected = bool(run.learned_after())
         self._inverse = invert(lesson)
-        self._shortening = _best_form(lesson, self._inverse)
-        self.filter = self._shortening.shortest if taps is None else self._of_length(taps)
+        self._length = None if taps is None else _checked_length(taps)
         self.inputs, self.outputs = problem.channels, problem.setup.outputs
         self.sample_time = problem.setup.sample_time
         self.trial = lesson.best.number
@@ -84,6 +83,15 @@ class Feedforward:
         """The least and the greatest value of each output's learned reference."""
         self.bandwidth = self._hertz(self._inverse.band[1])
         """The frequency, in Hz, at which it passes only half of a reference."""
+
+    @cached_property
+    def _shortening(self) -> Shortening:
+        return _best_form(self._lesson, self._inverse)
+
+    @cached_property
+    def filter(self) -> Filter:
+        shortening = self._shortening
+        return shortening.shortest if self._length is None else shortening.of_length(self._length)
 
     @property
     def preview(self) -> int:
@@ -100,7 +108,9 @@ class Feedforward:
 
     def taps(self, length: int | None = None) -> Taps:
         """Return the best filter of this length, or else the one that is in use."""
-        return self._own_taps if length is None else self._described(self._of_length(length))
+        if length is None:
+            return self._own_taps
+        return self._described(self._shortening.of_length(_checked_length(length)))
 
     @cached_property
     def _own_taps(self) -> Taps:
@@ -148,15 +158,6 @@ class Feedforward:
         if (feedback := self._lesson.problem.setup.feedback) is not None:
             lines.append(f"Add it to the {feedback.inject} of the same feedback loop.")
         return lines
-
-    def _of_length(self, length: int) -> Filter:
-        if (
-            isinstance(length, bool)
-            or not isinstance(length, Integral)
-            or not 0 < length <= MOST_TAPS
-        ):
-            raise InputError(f"A filter cannot have {length!r} taps. Give from 1 to {MOST_TAPS}.")
-        return self._shortening.of_length(int(length))
 
     def _hertz(self, angle: float) -> float:
         return angle / (2 * np.pi * self.sample_time)
@@ -224,6 +225,12 @@ def _best_form(lesson: Lesson, inverse: Inverse) -> Shortening:
         forms.append((OVERRULED, anchored(afresh, inverse)[-1]))
     tried = [(handicap, Shortening(lesson, inverse, whole)) for handicap, whole in forms]
     return min(tried, key=lambda each: each[0] * each[1].price(each[1].shortest))[1]
+
+
+def _checked_length(length: int) -> int:
+    if isinstance(length, bool) or not isinstance(length, Integral) or not 0 < length <= MOST_TAPS:
+        raise InputError(f"A filter cannot have {length!r} taps. Give from 1 to {MOST_TAPS}.")
+    return int(length)
 
 
 def _checked(reference: ArrayLike, outputs: int) -> Signal:

@@ -66,6 +66,8 @@ def test_the_tutorials_header_gives_pythons_values_and_keeps_up_on_an_uno(stage,
     assert "velocity" in printed and "0 m to 60 mm" in printed
     header, feedforward, r = Path("axis.h").read_text(), stage.feedforward(), stage.best_input
     assert f"trial {stage.best_trial} of stage.ilc. SIMULATED" in header
+    # The stage's own loop has a gain of 160.18 a second.
+    assert feedforward.gains["velocity"].value == pytest.approx(1 / 160.18, rel=0.05)
     u, ram = compiled(feedforward, r)
     assert_allclose(u, feedforward(r.astype(np.float32)), atol=3e-8)
 
@@ -112,24 +114,25 @@ def test_every_kind_of_curve_and_limit_is_the_same_in_c(here):
     assert u[:, 0].astype(float).min() >= -0.7
 
 
-@pytest.mark.parametrize("name", ["out.json", "out.npz", "out.mat"])
-def test_the_numbers_are_the_feedforward(stage, here, name):
-    stage.export(name, feedforward=True, taps=12)
-    read = {"json": lambda: json.loads(Path(name).read_text(), parse_constant=int)}
-    read |= {"npz": lambda: dict(np.load(name)), "mat": lambda: io.loadmat(name, squeeze_me=True)}
-    saved, feedforward = read[name[4:]](), stage.feedforward(taps=12)
-    assert_array_equal(np.ravel(saved["taps"]), feedforward.taps().values)
-    assert saved["preview"] == feedforward.preview and saved["simulated"]
-    velocity = (
-        saved["gains"][0]["velocity"]["value"] if "gains" in saved else saved["gain_velocity"]
-    )
-    assert velocity == pytest.approx(1 / 160.18, rel=0.1)  # The lag of the stage's own loop.
+def test_the_numbers_are_the_feedforward(here):
+    with setilc.run("servo", trials=5) as run:
+        feedforward = run.feedforward(taps=12)
+        for name in ("out.json", "out.npz", "out.mat"):
+            run.export(name, feedforward=True, taps=12)
+    as_json = json.loads(Path("out.json").read_text(), parse_constant=int)
+    as_json["gain_velocity"] = as_json["gains"][0]["velocity"]["value"]
+    for saved in (as_json, dict(np.load("out.npz")), io.loadmat("out.mat", squeeze_me=True)):
+        assert_array_equal(np.ravel(saved["taps"]), feedforward.taps().values)
+        assert saved["preview"] == feedforward.preview and saved["simulated"]
+        assert saved["gain_velocity"] == feedforward.gains["velocity"].value
 
 
-def test_headers_with_their_own_names_go_together_and_others_do_not_compile(stage, here):
+def test_headers_with_their_own_names_go_together_and_others_do_not_compile(here):
+    run = setilc.run(small())
     for file, trial, name in (("a.h", 0, None), ("b.h", 5, None), ("c.h", 5, "y")):
-        stage.export(file, trial=trial, name=name)
-    stage.export("d.h", feedforward=True, taps=3, name="y")
+        run.export(file, trial=trial, name=name)
+    run.export("d.h", feedforward=True, taps=3, name="y")
+    run.close()
 
     def build(*headers):
         Path("main.c").write_text("".join(f'#include "{each}"\n' for each in headers))
