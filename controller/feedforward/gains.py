@@ -22,6 +22,8 @@ TERMS = ("offset", "position", "velocity", "acceleration", "jerk", "friction")
 JERK, FRICTION = 4, 5
 DELAYS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16])
 """The delays that are tried, in samples: from zero, and around the rig's dead time."""
+MOST_VALUES = 100_000
+"""With more samples times paths than this, the delay is not searched for finely."""
 PIECES = 16
 """The doubt comes from leaving out each of this many pieces of the trial in turn."""
 MUCH_BETTER = 0.7
@@ -171,10 +173,12 @@ class _Fit:
             return float(minimize_scalar(error, bounds=(low, high), options={"xatol": step}).x)
 
         tried = np.unique(np.maximum([*DELAYS, *(dead_time + DELAYS), *(dead_time - DELAYS)], 0))
+        thorough = self._target.size * len(self._lesson.learning) <= MOST_VALUES
+        tried = tried if thorough else np.unique([0, 0.5, dead_time])
         errors = np.array([left(delay, kept) for delay in tried])
         # Delay and velocity can stand in for each other, so the least delay that fits is taken.
         delay = whole = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
-        for _ in range(3):
+        for _ in range(3 * thorough):
             with_slip(least(with_slip, *np.log(SLIPS[[0, -1]]), 0.1))
             finer = least(partial(left, kept=kept), max(whole - 0.7, 0), whole + 0.7, 3e-3)
             delay = finer if left(finer, kept) < BETTER * left(whole, kept) else whole
