@@ -179,7 +179,7 @@ class _Fit:
         # Delay and velocity can stand in for each other, so the least delay that fits is taken.
         delay = whole = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
         for _ in range(3 * thorough):
-            with_slip(least(with_slip, *np.log(SLIPS[[0, -1]]), 0.1))
+            with_slip(least(with_slip, np.log(SLIPS[0]), np.log(SLIPS[-1]), 0.1))
             finer = least(partial(left, kept=kept), max(whole - 0.7, 0), whole + 0.7, 3e-3)
             delay = finer if left(finer, kept) < BETTER * left(whole, kept) else whole
         kept.remove(FRICTION)

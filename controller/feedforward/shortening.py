@@ -184,7 +184,7 @@ class _Trial:
         both -= self._steady @ (self._to_offset @ both)
         both /= lesson.size * np.sqrt(r.size)
         # An error is far smaller than the motion, and would drown in the rounding of the squares.
-        self._root = np.linalg.qr(both, mode="r")
+        self._root = np.asarray(np.linalg.qr(both, mode="r"))
         self._gram, self._paths = self._root.T @ self._root, paths
 
     def equations(self, lags: Lags) -> tuple[Array, Array]:

@@ -148,7 +148,10 @@ def test_a_long_learned_delay_stays_a_delay(here):
     with setilc.run(setilc.build(**keys), "first.ilc", rig=late) as run:
         run.export("rig.npz", model=True)
     with np.load("rig.npz") as saved:
-        assert 260 < saved["delay"] < 290 and len(saved["A"]) <= 12
+        assert saved["delay"] > 200 and len(saved["A"]) <= 12
+        y = signal.dlsim((*(saved[name] for name in "ABCD"), 1), np.roll(r, -280, axis=0))[1]
+        y = np.pad(y, ((int(saved["delay"]), 0), (0, 0)))[:700]
+    assert rms(y - late(np.roll(r, -280, axis=0))) < 0.05 * rms(y)
     carried = setilc.build(**keys | CARRIED | {"reference": other})
     assert rms(other - late(carried.problem.initial_input)) < 0.01 * rms(other)
 
