@@ -11,6 +11,7 @@ from setilc_core.units import amount
 
 NOTABLE = 0.03
 """A smaller change of gain or stiffness is not worth a word."""
+DISORDER = 0.25
 NARROW = 0.1
 """As a share of the input's travel."""
 DEAD, ALIVE = 0.15, 0.7
@@ -29,7 +30,9 @@ def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signa
             worth = amount(friction + max(lag, 0), drive.unit, 2)
             return f"friction worth {worth}" * (curve.kind == "speed" and friction > 0)
         width = 2 * lag / np.ptp(curve.seen)
-        said = curve.kind == "hysteresis" and width >= 0.005
+        # Weights that pull against each other are a fit's makeshift, and no loop of the rig's.
+        orderly = curve.kind == "hysteresis" and np.cumsum(curve.y[::-1]).max() < DISORDER
+        said = orderly and width >= 0.005
         # Slack that is all taken up early in the travel does what friction does.
         early = curve.x < NARROW * np.ptp(curve.seen)
         if said and -curve.y[early] @ curve.x[early] > 0.7 * lag:

@@ -1,7 +1,7 @@
 """Where a load that grows with position turns the rig unstable, as gravity does a pendulum.
 
-About a position y, the rig answers as G / (1 - G n'(y)). The denominator, for slow motions, is
-its stiffness there as a share of that at rest. At zero the smallest error of input topples it.
+About a position y, the rig answers as G / (1 - G n'(y)). For slow motions the denominator is its
+stiffness there. At zero, the smallest error of input topples it.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from setilc_core.signals import Array, Signal
 
 SOFTENING = 3.0
 """A step may go where the rig is this many times softer than where it has been."""
-SHORT_OF_IT = 0.25
+SHORT_OF_IT = 0.3
 """The stiffness at which to stop, if the rig is unstable further on."""
 SLOW, LINGERS = 3.0, 8
 """A slow motion grows by e to the first number in a trial. It needs the second's inverse of the
@@ -20,7 +20,19 @@ trial to get going, so a short unstable stretch, as in cogging, is passed throug
 
 
 def stiffness(rig: Ensemble, y: Signal) -> Array:
-    """Return the least stiffness on the way of the motion y, for each output."""
+    """Return each output's least stiffness on the motion y, over its median where it has been."""
+    least = uniform_filter1d(_at(rig, y), 1 + len(y) // LINGERS, axis=0).min(axis=0)
+    return np.asarray(least / np.maximum(np.median(_at(rig, _been(rig, y)), axis=0), 1e-3))
+
+
+def softest(rig: Ensemble, y: Signal, target: Signal) -> Array:
+    """Return the least stiffness that a step from y towards the target may meet."""
+    now = stiffness(rig, y)
+    least = np.minimum(now, stiffness(rig, _been(rig, y))) / SOFTENING
+    return np.minimum(np.maximum(least, SHORT_OF_IT * (stiffness(rig, target) < 0)), now)
+
+
+def _at(rig: Ensemble, y: Signal) -> Signal:
     slow = rig.impulses[0] @ np.exp(-SLOW * np.arange(rig.samples) / rig.samples)
     loop, curves = np.zeros_like(y), rig.curves
     for curve in curves.of_kind("position"):
@@ -28,11 +40,13 @@ def stiffness(rig: Ensemble, y: Signal) -> Array:
         sensed = curves.sensed(near[1]) - curves.sensed(near[0])
         load = np.diff(curve.at(near[..., curve.output]), axis=0)[0]
         loop[:, curve.output] += slow[curve.output, curve.input] * load / sensed[:, curve.output]
-    return np.asarray(1 - uniform_filter1d(loop, 1 + len(y) // LINGERS, axis=0).max(axis=0))
+    return 1 - loop
 
 
-def softest(rig: Ensemble, y: Signal, target: Signal) -> Array:
-    """Return the least stiffness that a step from y towards the target may meet."""
-    now = stiffness(rig, y)
-    least = np.where(stiffness(rig, target) < 0, SHORT_OF_IT, 0)
-    return np.minimum(np.maximum(now / SOFTENING, least), now)
+def _been(rig: Ensemble, y: Signal) -> Signal:
+    """Return a sweep across all the positions that the curves have seen."""
+    sweep = np.tile(y[0], (4 * LINGERS, 1))
+    for curve in rig.curves.of_kind("position"):
+        ends = np.clip(curve.seen, curve.x[0], curve.x[-1])
+        sweep[:, curve.output] = np.linspace(ends[0], ends[1], len(sweep))
+    return sweep

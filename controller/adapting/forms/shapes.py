@@ -22,6 +22,8 @@ FLATTEST = 0.02
 zone, and more would misplace its edges."""
 ALL_BUT_FLAT = 0.2
 """As a share of the steepest slope."""
+OUTER = 0.3
+"""The share of a load's travel, at each end, whose bend is carried on beyond it."""
 MOST_SLACK = 0.8
 """The share of the drive that hysteresis may take. Nearer 1, it is slow to undo."""
 BEYOND = 2.0
@@ -148,6 +150,8 @@ class Site:
         x = self._points([shape.corner for shape in shapes if shape.corner is not None])
         terms = np.hstack([self._terms(shape, x) for shape in shapes])
         y, band = terms @ weights, 2 * np.sqrt(np.einsum("xi,ij,xj->x", terms, covariance, terms))
+        if self.kind == "position" and any(shape.name == "bends" for shape in shapes):
+            y = _bending_on(x, y, *self.ends)
         if not self.loads:
             unseen = (x[1:] <= self.ends[0]) | (x[:-1] >= self.ends[1])
             anchor = int(np.searchsorted(x, self._rest))
@@ -226,6 +230,20 @@ def mean_slope(curve: Callable[[Array], Array], kind: Kind, x: Array, rest: floa
 
 def _friction(x: Array, slip: float) -> Array:
     return np.asarray(0.1 * np.tanh(x / slip)[..., None])
+
+
+def _bending_on(x: Array, y: Array, low: float, high: float) -> Array:
+    """Return the table bending beyond each end as it does before it, where bends would go straight.
+
+    A load that softens the rig is likely to go on doing so, and that is when a long step topples it.
+    """
+    y, seen = y.copy(), (low <= x) & (x <= high)
+    for end, beyond in ((low, x < low), (high, x > high)):
+        outer = seen & (np.abs(x - end) < OUTER * (high - low))
+        offsets = (x - end) / (high - low)
+        bend, slope, _ = np.polyfit(offsets[outer], y[outer], 2)
+        y[beyond] = np.interp(end, x, y) + np.polyval([bend, slope, 0], offsets[beyond])
+    return y
 
 
 def _rising(x: Array, y: Array, anchor: int, unseen: NDArray[np.bool_]) -> Array:
