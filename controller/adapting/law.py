@@ -6,7 +6,7 @@ from controller.adapting.belief import Belief
 from controller.adapting.offsets import offsets
 from controller.adapting.probing import FIRST, Probes
 from controller.adapting.stepping import Stepper
-from controller.adapting.stiffness import SHORT_OF_IT, stiffness
+from controller.adapting.stiffness import SHORT_OF_IT, stiffness, topples
 from controller.laws.learner import Learner
 from controller.linear.spectrum import length
 from setilc_core.signals import Array, Signal
@@ -41,7 +41,7 @@ class AdaptingLaw:
         rig, y = self.belief.rig, self.belief.smooth
         if not rig.curves.of_kind("position"):
             return None
-        held = (stiffness(rig, self._target) < 0) & (stiffness(rig, y) < 1.3 * SHORT_OF_IT)
+        held = topples(rig, self._target) & (stiffness(rig, y) < 1.3 * SHORT_OF_IT)
         return int(np.argmax(held)) if held.any() else None
 
     def aim(self, target: Signal) -> None:

@@ -5,6 +5,7 @@ stiffness there. At zero, the smallest error of input topples it.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from controller.adapting.ensemble import Ensemble
@@ -14,6 +15,8 @@ SOFTENING = 3.0
 """A step may go where the rig is this many times softer than where it has been."""
 SHORT_OF_IT = 0.3
 """The stiffness at which to stop, if the rig is unstable further on."""
+LEVELLING = 0.6
+"""A softening levels off if it is this much less in the outer part of the travel than the inner."""
 SLOW, LINGERS = 3.0, 8
 """A slow motion grows by e to the first number in a trial. It needs the second's inverse of the
 trial to get going, so a short unstable stretch, as in cogging, is passed through."""
@@ -29,7 +32,23 @@ def softest(rig: Ensemble, y: Signal, target: Signal) -> Array:
     """Return the least stiffness that a step from y towards the target may meet."""
     now = stiffness(rig, y)
     least = np.minimum(now, stiffness(rig, _been(rig, y))) / SOFTENING
-    return np.minimum(np.maximum(least, SHORT_OF_IT * (stiffness(rig, target) < 0)), now)
+    least = np.minimum(np.maximum(least, SHORT_OF_IT * topples(rig, target)), now)
+    return np.where(_levels_off(rig, y), -np.inf, least)
+
+
+def topples(rig: Ensemble, y: Signal) -> NDArray[np.bool_]:
+    """Return which outputs would be unstable somewhere on the motion y."""
+    return np.asarray((stiffness(rig, y) < 0) & ~_levels_off(rig, y))
+
+
+def _levels_off(rig: Ensemble, y: Signal) -> NDArray[np.bool_]:
+    """Return which outputs softened mostly near rest, as a tank does, which never topples."""
+    sweep = _been(rig, y)
+    far = sweep[np.abs(sweep - y[0]).argmax(axis=0), np.arange(y.shape[1])]
+    near, middle, outer = (
+        part.mean(axis=0) for part in np.split(_at(rig, np.linspace(y[0], far, 30)), 3)
+    )
+    return np.asarray((near > middle) & (middle - outer < LEVELLING * (near - middle)))
 
 
 def _at(rig: Ensemble, y: Signal) -> Signal:

@@ -233,16 +233,18 @@ def _friction(x: Array, slip: float) -> Array:
 
 
 def _bending_on(x: Array, y: Array, low: float, high: float) -> Array:
-    """Return the table bending beyond each end as it does before it, where bends would go straight.
+    """Return the table with its bend carried on beyond each end, where bends would go straight.
 
-    A load that softens the rig is likely to go on doing so, and that is when a long step topples it.
+    A load that softens the rig ever faster, as gravity does a pendulum, topples it on a long step.
+    One whose bend is already dying away, as a tank's does, is left straight.
     """
     y, seen = y.copy(), (low <= x) & (x <= high)
     for end, beyond in ((low, x < low), (high, x > high)):
-        outer = seen & (np.abs(x - end) < OUTER * (high - low))
         offsets = (x - end) / (high - low)
-        bend, slope, _ = np.polyfit(offsets[outer], y[outer], 2)
-        y[beyond] = np.interp(end, x, y) + np.polyval([bend, slope, 0], offsets[beyond])
+        stretches = (seen & (np.abs(offsets) // OUTER == n) for n in (0, 1))
+        (bend, slope, _), (before, *_) = (np.polyfit(offsets[at], y[at], 2) for at in stretches)
+        if abs(bend) > 0.9 * abs(before):
+            y[beyond] = np.interp(end, x, y) + np.polyval([bend, slope, 0], offsets[beyond])
     return y
 
 
