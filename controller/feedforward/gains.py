@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.adapting.curves import Curves, speed
 from controller.feedforward.lesson import SLIPS, TINY, Lesson, rms
@@ -24,6 +25,8 @@ DELAYS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16])
 """The delays that are tried, in samples: from zero, and around the rig's dead time."""
 MOST_VALUES = 100_000
 """With more samples times paths than this, the delay is not searched for finely."""
+CREEPING = 0.02
+"""Below this share of its highest speed, a rig with friction may be stuck."""
 PIECES = 16
 """The doubt comes from leaving out each of this many pieces of the trial in turn."""
 MUCH_BETTER = 0.7
@@ -98,10 +101,13 @@ def fit_gains(lesson: Lesson, dead_time: int, start: Array) -> Gains:
     lesson = replace(lesson, curves=Curves())
     fitted, axes = u.copy(), []
     for j in lesson.learning:
-        fit = _Fit(lesson, j)
-        delay, kept = fit.choose(dead_time)
+        for sticks in (True, False):
+            fit = _Fit(lesson, j, sticks)
+            delay, kept = fit.choose(dead_time)
+            if FRICTION in kept:
+                break
         values, doubts = fit.solve(delay, kept)
-        fitted[:, j] = fit.terms(delay) @ values
+        fitted[:, j] = np.where(fit.counted(delay), fit.terms(delay) @ values, u[:, j])
         input, output = problem.channels[j], problem.setup.outputs[lesson.partners[j]]
         seconds = problem.setup.sample_time ** np.array([0, 0, 1, 2, 3, 0, 1])
         figures = (np.append(values, delay) * seconds).tolist(), (doubts * seconds).tolist()
@@ -127,9 +133,12 @@ def _units(input: Channel, output: Channel) -> list[str]:
 
 
 class _Fit:
-    """One input's terms, with time counted in samples."""
+    """One input's terms, with time counted in samples.
 
-    def __init__(self, lesson: Lesson, input: int) -> None:
+    On a rig that `sticks`, friction takes up any input at rest, so only motion is fitted.
+    """
+
+    def __init__(self, lesson: Lesson, input: int, sticks: bool) -> None:
         self._lesson, self._input, self._periodic = lesson, input, lesson.problem.periodic
         r = lesson.problem.reference[:, lesson.partners[input]]
         ends = (
@@ -140,10 +149,11 @@ class _Fit:
         self._motion = np.column_stack([r, velocity, acceleration, jerk])
         self._fastest = np.abs(velocity).max() + TINY
         self._slip = SLIPS[0]
-        # The error that is left with this input at zero.
-        self._target = lesson.settled(
-            lesson.error.ravel() + lesson.column(input, lesson.best.u[:, input])
-        )
+        self._moving = np.abs(velocity) >= sticks * CREEPING * self._fastest - TINY
+
+    def counted(self, delay: float) -> NDArray[np.bool_]:
+        later = np.arange(len(self._moving)) + round(delay)
+        return self._moving.take(later, mode="wrap" if self._periodic else "clip")
 
     def terms(self, delay: float) -> Array:
         from scipy.ndimage import shift
@@ -160,10 +170,9 @@ class _Fit:
         kept = [n for n in range(len(TERMS)) if n != JERK]
 
         def left(delay: float, kept: list[int]) -> float:
-            columns = self._columns(delay)[:, kept]
-            return rms(
-                self._target - columns @ _solved(columns.T @ columns, self._target @ columns)
-            )
+            columns, target = self._equations(delay)
+            columns = columns[:, kept]
+            return rms(target - columns @ _solved(columns.T @ columns, target @ columns))
 
         def with_slip(logarithm: float) -> float:
             self._slip = np.exp(logarithm)
@@ -173,7 +182,7 @@ class _Fit:
             return float(minimize_scalar(error, bounds=(low, high), options={"xatol": step}).x)
 
         tried = np.unique(np.maximum([*DELAYS, *(dead_time + DELAYS), *(dead_time - DELAYS)], 0))
-        thorough = self._target.size * len(self._lesson.learning) <= MOST_VALUES
+        thorough = self._lesson.error.size * len(self._lesson.learning) <= MOST_VALUES
         tried = tried if thorough else np.unique([0, 0.5, dead_time])
         errors = np.array([left(delay, kept) for delay in tried])
         # Delay and velocity can stand in for each other, so the least delay that fits is taken.
@@ -183,7 +192,7 @@ class _Fit:
             finer = least(partial(left, kept=kept), max(whole - 0.7, 0), whole + 0.7, 3e-3)
             delay = finer if left(finer, kept) < BETTER * left(whole, kept) else whole
         kept.remove(FRICTION)
-        for more in (FRICTION, JERK):
+        for more in sorted((FRICTION, JERK), key=lambda more: left(delay, [*kept, more])):
             if left(delay, [*kept, more]) < MUCH_BETTER * left(delay, kept):
                 kept.append(more)
         while len(kept) > 1:
@@ -196,22 +205,27 @@ class _Fit:
 
     def solve(self, delay: float, kept: list[int]) -> tuple[Array, Array]:
         """Return each term's value, and then the doubts of those and of the delay."""
-        columns = self._columns(delay)
+        columns, target = self._equations(delay)
         values = np.zeros(len(TERMS))
-        values[kept] = _solved(
-            columns[:, kept].T @ columns[:, kept], self._target @ columns[:, kept]
-        )
-        sooner = (self._columns(delay + 0.5) - self._columns(delay - 0.5)) @ values
+        values[kept] = _solved(columns[:, kept].T @ columns[:, kept], target @ columns[:, kept])
+        change = (self.terms(delay + 0.5) - self.terms(delay - 0.5)) @ values * self.counted(delay)
+        sooner = self._lesson.settled(self._lesson.column(self._input, change))
         columns = np.column_stack([columns, sooner])
         doubts = np.zeros(len(TERMS) + 1)
         for n in range(len(doubts)):
             # Friction's timing shows the delay, whose doubt then spreads to the other terms.
             among = sorted({*kept, n, *[len(TERMS)] * (delay > 0 and FRICTION in kept)})
-            doubts[n] = _jackknife(columns[:, among], self._target)[among.index(n)]
+            doubts[n] = _jackknife(columns[:, among], target)[among.index(n)]
         return values, doubts
 
-    def _columns(self, delay: float) -> Array:
-        return self._lesson.settled(self._lesson.columns(self._input, self.terms(delay).T))
+    def _equations(self, delay: float) -> tuple[Array, Array]:
+        """Return the error that each term removes, and that which is left with none of them."""
+        lesson = self._lesson
+        drives = np.vstack([self.terms(delay).T, lesson.best.u[:, self._input]])
+        effects = lesson.columns(self._input, drives * self.counted(delay))
+        return lesson.settled(effects[:, :-1]), lesson.settled(
+            lesson.error.ravel() + effects[:, -1]
+        )
 
 
 def _solved(gram: Array, pull: Array) -> Array:

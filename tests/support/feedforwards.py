@@ -55,7 +55,7 @@ def on_an_uno(run, folder):
 
 
 class Mass:
-    """A simulator of a mass with viscous and Coulomb friction, and a sensor with 1 µm of noise."""
+    """A simulated mass with viscous and Coulomb friction, which sticks. Its noise is 1 µm."""
 
     simulated = True
 
@@ -82,9 +82,8 @@ class Mass:
         measured, force = self.x + 1e-6 * self._noise.normal(), float(u[0])
         mass, viscous, coulomb = self.gains.values()
         for _ in range(4):
-            self.v += (
-                2.5e-4 * (force - viscous * self.v - coulomb * math.tanh(self.v / 2e-3)) / mass
-            )
+            free = self.v + 2.5e-4 * (force - viscous * self.v) / mass
+            self.v = math.copysign(max(abs(free) - 2.5e-4 * coulomb / mass, 0), free)
             self.x += 2.5e-4 * self.v
         return measured
 
