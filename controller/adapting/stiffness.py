@@ -32,23 +32,27 @@ def softest(rig: Ensemble, y: Signal, target: Signal) -> Array:
     """Return the least stiffness that a step from y towards the target may meet."""
     now = stiffness(rig, y)
     least = np.minimum(now, stiffness(rig, _been(rig, y))) / SOFTENING
-    least = np.minimum(np.maximum(least, SHORT_OF_IT * topples(rig, target)), now)
-    return np.where(_levels_off(rig, y), -np.inf, least)
+    return np.minimum(np.maximum(least, SHORT_OF_IT * topples(rig, target)), now)
 
 
 def topples(rig: Ensemble, y: Signal) -> NDArray[np.bool_]:
     """Return which outputs would be unstable somewhere on the motion y."""
-    return np.asarray((stiffness(rig, y) < 0) & ~_levels_off(rig, y))
+    return stiffness(rig, y) < 0
 
 
-def _levels_off(rig: Ensemble, y: Signal) -> NDArray[np.bool_]:
-    """Return which outputs softened mostly near rest, as a tank does, which never topples."""
+def misleads(rig: Ensemble, y: Signal) -> bool:
+    """Whether a model has the rig all but topple on the motion y, though its softening levels off.
+
+    A tank softens mostly near rest, and never topples. Little stiffness is then left, so a small
+    error in the curve turns its sign, and the model asks for less input where more is needed.
+    """
+    if not rig.curves.of_kind("position"):
+        return False
     sweep = _been(rig, y)
     far = sweep[np.abs(sweep - y[0]).argmax(axis=0), np.arange(y.shape[1])]
-    near, middle, outer = (
-        part.mean(axis=0) for part in np.split(_at(rig, np.linspace(y[0], far, 30)), 3)
-    )
-    return np.asarray((near > middle) & (middle - outer < LEVELLING * (near - middle)))
+    near, middle, outer = _at(rig, np.linspace(y[0], far, 30)).reshape(3, 10, -1).mean(axis=1)
+    levels_off = (near > middle) & (middle - outer < LEVELLING * (near - middle))
+    return bool((levels_off & (stiffness(rig, y) < SHORT_OF_IT)).any())
 
 
 def _at(rig: Ensemble, y: Signal) -> Signal:

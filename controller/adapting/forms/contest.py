@@ -22,6 +22,7 @@ from controller.adapting.forms.frame import Indices
 from controller.adapting.forms.grid import Grid
 from controller.adapting.forms.steps import Fit, Step, Steps
 from controller.adapting.noise import Noise
+from controller.adapting.stiffness import misleads
 from controller.problem import Problem
 
 LARGE, DRAWS, DRAWS_IF_LARGE = 20_000, 8, 2
@@ -112,14 +113,17 @@ class Contest:
             misfit, price = self.steps.misfit_of(fit.rig), PRICE * fit.freedom
             overall[name] = misfit.sum() + price
             lately[name] = float(misfit @ recency) + price + FORESIGHT * self._behind.get(name, 0)
+            if misleads(fit.rig, self._problem.reference):
+                lately[name] = np.inf
         self._fits, self.form = fits, min(lately, key=lately.__getitem__)
         self.rig, self.clearest = fits[self.form].rig, fits[min(fits, key=overall.__getitem__)].rig
 
     def _recall(self, step: Step) -> None:
         """Note how far each form's last fit missed a step that it had not seen."""
         alone = self.steps.only([step])
-        # Where no form saw a step coming, the least wrong was so by chance.
-        if min(alone.unexplained(fit.rig) for fit in self._fits.values()) > UNFORESEEN:
+        # Where no form saw a step into new ground coming, the least wrong was so by chance.
+        new = step.size >= max(each.size for each in self.steps)
+        if new and min(alone.unexplained(fit.rig) for fit in self._fits.values()) > UNFORESEEN:
             return
         misses = {name: float(alone.misfit_of(fit.rig)[0]) for name, fit in self._fits.items()}
         for name, miss in misses.items():
