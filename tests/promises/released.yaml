@@ -35,7 +35,7 @@ calls:
   identify_data:
     positions: ['*records']
     keywords: [inputs=(), outputs=(), out=None, sample_time=None, order=None, resample=False,
-      sheet=None, decimal=None, on_progress=..., time=None]
+      sheet=None, decimal=None, on_progress=..., time=None, header=None, series=None]
   open_run:
     positions: [path]
     keywords: []
@@ -70,7 +70,7 @@ attributes:
     held_out_error, warnings, plot, to_control, to_scipy, variables]
   Run: [path, t, u, r, y, e, rms_error, max_error, max_input, best_trial, best_input, status,
     experiment, verdict, events, summary, export, report, close, output_rms, learned_from, learned,
-    simulated, repeatability, plot, outcome, reason, improved, shift]
+    simulated, repeatability, plot, outcome, reason, improved, shift, undone, feedforward]
   Trial: [number, u, r, y, e, drive, lateness, bridged, recorded]
   Verdict: [verdict, findings, relative_degree, spectral_radius, worst_step, input_spectral_radius,
     robust, robust_margin, learning_inputs, frozen_inputs, contraction, monotonic, forecast,
@@ -81,7 +81,7 @@ commands:
   new: [path!]
   init: [example]
   identify: [--out!, names, --rig, --amplitude, --data, --inputs, --outputs, --sample-time,
-    --resample, --sheet, --decimal, --order, --json, --time]
+    --resample, --sheet, --decimal, --order, --json, --time, --header, --series]
   check: [experiment!, --json]
   run: [experiment!, --out, --rig, --trials, --monitor, --publish, --force, --json]
   resume: [run!, --rig, --trials, --monitor, --publish, --force, --json, --adapt]
@@ -334,6 +334,13 @@ keys:
 - rig.text.ignore = []
 - rig.text.ask
 - rig.text.answer
+- initial_input.header
+- initial_input.series
+- initial_input.scale
+- inputs.scale = 1.0
+- inputs.offset = 0.0
+- outputs.scale = 1.0
+- outputs.offset = 0.0
 functions: [sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, asinh, acosh, atanh, arcsin,
   arccos, arctan, exp, expm1, log, log2, log10, log1p, sqrt, abs, sign, floor, ceil, round,
   sinc, atan2, arctan2, hypot, mod, pow, min, minimum, max, maximum, ln, clip, where,
@@ -346,6 +353,38 @@ json:
     margins]
   forecast: [peak_error, peak_trial, peak_input, floor_rms]
   run: [status, best_trial, trials, name, path, rig, planned_trials, verdict, forced, versions,
-    events, adapt, simulated, learned, cut_short, replay, repeatability, outcome, reason]
+    events, adapt, simulated, learned, cut_short, replay, repeatability, outcome, reason, undone]
   trial: [trial, max_error, rms_error, max_input, output_rms, learned_from, remark, shift, rig, simulated]
   event: [kind, message, trial, time]
+outcomes: [floor, improving, limited, stalled]
+data_file:
+  table: [path, title_row, rows, sideways, sample_time, columns, assumed]
+  column: [number, name, unit, kind, samples, first, last, sample_time, start, time, problem]
+feedforward:
+  attributes: [preview, range, bandwidth, gains, taps]
+  gains: [axes, explained]
+  terms: [offset, position, velocity, acceleration, jerk, friction, delay]
+  term: [value, doubt, unit]
+  taps: [values, preview, offset, error]
+  # In a .json, .npz and .mat file alike.
+  file: [run, trial, simulated, formula, sample_time, inputs, outputs, range, bandwidth, error,
+    explained, preview, offset, taps, min, max, max_rate, safe]
+  curve: [kind, input, output, lead, x, y]
+  header: ['#define AXIS_PREVIEW ', '#define AXIS_INPUTS ', '#define AXIS_OUTPUTS ',
+    '#define AXIS_SAMPLE_TIME ', '} axis_state;', 'void axis_reset(axis_state *state)',
+    'void axis_step(axis_state *state, const float *reference, float *input)']
+urls:
+- emulator
+- manual
+- python:rig.py:Stage
+- serial:COM3?baud=9600&protocol=text
+- socket://localhost:7000
+- rfc2217://localhost:7000?baud=9600
+- mqtt://localhost:1883/lab/stage
+- mqtts://localhost:8883/lab/stage?protocol=text
+- 'audio:'
+- audio:?play=Card&record=Card&loopback=2
+- daqmx:?ao=Dev1/ao0&ai=Dev1/ai0:1&terminal=rse&server=localhost:31763
+- scpi:?generator=USB0::1::INSTR&scope=USB0::2::INSTR&channels=1,3&load=50&profiles=mine
+extras: [monitor, audio, daqmx, scpi]
+entry_points: setilc.rigs

@@ -3,6 +3,9 @@
 format_1.ilc is a stopped run with a time-varying plant, a reference given as an array, and
 averaging under way. format_1_feedback.ilc is a finished one on the host's clock, under feedback.
 format_2.ilc adapts, began in simulation, has a mended trial and one set aside, and crossed a limit.
+format_2_curves.ilc has learned a dead zone. format_2_bench.ilc is a manual run with a scaled
+output, aligned recordings, a remembered column and a recording that was taken back.
+habits.ilc started from an earlier run's model, in the way of release 1.1.
 Each .json holds what the release read from its run.
 """
 
@@ -71,6 +74,33 @@ def test_a_run_of_format_2_gives_its_model_and_goes_on(here):
         old.export("old.npz", model=True)
         setilc.resume(old, rig=lambda u: lfilter([0, 1.3], [1, -0.6], u, axis=0)).close()
         assert (old.status, len(old)) == ("finished", 12)
+
+
+def dead_zone_rig(u):
+    return lfilter([0, 0.4], [1, -0.6], np.sign(u) * np.maximum(np.abs(u) - 0.2, 0), axis=0)
+
+
+def test_a_run_with_curves_gives_them_and_its_feedforward_and_goes_on(here):
+    shutil.copy(FOLDER / "format_2_curves.ilc", "old.ilc")
+    with setilc.open_run("old.ilc") as old:
+        (curve,) = old.learned.curves
+        assert (curve.kind, curve.words) == ("input", "a dead zone of 200 mV")
+        r = -0.7 * old.experiment.reference
+        assert np.std(r - dead_zone_rig(old.feedforward()(r))) < 0.02 * np.std(r)
+        setilc.resume(old, rig=dead_zone_rig, trials=13).close()
+        assert len(old) == 13 and old.rms_error[-1] < 0.01 * old.rms_error[0]
+
+
+def test_a_bench_run_keeps_its_column_scale_shifts_and_undone_recording(here):
+    shutil.copy(FOLDER / "format_2_bench.ilc", "old.ilc")
+    setilc.resume("old.ilc").close()
+    t, u = np.loadtxt("old-input-002.csv", delimiter=",", skiprows=1).T
+    volts = (lfilter([0, 0.44], [1, -0.6], u) - 0.5) / 2
+    np.savetxt("scope.csv", np.c_[t, u, volts], delimiter=",", header="time (s),CH1,CH2")
+    with setilc.step("old.ilc", "scope.csv") as old:
+        assert old.shift == pytest.approx([0, 0.02, 0], abs=1e-3)
+        assert old.rms_error[2] < old.rms_error[1]
+        assert [(each.number, each.y.shape) for each in old.undone] == [(1, (120, 1))]
 
 
 @pytest.mark.parametrize("name", RUNS)

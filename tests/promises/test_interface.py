@@ -1,13 +1,21 @@
 """What released.yaml lists keeps working. More may be added, but nothing that is required."""
 
 import inspect
+import json
+import shutil
+import tomllib
 from pathlib import Path
+from typing import get_args
 
+import numpy as np
 import pytest
 import typer
 import yaml
 
 import setilc
+from controller.judging.outcome import Outcome
+from drivers.host.connect import check_url
+from drivers.host.schemes import GROUP
 from setilc.cli import build_app
 from setilc.experiment.examples import examples
 from setilc.experiment.expressions import FUNCTIONS
@@ -114,3 +122,44 @@ def test_released_json(here):
     printed |= {"trial": run["trials"][0], "event": run["events"][0]}
     for name, fields in RELEASED["json"].items():
         assert set(fields) <= set(printed[name])
+
+
+def test_released_outcomes():
+    assert set(RELEASED["outcomes"]) <= set(get_args(Outcome.__annotations__["name"]))
+
+
+def test_released_json_of_a_data_file(here):
+    Path("scope.csv").write_text("time (s),level (V)\n0,1\n0.1,3\n0.2,2\n")
+    shown, fields = setilc.show("scope.csv"), RELEASED["data_file"]
+    assert set(fields["table"]) <= set(shown)
+    assert set(fields["column"]) <= set(shown["columns"][1])
+
+
+def test_released_feedforward(here):
+    names = RELEASED["feedforward"]
+    with setilc.open_run(shutil.copy(Path(__file__).with_name("format_2_curves.ilc"), ".")) as run:
+        feedforward = run.feedforward()
+        gains, taps = feedforward.gains, feedforward.taps(8)
+        run.export("axis.h", feedforward=True, name="axis")
+        run.export("axis.json", feedforward=True)
+        run.export("axis.npz", feedforward=True)
+    objects = {"attributes": feedforward, "gains": gains, "term": gains["velocity"], "taps": taps}
+    for name, found in objects.items():
+        assert [each for each in names[name] if not hasattr(found, each)] == []
+    assert set(names["terms"]) <= set(gains)
+    header = Path("axis.h").read_text("utf-8")
+    assert [line for line in names["header"] if line not in header] == []
+    written = json.loads(Path("axis.json").read_text("utf-8"))
+    assert set(names["file"]) <= set(written)
+    assert set(names["terms"]) <= set(written["gains"][0])
+    assert set(names["curve"]) <= set(written["curves"][0])
+    with np.load("axis.npz") as arrays:
+        assert {*names["file"], *(f"gain_{term}" for term in names["terms"])} <= set(arrays)
+
+
+def test_released_urls_and_extras():
+    for url in RELEASED["urls"]:
+        check_url(url)
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    assert set(RELEASED["extras"]) <= set(project["project"]["optional-dependencies"])
+    assert RELEASED["entry_points"] == GROUP
