@@ -153,7 +153,7 @@ class _Fit:
 
     def counted(self, delay: float) -> NDArray[np.bool_]:
         later = np.arange(len(self._moving)) + round(delay)
-        return self._moving.take(later, mode="wrap" if self._periodic else "clip")
+        return np.asarray(self._moving.take(later, mode="wrap" if self._periodic else "clip"))
 
     def terms(self, delay: float) -> Array:
         from scipy.ndimage import shift
