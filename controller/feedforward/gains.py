@@ -46,7 +46,8 @@ class Term:
         return self.value
 
     def __str__(self) -> str:
-        return f"{number(self.value)} ± {number(self.doubt, 2)} {self.unit}".rstrip()
+        digits = int(np.log10(np.clip(abs(self.value) / (self.doubt + 1e-99), 10, 1e6))) + 2
+        return f"{number(self.value, digits)} ± {number(self.doubt, 2)} {self.unit}".rstrip()
 
 
 @dataclass(frozen=True)
