@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from controller.metrics import SIZEABLE
-from controller.problem import Problem
+from controller.problem import Optimal, Problem
 from controller.validation.rehearsal import Rehearsal
 from controller.validation.verdict import Finding, Forecast, fold
 from setilc_core.channels import describe_breach, first_breach, shared_unit
@@ -93,8 +93,9 @@ def _ends_worse(problem: Problem, nominal: Rehearsal, noisy: Rehearsal) -> list[
     end = max(_floor(nominal, noisy), last.rms_error)
     if end <= first or last.scaled_error < ROUNDING:
         return []
-    # A first input made from a carried model is perfect only on that model.
-    if problem.carried is not None and end < 1.2 * first:
+    # A first input made from a model is perfect only on that model, so a slight rise is no fault.
+    from_model = problem.carried is not None or isinstance(problem.law.rule, Optimal)
+    if from_model and end < GROWTH_WARNING * first:
         return []
     cure = (
         "Check `weights` and `filter`, which can pull a good first input away."

@@ -96,6 +96,12 @@ def test_a_forecast_that_ends_above_its_first_error_is_no_plain_pass():
     assert "averaging" in message(verdict, "ends-worse")
 
 
+def test_starting_from_the_models_best_input_gives_no_warning():
+    verdict = setilc.check(setilc.load("heater", initial_input="model"))
+    assert verdict.forecast.floor_rms > verdict.forecast.rms_error[0]
+    assert verdict.verdict == "pass"
+
+
 def unmodelled(unit=1, **changes):
     keys = {
         "sample_time": 0.01,
