@@ -32,7 +32,7 @@ def require_waiting(run: RunReader) -> None:
     if (state := run.progress().state) is not State.WAITING:
         more = ["--trials", "N"] * (state is State.FINISHED)
         raise InputError(
-            f"{run.path} is {state}, and waits for no recording. "
+            f"{run.path} is {state.words}, and waits for no recording. "
             f"{command('resume', run.path, *more)} writes its next input. If the last recording "
             f"was a wrong one, take it back with {command('step', run.path, '--undo')}."
         )

@@ -22,7 +22,7 @@ NOTED = ("recovered", "frozen-channels", "warning", "rig-changed", "note")
 
 def title(run: StoredRun) -> str:
     progress = run.reader.progress()
-    head = f"{run.experiment.name}: {progress.state}, {len(run)} of {progress.trials}"
+    head = f"{run.experiment.name}: {progress.state.words}, {len(run)} of {progress.trials}"
     if progress.replay:
         return f"{head} motions of {progress.replay}, on {progress.rig}"
     verdict = run.verdict.verdict if run.experiment.keys.model else "no model"
@@ -58,10 +58,14 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
     shown = {*map(int, spaced), *run.reader.flawed_trials()[-MOST_REMARKS:], best} - {None}
     sources = [] if run.simulated or not run.reader.simulated_trials() else run.reader.sources()
     best = best if run.improved and not run.reader.progress().replay else None
+    listed = [run.metrics(n) for n in sorted(n for n in shown if n is not None)]
+    # The best is chosen by the weighted error, so that is shown where it is another figure.
+    weighted = groups * any(metrics.counted_rms for metrics in listed)
     rows = []
-    for metrics in map(run.metrics, sorted(n for n in shown if n is not None)):
+    for metrics in listed:
         cells = [amount(g.rms(metrics.output_rms), g.unit) for g in groups]
         cells += [amount(getattr(metrics, name), unit) for _, name, unit in largest]
+        cells += [amount(g.rms(metrics.weighted_rms), g.unit) for g in weighted]
         if not metrics.learned_from:
             cells = ["-"] * len(cells)
         marks = ["best"] * (metrics.trial == best) + [flaw(metrics)] * bool(flaw(metrics))
@@ -69,7 +73,8 @@ def table(run: StoredRun) -> tuple[list[str], list[list[str]]]:
         marks += ["simulated"] * bool(sources and sources[metrics.trial].simulated)
         rows.append([str(metrics.trial), *cells, ", ".join(marks)])
     errors = [f"RMS error ({g.name})" for g in groups] if len(outputs) > 1 else ["RMS error"]
-    return ["trial", *errors, *(heading for heading, _, _ in largest), ""], rows
+    counted = ["RMS error where it counts" + f" ({g.name})" * (len(outputs) > 1) for g in weighted]
+    return ["trial", *errors, *(heading for heading, _, _ in largest), *counted, ""], rows
 
 
 def flaw(metrics: Metrics) -> str:
@@ -84,7 +89,8 @@ def notes(run: StoredRun, best_errors: bool = True) -> list[str]:
     """Return what happened on the way, and what came of it, and the best trial's errors."""
     events, flawed = run.events, run.reader.flawed_trials()
     noted = dict.fromkeys(event.message for event in events if event.kind in NOTED)
-    lines = list(noted)[-MOST_REMARKS:]
+    reason = run.reason or ""
+    lines = [note for note in noted if note not in reason][-MOST_REMARKS:]
     if run.reader.ignores_log:
         lines.append(f"{run.path}-wal was left by another copy of this run, and is ignored.")
     if len(flawed) > MOST_REMARKS:

@@ -21,9 +21,10 @@ CLEAR = 10.0
 HARDLY = 0.25
 """An output that moves by less than this share of what was expected has not answered. A larger
 share would stop a rig that sticks or saturates softly."""
+PUSHED = 1.1
+"""How far an input's span may grow while the output stands still, as it does if a sensor clips."""
 GROWN, DOUBLED = 1.2, 1.8
-"""How far an input's span may grow in vain: if the output stands still, and if it moves."""
-FROM_REST = 1e12
+"""How far it may grow in vain if the output moves: by the last trial but one, and by the last."""
 WEAKEST = 0.05
 """An adapting law may make up for a rig that has this share of its model's gain, and no less."""
 WARN_AT, STOP_AT = 2.0, 4.0
@@ -137,7 +138,8 @@ def unearned(past: History) -> str | None:
     due = np.maximum(sizes(weight * effort.expected), effort.in_proportion(problem, trial.u))
     noise = np.array(past.first_metrics.noise or 0.0)
     least = np.maximum(np.maximum(effort.error / 2, problem.scales.outputs / CLEAR), CLEAR * noise)
-    failed = (effort.growth(trial.u) > GROWN) & (due > least) & (came < HARDLY * due)
+    grown = effort.started(trial.u) | (effort.growth(trial.u) > PUSHED)
+    failed = grown & (due > least) & (came < HARDLY * due)
     if failed.any():
         failed &= due > CLEAR * sizes(stated_scatter(problem, trial.u))
     for i in np.flatnonzero(failed & (not past.metrics.probe)):
@@ -165,8 +167,7 @@ def fruitless(past: History) -> str | None:
     # Until the rig follows its reference, a dead zone may need the growth, and noise may feign it.
     following = (effort.error < 0.8 * past.problem.reference.std(axis=0)).any()
     no_better = (np.array(now.left_rms) >= effort.error).all() and now.scaled_left > past.floor
-    # A probe is not meant to help, and an input that began at rest has nothing to double.
-    doubled = not now.probe and DOUBLED < growth < FROM_REST and now.max_input > past.foreseen_input
+    doubled = not now.probe and growth > DOUBLED and now.max_input > past.foreseen_input
     # One step too far is mended by the next, so the input must have grown twice running.
     before = past.trial.u - past.answer.step
     again = (np.ptp(past.trial.u, axis=0) > np.ptp(before, axis=0)).any()

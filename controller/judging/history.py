@@ -101,12 +101,14 @@ class Effort:
         self.since = [trial if new else old for old, new in zip(self.since, anew, strict=True)]
 
     def growth(self, u: Signal) -> Array:
-        """Return by what factor the span of the input has grown, for the input that grew most."""
-        spans = [
-            np.ptp(np.vstack([old.u, u]), axis=0) / (np.ptp(old.u, axis=0) + 1e-300)
-            for old in self.since
-        ]
-        return np.asarray(np.max(spans, axis=1))
+        """Return the largest factor by which an input's span has grown. One at rest has none."""
+        then, now = self._spans(u)
+        return np.asarray(np.divide(now, then, out=np.ones_like(now), where=then > 0).max(axis=1))
+
+    def started(self, u: Signal) -> Array:
+        """Return whether an input that was at rest has begun to move."""
+        then, now = self._spans(u)
+        return np.asarray(((then == 0) & (now > 0)).any(axis=1))
 
     def in_proportion(self, problem: Problem, u: Signal) -> Array:
         """Return the RMS change of output to expect, had it grown as the whole input has."""
@@ -115,6 +117,11 @@ class Effort:
             before, step = (x / problem.scales.inputs for x in (old.u - old.u.mean(0), u - old.u))
             due[i] = inner(step, before) / (length(before) ** 2 or 1.0) * old.believed[:, i].std()
         return due
+
+    def _spans(self, u: Signal) -> Array:
+        """Return each input's span at each output's last progress, and the same with `u` added."""
+        both = [(old.u, np.vstack([old.u, u])) for old in self.since]
+        return np.array([[np.ptp(x, axis=0) for x in pair] for pair in both]).swapaxes(0, 1)
 
 
 class History:

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from controller.judging.recording.trace import white_noise
+from controller.judging.recording.trace import size, white_noise
 from controller.judging.recording.wild import Mask
 from controller.metrics import Metrics, Trial
-from controller.problem import Optimal, Problem
+from controller.problem import Gain, Optimal, Problem
 from setilc_core.signals import Array, Signal
 from setilc_core.units import amount
 
@@ -21,8 +21,11 @@ EXACT = 1e-6
 """So is a scaled error below this, on a simulator that has no noise."""
 LATELY, FALL = 3, 0.97
 """A run improves if its last few trials brought the error down to this share of what it was."""
+RISEN = 1.1
+"""An error has risen if it exceeds the least by this factor, and by what does not repeat."""
 PRESSED = 0.02
-"""A limit holds the run if an input lies on it for this share of the trial."""
+"""A limit holds the run if an input lies on it for this share of the trial, or within this share
+of the trial from the largest error."""
 
 
 class Outcome(NamedTuple):
@@ -30,6 +33,7 @@ class Outcome(NamedTuple):
     reason: str
 
 
+@np.errstate(over="ignore", invalid="ignore")  # The error of a run that diverged may overflow.
 def conclude(problem: Problem, sound: Sequence[Metrics], last: Trial) -> Outcome:
     """`sound` has the figures of the latest trials that count, two or more. `last` is the last."""
     now = sound[-1]
@@ -44,16 +48,25 @@ def conclude(problem: Problem, sound: Sequence[Metrics], last: Trial) -> Outcome
         return bool((typical <= FLOOR * noise).all())
 
     if now.scaled_error < EXACT or at_floor([metrics.weighted_rms for metrics in sound]):
-        reason = "The error is at its floor: what is left does not repeat from trial to trial."
+        error = "Where it has weight, the error" if now.counted_rms else "The error"
+        reason = f"{error} is at its floor: what is left does not repeat from trial to trial."
         return Outcome("floor", f"{reason} {now.scatter}".strip())
     if errors[-1] < EXACT or at_floor([m.left_rms for m in sound]):
         return Outcome("stalled", f"{now.hindrance} The rest of the error is at its floor.")
-    lately = min(LATELY, len(errors) - 1)
-    if np.median(errors[-lately:]) < FALL * min(errors[:-lately]):
+    lately, least = min(LATELY, len(errors) - 1), int(np.argmin(errors))
+    risen = errors[-1] > RISEN * errors[least] + size(noise / problem.scales.outputs)
+    if not risen and np.median(errors[-lately:]) < FALL * min(errors[:-lately]):
         return Outcome("improving", "The error is still falling, so more trials should lower it.")
     if limit := next(_limits_reached(problem, last), None):
         fix = "Make the reference smaller or slower, or widen that limit if it is safe."
         return Outcome("limited", f"A limit holds the error where it is: {limit}. {fix}")
+    if risen and isinstance(problem.law.rule, Gain) and not (now.adapted or now.scatter):
+        return Outcome(
+            "stalled",
+            f"The error has risen since trial {sound[least].trial}. Under a gain law it can rise "
+            "for a while and then fall. Go on if `setilc check` forecasts that, or else use "
+            "`type: optimal`.",
+        )
     return Outcome("stalled", f"The error is not falling. {next(_causes(problem, now, last))}")
 
 
@@ -64,21 +77,25 @@ def _limits_reached(problem: Problem, trial: Trial) -> Iterator[str]:
             # The law keeps an output a little clear of its limit.
             if (way * r).max() > way * limit - 0.02 * np.ptp(r) and _near(y, limit, 0.1).any():
                 yield f"the reference takes {channel.name} to its `{side}`, {channel.amount(limit)}"
+    e = np.abs(trial.r - trial.believed)[problem.unreachable :] / problem.scales.outputs
+    at_worst = np.abs(np.arange(len(applied)) - np.argmax(e.max(axis=1))) <= PRESSED * len(applied)
     for channel, u in zip(setup.inputs, applied.T, strict=True):
         # An input that rests on a limit before it first moves is not held back by it.
-        moving = u[np.argmax(u != u[0]) :] if np.ptp(u) else u[:0]
-        rate = np.abs(np.diff(u)) / setup.sample_time
+        moving = np.logical_or.accumulate(u != channel.safe) & bool(np.ptp(u))
+        rate = np.abs(np.diff(u, prepend=u[0])) / setup.sample_time
         for side, on in (
-            (f"`max`, {channel.amount(channel.max)},", _near(moving, channel.max)),
-            (f"`min`, {channel.amount(channel.min)},", _near(moving, channel.min)),
+            (f"`max`, {channel.amount(channel.max)},", moving & _near(u, channel.max)),
+            (f"`min`, {channel.amount(channel.min)},", moving & _near(u, channel.min)),
             ("`max_rate`", rate > 0.99 * channel.max_rate),
         ):
-            if (share := on.sum() / len(u)) > PRESSED:
-                yield f"{channel.name} is at its {side} for {100 * share:.0f} % of the trial"
+            if on.mean() > PRESSED:
+                yield f"{channel.name} is at its {side} for {100 * on.mean():.0f} % of the trial"
+            elif (on & at_worst).any():
+                yield f"{channel.name} is at its {side} where the error is largest"
 
 
 def _near(x: Array, limit: float, share: float = 2e-3) -> Mask:
-    return np.abs(x - limit) <= share * (np.ptp(x) if len(x) else 0)
+    return np.abs(x - limit) <= share * np.ptp(x)
 
 
 def _causes(problem: Problem, now: Metrics, trial: Trial) -> Iterator[str]:
@@ -86,12 +103,14 @@ def _causes(problem: Problem, now: Metrics, trial: Trial) -> Iterator[str]:
     law, outputs, e = problem.law, problem.setup.outputs, trial.r - trial.believed
     worst = int(np.argmax(np.array(now.weighted_rms) / problem.scales.outputs))
     level, rule = float(e[:, worst].mean()), law.rule
+    yield from filter(None, [now.scatter])
     if abs(level) > 2 * e[:, worst].std():
         yield (
             f"{outputs[worst].name} is off by a steady {outputs[worst].amount(abs(level))}, which "
-            "the input does not remove. If that is the sensor's own, give the output an `offset`."
+            "the input does not remove. If that is the sensor's own, give the output an `offset`. "
+            "If it changes from trial to trial, look for drift."
         )
-    yield from filter(None, (now.hindrance, now.scatter))
+    yield from filter(None, [now.hindrance])
     if law.filter is not None:
         yield "The law's `filter` leaves all error above its cutoff. Raise that, or leave it out."
     if isinstance(rule, Optimal) and rule.input is not None and rule.input.any():

@@ -26,6 +26,11 @@ class State(StrEnum):
     def live(self) -> bool:
         return self in (State.RUNNING, State.PAUSED)
 
+    @property
+    def words(self) -> str:
+        """As it is shown. The guard also stops runs in which nothing has diverged."""
+        return "stopped by the guard" if self is State.DIVERGED else self.value
+
 
 _ENDS = {State.STOPPED, State.ABORTED, State.INTERRUPTED, State.FAILED}
 

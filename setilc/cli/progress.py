@@ -29,6 +29,8 @@ class Terminal(Follower):
         super().__init__()
         self.path: Path | None = None
         self.said: set[str] = set()
+        self._found: set[str] = set()
+        """What the verdict has said before the run."""
         self._console = printing.messages()
 
     def consents(self, question: str) -> bool:
@@ -40,6 +42,7 @@ class Terminal(Follower):
         super().validated(experiment, plan, learning)
         if learning:
             summaries.print_verdict(self._console, experiment, plan.verdict, reasons=False)
+            self._found = {finding.message for finding in plan.verdict.findings}
         pulse.show("Connecting")
 
     def opened(self, path: Path, done: int, wanted: int, simulated: bool) -> None:
@@ -56,6 +59,8 @@ class Terminal(Follower):
     def event(self, event: Event) -> None:
         if event.kind in SHOWN:
             self.said.add(event.message)
+            if event.message in self._found:
+                return
             style = printing.STYLES["warn"] if event.kind in WARNINGS else None
             # A closed terminal must not end a trial.
             with contextlib.suppress(OSError):

@@ -82,4 +82,4 @@ def _nobody_there(run: Path) -> SetilcError:
         )
     words = {"waiting": ("step", run, "RECORDING"), "finished": ("resume", run, "--trials", "N")}
     fix = f"{command(*words.get(state, ('resume', run)))} goes on with it."
-    return InputError(f"{run} is {state}, so there is no runner to control. {fix}")
+    return InputError(f"{run} is {state.words}, so there is no runner to control. {fix}")

@@ -55,8 +55,6 @@ def _render(run: StoredRun) -> str:
     with canvas.styled():
         parts = [*_learning(run, figures), *_mishaps(run, figures), *_signals(run, figures)]
         drawn = [(part, canvas.as_image(part.figure)) for part in parts]
-    with np.errstate(all="ignore"):  # The error of a run that diverged may overflow.
-        outcome = run.concluded()
     omitted = max(len(events) - MOST_EVENTS, 0)
     return environment.from_string(template).render(
         run=run,
@@ -66,13 +64,13 @@ def _render(run: StoredRun) -> str:
         headline=wording.headline(run.verdict),
         checks=wording.describe_verdict(run.verdict, run.experiment),
         ending=overview.ending(run),
-        outcome=outcome,
+        outcome=run.concluded(),
         outcomes=views.OUTCOMES,
         notes=overview.notes(run, best_errors=False),
         stored=len(metrics),
         by_output=tables.by_output(run, figures),
         comparison=[] if progress.replay else list(tables.comparison(run, metrics)),
-        table=tables.by_trial(run),
+        table=overview.table(run),
         parts=drawn,
         gains=tables.gains(run),
         settings=_settings(run, progress.rig),

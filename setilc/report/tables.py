@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from controller.feedforward.feedforward import Feedforward
 from controller.metrics import Metrics
-from setilc import overview, wording
+from setilc import wording
 from setilc.report.figures import Figures
 from setilc.stored import StoredRun
 from setilc_core.errors import InputError
@@ -49,20 +49,6 @@ def gains(run: StoredRun) -> tuple[Table, str] | None:
     header = ["Gain", *(f"{axis.output} to {axis.input}" for axis in found.axes)]
     rows = [[name.capitalize(), *(str(axis[name]) for axis in found.axes)] for name in found]
     return (header, rows), found.sentence
-
-
-def by_trial(run: StoredRun) -> Table:
-    """Return the terminal's table, and beside it the errors by which the best is chosen."""
-    header, rows = overview.table(run)
-    figures = [run.metrics(int(row[0])) for row in rows]
-    if any(metrics.counted_rms for metrics in figures):
-        for group in wording.columns(run.experiment.outputs):
-            named = f" ({group.name})" * (len(run.experiment.outputs) > 1)
-            header.insert(-1, f"RMS error where it counts{named}")
-            for row, metrics in zip(rows, figures, strict=True):
-                error = amount(group.rms(metrics.weighted_rms), group.unit)
-                row.insert(-1, error if metrics.learned_from else "-")
-    return header, rows
 
 
 def comparison(run: StoredRun, metrics: Sequence[Metrics]) -> Iterator[tuple[str, str, str]]:

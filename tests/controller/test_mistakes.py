@@ -1,18 +1,21 @@
 """A run that cannot succeed stays gentle, and says why. One that can is left alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from scipy import signal
 
 import setilc
+from controller.judging.history import Effort
 from tests.support import field
 from tests.support.courses import follow, plan_of
 from tests.support.mistakes import suffer
 from tests.support.plants import codes, seeds
 
 DRIVE = [{"name": "u", "min": -5, "max": 5}]
-BOUNDS = {"unit": (2, 2), "clipping": (2.5, 2.5)}
+BOUNDS = {"unit": (2, 2), "clipping": (2, 2)}
 """Push and swing, where they are not 2 and 1.5."""
 
 
@@ -63,6 +66,18 @@ def test_with_a_model_a_wrong_unit_gets_one_step(adapt):
     run = followed(lambda u: SERVO(u) / 1000, MOVE, 1e-5, model=servo_model(), law={"adapt": adapt})
     assert "y0 moves 1000 times less than expected" in run.alarm and "unit" in run.alarm
     assert run.peak_input < 1.2
+
+
+def test_an_input_that_began_at_rest_has_started_and_not_grown():
+    run = followed(SERVO, MOVE, model=servo_model(), trials=1)
+    effort = Effort(replace(run.trials[0], u=MOVE * [1, 0]), run.metrics[0])
+    assert effort.growth(MOVE * [2, 0.1]) == pytest.approx([2])
+    assert effort.started(MOVE * [2, 0.1]).all() and not effort.started(MOVE * [2, 0]).any()
+
+
+def test_a_sensor_that_clips_just_short_of_the_reference_is_named_after_one_push():
+    run = followed(lambda u: np.minimum(SERVO(u), 0.9), MOVE, trials=12)
+    assert "end of its range" in run.alarm and run.peak_input < 1.3 and not run.said("warning")
 
 
 def test_an_adapting_law_makes_up_for_a_rig_that_is_merely_weak():

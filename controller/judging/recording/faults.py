@@ -195,7 +195,8 @@ def surprising(trace: Trace, known: Expectation) -> Fault | None:
         ordinary and 1 / ORDINARY_FACTOR < abs(factor) < ORDINARY_FACTOR
     ):
         what = f"{channel.name} is {number(factor, 3)} times as large as expected"
-        return Fault(what + ", as if in another unit" * (abs(factor) > 20), slight=slight)
+        unit = ", as if in another unit" * (not 1 / 20 < abs(factor) < 20)
+        return Fault(what + unit, slight=slight)
     if offset or (excess > 6 * known.moved and not (known.new_ground or known.probe)):
         what = f"{channel.name} lies {channel.amount(surprise)} RMS from what was expected"
         starts = f", and starts {channel.amount(first)} off" if offset else ""

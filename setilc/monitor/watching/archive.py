@@ -134,8 +134,7 @@ class Archive:
             return replace(record, outcome=None, improved=True, repeatability="")
         if self._summed == (now := (record.progress, len(record.curves), self._event_count)):
             return record
-        # The error of a run that diverged may overflow.
-        with StoredRun(self._path) as run, np.errstate(all="ignore"):
+        with StoredRun(self._path) as run:
             repeats = overview.repeatability(run) if len(run) > 1 else []
             summed = replace(record, outcome=run.concluded(), improved=run.improved)
         self._summed = now

@@ -52,7 +52,7 @@ def assess(record: Record, follower: Follower | None, events: Sequence[Event]) -
     if news is not None and news.state.live:
         return _live(news, record, events)
     if record.problem:
-        words = Words(state.capitalize(), "as last read")
+        words = Words(state.words.capitalize(), "as last read")
         return Status(words, Words("Unknown"), Words(record.problem, tone="warn"))
     if state.live or (follower is not None and news is None):
         message = "Waiting for the runner. Only its own machine can control it or see live samples."
@@ -121,9 +121,11 @@ def _ended(record: Record) -> tuple[Words, Words, Words]:
     name, reason = record.outcome or ("", "")
     note = OUTCOMES.get(name, "")
     if last.alarming:
-        return Words(state.capitalize(), note, "alarm"), link, Words(last.message, tone="alarm")
+        shown = ("Stopped", "by the guard") if state is State.DIVERGED else (state.title(), note)
+        return Words(*shown, "alarm"), link, Words(last.message, tone="alarm")
     warnings = _warnings(record, record.events)
-    said = dict.fromkeys([last.message, reason, record.repeatability, warnings])
+    said = dict.fromkeys([last.message, reason, record.repeatability])
+    said[warnings * (warnings not in reason)] = None
     tone: Tone = "warn" if warnings or name in ("limited", "stalled") else "plain"
     banner = Words(" ".join(filter(None, said)), tone=tone)
     if state is State.WAITING:
