@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.adapting.learning import Learning
 from controller.judging.recording.trace import sizes
+from controller.judging.recording.wild import Mask
 from controller.linear.spectrum import inner, length
 from controller.metrics import SIZEABLE, Metrics, Trial, rms
 from controller.problem import Problem
@@ -105,7 +106,7 @@ class Effort:
         then, now = self._spans(u)
         return np.asarray(np.divide(now, then, out=np.ones_like(now), where=then > 0).max(axis=1))
 
-    def started(self, u: Signal) -> Array:
+    def started(self, u: Signal) -> Mask:
         """Return whether an input that was at rest has begun to move."""
         then, now = self._spans(u)
         return np.asarray(((then == 0) & (now > 0)).any(axis=1))
