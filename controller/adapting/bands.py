@@ -7,7 +7,10 @@ from controller.adapting.phase import minimum_phase
 from setilc_core.signals import Array, Signal
 
 NARROWEST, WIDENING = 6, 1.4
+"""A band has at least so many frequencies, and ends this many times higher than it begins. Narrower
+bands follow a spectrum more closely, but each one's power scatters more."""
 LONGEST_FILTER = 2048
+"""In samples. A longer whitening filter would resolve slower noise, for more work."""
 
 
 class Bands:

@@ -18,6 +18,7 @@ from controller.adapting.evidence import TINY, Evidence, Record
 from controller.adapting.forms.contest import Contest
 from controller.adapting.forms.steps import Step
 from controller.adapting.noise import Noise
+from controller.linear.spectrum import length
 from controller.problem import Problem
 from setilc_core.channels import values
 from setilc_core.signals import Array, Signal
@@ -28,6 +29,10 @@ RIPPLE = 6.0
 """A band of the input is ripple if its effect has at most this many times the noise's power."""
 SCATTER = 1.3
 """A miss of up to this many times the noise's power is no sign that d has moved."""
+SLIGHT = 0.1
+"""A step did not cause a surprise if it is below this share of all that the input has learned, and
+was to move the outputs by less than this share of what came. A larger share would discard the
+steps that free a rig from friction."""
 
 
 class Belief:
@@ -39,6 +44,9 @@ class Belief:
         self.u, self.y = self.first_u, self.first_y = u[:, learn], y
         self.spread = 1.0
         """The variance of ȳ, as a share of one trial's."""
+        self._changed = False
+        self.stronger = 1.0
+        """How many times stronger than its model a rig that has just changed may be."""
         self.scales, self.input_scales = problem.scales.outputs, problem.scales.inputs[learn]
         self.record = Record(y.shape[1], problem.modelled)
         self.bands = Bands(len(y), problem.periodic)
@@ -76,6 +84,10 @@ class Belief:
         A `foreign` input is a fixed law's.
         """
         du, measured = u - self.u, len(y)
+        changed, self._changed, self.stronger = self._changed, False, 1.0
+        if changed and not stay and self._too_slight(du, y - self.y):
+            self._start_from(u, y)
+            return
         smooth = self._smoothed(np.vstack([y, self.y[measured:]]), 1.0)
         predicted = self.answer(du, smooth - self.smooth)
         dy = np.vstack([y - self.y[:measured], predicted[0, measured:]])
@@ -96,6 +108,11 @@ class Belief:
             self.spread = self._weight(seen)
             self.u, self.y = self._towards(u, self.spread), self.y + self.spread * dy
             self.smooth = self._smoothed(self.y, self.spread)
+
+    def loosen(self) -> None:
+        """The rig has changed since the last trial."""
+        self._changed = True
+        self.contest.loosen()
 
     def effects(self, dv: Signal) -> Array:
         """Return what a change of drive does to ȳ, and then what each error of the model adds."""
@@ -135,6 +152,23 @@ class Belief:
         change = self.first_u + learned - ripple - self.u
         self.u, self.y = self.u + change, self.y + self.answer(change, 0 * self.y)[0]
         self.smooth = self._smoothed(self.y, self.spread)
+
+    def _too_slight(self, du: Signal, dy: Signal) -> bool:
+        """Whether the step du cannot have caused the change of output dy."""
+        effect = self.answer(du, 0 * dy)[0]
+        step, learned = (length(each / self.input_scales) for each in (du, self.u - self.first_u))
+        expected, came = (length(each / self.scales) for each in (effect, dy))
+        return step < SLIGHT * learned and expected < SLIGHT * came
+
+    def _start_from(self, u: Signal, y: Signal) -> None:
+        """Go on from a changed rig's trial. How it differs from ȳ is neither answer nor noise."""
+        before, now, change = (
+            length(each / self.scales) + TINY
+            for each in (self.y - self.first_y, y - self.first_y, y - self.y)
+        )
+        self.stronger = max(now / before, 1.0)
+        self.record.miss = np.maximum(self.record.miss, min(change / before, 1.0))
+        self.u, self.y, self.smooth, self.spread = u, y, self._smoothed(y, 1.0), 1.0
 
     def _teach(self, step: Step, measured: int, telling: NDArray[np.bool_]) -> None:
         self.contest.take(step, measured, np.flatnonzero(telling))

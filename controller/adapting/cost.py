@@ -2,7 +2,8 @@
 
 ‖e - Ĝδ‖²_error + 1.5 E‖(G - Ĝ)δ‖²_error + ‖δ‖²_change + ‖rate of δ‖² + ‖ū + δ‖²_input + V(ū + δ).
 
-The second term makes the step careful wherever the rig is still unknown.
+The second term makes the step careful wherever the rig is still unknown. V is the variance that the
+stated uncertainty adds to the error; see `controller/laws/variance.py`.
 """
 
 from dataclasses import replace
@@ -26,6 +27,7 @@ from plant_sim.matrices import increments
 from setilc_core.signals import Array, Signal
 
 CARE = 1.5
+"""The weight of the model's doubt, beside the error's 1. More gives shorter and safer steps."""
 UNNOTICED = 1e-4
 """A ripple of this share of an input's travel is not worth more work."""
 IDLE = 0.05

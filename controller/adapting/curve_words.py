@@ -12,8 +12,9 @@ from setilc_core.units import amount
 NOTABLE = 0.03
 """A smaller change of gain or stiffness is not worth a word."""
 DISORDER = 0.25
+"""Hysteresis lowers the gain after a reversal. A fit that raises it by this share is not named."""
 NARROW = 0.1
-"""As a share of the input's travel."""
+"""Slack that is taken up within this share of the input's travel cannot be told from friction."""
 DEAD, ALIVE = 0.15, 0.7
 """In a dead zone the slope is below the first share of that at full travel. Unlike a square
 law's, it is above the second share soon after."""
@@ -39,7 +40,8 @@ def curve_words(curve: Curve, rig: Ensemble, drive: Channel, u: Signal, y: Signa
             return f"friction or backlash worth {amount(lag, drive.unit, 2)}"
         return f"hysteresis of {100 * width:.0f} % of the travel" * bool(said)
     x = u[:, curve.input] if curve.kind == "input" else y[:, curve.output]
-    rest = float(np.mean(x) if rig.periodic else x[0])
+    # The steps that are kept need not reach back to the first trial.
+    rest = float(np.clip(np.mean(x) if rig.periodic else x[0], *curve.seen))
     far = max(curve.seen, key=lambda end: abs(end - rest))
     if curve.kind == "position":
         there, here = (stiffness(rig, 0 * y + at)[curve.output] for at in (far, rest))

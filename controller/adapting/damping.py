@@ -16,6 +16,8 @@ CAUTION = 1e-3
 THRIFT = 50.0
 """At the floor, an error as large as the noise is worth one part in this many of the input."""
 ENDING = 3e-3
+"""The weight on the rate of the last samples, whose effect the trial does not show. More keeps
+them smoother, and leaves more error at the end."""
 
 
 def on_size(belief: Belief, e: Signal, weight: Signal, gains: Array) -> Array:

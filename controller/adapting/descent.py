@@ -12,8 +12,11 @@ from controller.linear.spectrum import Operator, inner
 from setilc_core.signals import Array, Signal
 
 TOLERANCE, RIPPLE, MOST_STEPS = 1e-3, 0.02, 30
-"""The next trial mends what is left, so the minimum need not be exact."""
+"""The descent ends once a step lowers the cost by less than the first share and changes x by less
+than the second. The next trial mends what is left, so the minimum need not be exact."""
 SOFTEST, STIFFENING, STAGES = 0.03, 4.0, 7
+"""A limit's first penalty, its growth at each stage, and the most stages. A stiffer start needs
+fewer stages, but each then takes more steps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,8 @@ def _descend(
         newton = inverse(downhill)
         direction = newton + max(inner(newton, downhill - before) / scale, 0) * direction
         before, scale = downhill, inner(newton, downhill)
-        if not scale > 0:
+        # At the minimum only rounding is left, and the direction's two parts may cancel exactly.
+        if not (scale > 0 and direction.any()):
             break
         bend, moves = cost.curvature(direction), [limit.forward(direction) for limit in limits]
         slope, curve = inner(direction, pull), inner(direction, bend)

@@ -20,10 +20,13 @@ from controller.problem import Problem
 from setilc_core.signals import Array
 
 FREQUENCIES = 240
+"""The response is stored at no more than so many, spaced logarithmically."""
 SPOKEN = 4
 """The sentence describes at most so many outputs."""
 NEEDED = 4.0
 """A curve is spoken of if it explains this many times the power that the whole model leaves."""
+OUTLASTS = 0.05
+"""A response that ends above this share of its peak outlasts the trial, as an integrator's does."""
 MARGIN = 0.25
 """A curve is kept for this share of its travel beyond where the rig has been."""
 
@@ -32,7 +35,9 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
     rig, sample_time = belief.contest.clearest, problem.setup.sample_time
     bins = np.unique(np.geomspace(1, rig.size // 2, FREQUENCIES).round().astype(int))
     responses = np.concatenate([belief.contest.stated[None], rig.impulses])
-    stated, gain, *errors = _on_the_circle(responses, rig)[..., bins].transpose(0, 3, 1, 2)
+    spectra = _on_the_circle(responses, rig)
+    spectra[2:] += _cut_short(rig)
+    stated, gain, *errors = spectra[..., bins].transpose(0, 3, 1, 2)
     band, turns = 2 * np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)), bins / rig.size
     curves, clauses = _curves(problem, learn, belief), []
     inputs, alone = [problem.channels[j] for j in learn], gain[0].size == 1
@@ -72,10 +77,19 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
     )
 
 
-def _on_the_circle(impulses: Array, rig: Ensemble) -> Complex:
+def _on_the_circle(impulses: Array, rig: Ensemble, haste: float = 1.0) -> Complex:
     """A response that outlasts the trial would ripple if it were cut off, so it is faded out."""
-    late = np.clip(2 * np.arange(rig.samples) / rig.samples - 1, 0, 1) * (not rig.periodic)
+    late = np.clip(haste * (2 * np.arange(rig.samples) / rig.samples - 1), 0, 1)
+    late *= not rig.periodic
     return np.asarray(fft.rfft(impulses * np.cos(np.pi / 2 * late) ** 2, rig.size))
+
+
+def _cut_short(rig: Ensemble) -> Complex:
+    """Return the error that fading may make: what a fade that is twice as quick would change."""
+    response = rig.impulses[0]
+    end = np.abs(response[..., 3 * rig.samples // 4 :]).mean(axis=-1, keepdims=True)
+    outlasts = end > OUTLASTS * np.abs(response).max(axis=-1, keepdims=True)
+    return np.asarray(outlasts * (_on_the_circle(response, rig, 2) - _on_the_circle(response, rig)))
 
 
 def _curves(problem: Problem, learn: list[int], belief: Belief) -> Curves:

@@ -15,7 +15,7 @@ DEAD, LEAST_PADDING = 1e-7, 5000
 """A long trial is padded only until its responses are below this share of their peak, or by this
 many samples, which their inverses may need."""
 FADING = 5.0
-"""A faded response has e to the minus this left of itself at the trial's end."""
+"""A faded response is exp(-FADING) times itself at the trial's end."""
 
 
 def padded(samples: int, periodic: bool, lags: float = np.inf) -> int:

@@ -32,7 +32,8 @@ class Learning:
         self._law: AdaptingLaw | None = None
         self._noise: Noise | None = None
         self._before: tuple[Signal, Signal] | None = None
-        self._target, self._revised = learner.problem.reference, 0
+        self._target = learner.problem.reference
+        self._revised = 0
         """For this many more trials, what was learned is worth storing."""
 
     @property
@@ -124,7 +125,7 @@ class Learning:
         self._kept.clear()
         if self._law is not None:
             with _one_thread():
-                self._law.belief.contest.loosen()
+                self._law.belief.loosen()
 
     def wanted_input(self) -> Signal:
         """Return the next input, before the limits."""

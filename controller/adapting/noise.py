@@ -10,6 +10,7 @@ from setilc_core.signals import Array, Signal
 ROUNDING = 1e-9
 """In an output's scale: no sensor is taken to be better."""
 SILENCE = 1e-80
+"""The least power of noise. It keeps ratios finite for an output that reads exactly zero."""
 COARSEST = 0.05
 """Levels further apart than this share of the scale are the signal's own, and no encoder's."""
 MEMORY = 20

@@ -11,6 +11,7 @@ from setilc_core.units import amount, number
 KNOWN = 0.4
 """A gain is spoken of where its band is within this share of it, and at its best slow frequency."""
 PROMINENT = 1.5
+"""A resonance stands this many times above the gain on both its sides. Less would name ripples."""
 SLOW = 12
 """So many of the lowest frequencies count as slow."""
 NO_DIFFERENCE = "shows no clear difference from its model in gain or delay"

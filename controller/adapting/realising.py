@@ -14,6 +14,7 @@ from setilc_core.signals import Array
 
 ORDERS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
 RELOCATIONS = 8
+"""Rounds in which a fit's poles move. Each costs a least-squares solution."""
 BEST_KNOWN = 2e-3
 """No gain is trusted beyond this share of itself."""
 LONGEST_DELAY = 100
@@ -23,6 +24,7 @@ SLOW = 12
 IN_STATES = 32
 """A delay up to this many samples becomes states, so that A, B, C and D say all."""
 RADIUS = 1 - 1e-7
+"""A stable fit's poles lie within this, so that an integrator's is not rounded beyond 1."""
 
 
 @dataclass(frozen=True, eq=False)

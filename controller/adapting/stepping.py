@@ -64,7 +64,7 @@ class Stepper:
             limits.append(room.output_limit(earned * step, curvature, weight))
             step = within(limits, step)
             share, earned = room.clear(step, planned=True), self._earned(step, e)
-        return min(share, earned) * step
+        return min(share, earned, 1 / belief.stronger) * step
 
     def played(self, du: Signal, dy: Signal, e: Signal, expected: Signal | None) -> None:
         """Tell the ground of a whole trial, as changes from the belief, which has yet to take it.

@@ -16,10 +16,10 @@ SOFTENING = 3.0
 SHORT_OF_IT = 0.3
 """The stiffness at which to stop, if the rig is unstable further on."""
 LEVELLING = 0.6
-"""A softening levels off if it is this much less in the outer part of the travel than the inner."""
+"""A softening levels off if the travel's outer part has less than this share of the inner's."""
 SLOW, LINGERS = 3.0, 8
-"""A slow motion grows by e to the first number in a trial. It needs the second's inverse of the
-trial to get going, so a short unstable stretch, as in cogging, is passed through."""
+"""Stiffness is taken for a motion that grows by exp(SLOW) in a trial. It is averaged over
+1/LINGERS of the trial, so a short unstable stretch, as in cogging, is passed through."""
 
 
 def stiffness(rig: Ensemble, y: Signal) -> Array:
@@ -32,7 +32,7 @@ def softest(rig: Ensemble, y: Signal, target: Signal) -> Array:
     """Return the least stiffness that a step from y towards the target may meet."""
     now = stiffness(rig, y)
     least = np.minimum(now, stiffness(rig, _been(rig, y))) / SOFTENING
-    return np.minimum(np.maximum(least, SHORT_OF_IT * topples(rig, target)), now)
+    return np.asarray(np.minimum(np.maximum(least, SHORT_OF_IT * topples(rig, target)), now))
 
 
 def topples(rig: Ensemble, y: Signal) -> NDArray[np.bool_]:

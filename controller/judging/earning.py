@@ -94,7 +94,8 @@ class Ground:
         )
         far = np.abs(wanted.y).max() / self.travel
         # A step may go as far as a faint probe would have.
-        faint = np.min(FAINT * self._ranges / (self.inputs + 1e-300), initial=STRAIGHT)
+        moved = self.inputs > 0
+        faint = np.min(FAINT * self._ranges[moved] / self.inputs[moved], initial=STRAIGHT)
         return float(
             max(*known, _if_curved(far), min(faint, PARTWAY * far) * (bent < PLAINLY_BENT))
         )

@@ -23,7 +23,8 @@ from controller.problem import Problem
 from setilc_core.signals import Array, Signal
 
 BUMPS, MOST_ROWS = 300, 1200
-"""With one input. They bound the work of a fit, however long the trial."""
+"""The most bumps, with one input, and the most samples of a step that are fitted. They bound the
+work of a fit, however long the trial."""
 ADDED, FILTERED, OUT_OF_STEP = 0.2, 0.4, 0.7
 """Before any trial: the share of the model's response that may be added to it, changed by a
 short filter, or out of step as it rings."""

@@ -46,7 +46,8 @@ class Contest:
     def __init__(self, problem: Problem, learn: list[int], bands: Bands, noise: Noise) -> None:
         self._problem, self._learn = problem, learn
         self._grid = Grid(problem.setup.samples, problem.periodic)
-        self.steps = Steps(bands, noise, np.ptp(problem.reference, axis=0))
+        travels = np.ptp(problem.reference, axis=0)
+        self.steps = Steps(bands, noise, travels, problem.scales.inputs[learn])
         self.stated = impulse_response(problem.plant)[:, learn]
         self._carried = _carried(problem, learn)
         outputs, inputs, samples = self.stated.shape
@@ -178,7 +179,7 @@ def _carried(problem: Problem, learn: list[int]) -> Curves:
     """Return the curves of an earlier run, numbered by the inputs that learn."""
     curves = Curves.of(problem.carried or {}, problem.periodic)
     own = [
-        curve if curve.kind == "output" else replace(curve, input=learn.index(curve.input))
+        replace(curve, input=0 if curve.kind == "output" else learn.index(curve.input))
         for curve in curves
         if curve.kind == "output" or curve.input in learn
     ]

@@ -42,7 +42,9 @@ def fit_equation(
     for row in np.unique(delays, axis=0):
         outputs = np.flatnonzero((delays == row).all(axis=1))
         signals = np.hstack([y[:, outputs], delayed(u, row, grid.periodic)])
-        sizes = np.sqrt(np.mean(signals**2, axis=(0, 2))) + TINY**0.25
+        squares = np.mean(signals**2, axis=(0, 2))
+        squares[len(outputs) :] = steps.not_idle(squares[len(outputs) :])
+        sizes = np.sqrt(squares) + TINY**0.25
         noise = steps.bands.variance(steps.noise)[outputs] / sizes[: len(outputs)] ** 2
         terms = _regress(signals / sizes[:, None], len(outputs), noise, grid, normal, draws)
         gains = _gains(terms, grid) * np.outer(sizes[: len(outputs)], 1 / sizes[len(outputs) :])

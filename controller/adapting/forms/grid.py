@@ -9,7 +9,7 @@ from controller.adapting.phase import Complex
 from setilc_core.signals import Array
 
 FADING = 16.0
-"""What outlasts a trial wraps round, e to the minus this times smaller. Rounding grows as much."""
+"""What outlasts a trial wraps round, times exp(-FADING). Rounding errors grow by exp(FADING)."""
 
 
 class Grid:

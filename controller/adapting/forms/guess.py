@@ -24,7 +24,7 @@ from setilc_core.signals import Array
 CURVE = 15.0
 """What a curve must add to the log-likelihood, beside the price of its terms."""
 LITTLE = 0.005
-"""As a share of the answers."""
+"""Once the curves leave less than this share of the answers, no others are sought."""
 HOPE = 8.0
 """A new shape or pole is weighed as if it would leave this many times less of the misfit."""
 SPREAD = 0.1

@@ -19,6 +19,7 @@ from controller.adapting.phase import Complex
 from setilc_core.signals import Array
 
 MOST_POLES = 10
+"""More would make every search slower, and are left to the equation."""
 PRICE = 3.0
 """What a coefficient must add to the log-likelihood."""
 RELOCATIONS, MOST_TRIED = 2, 10

@@ -21,7 +21,7 @@ FLATTEST = 0.02
 """A rising curve keeps this share of its mean slope. Less would make the input chatter in a dead
 zone, and more would misplace its edges."""
 ALL_BUT_FLAT = 0.2
-"""As a share of the steepest slope."""
+"""Below this share of its steepest slope, a curve may be in a dead zone; see `_rising`."""
 OUTER = 0.3
 """The share of a load's travel, at each end, whose bend is carried on beyond it."""
 MOST_SLACK = 0.8

@@ -24,6 +24,9 @@ WHOLE = 30.0
 """The size of all that a model leaves counts as much as a band of this many samples."""
 STRONGEST = 20.0
 """A resonance's gain may be this many times the gain that the steps have shown as a whole."""
+IDLE = 1e-4
+"""An input is idle if it has moved by less than this share of the one that moved most. The gain to
+expect of an input is the answer over its movement, which for an idle one would be boundless."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +77,11 @@ class Step:
 
 
 class Steps:
-    def __init__(self, bands: Bands, noise: Noise, wanted: Array) -> None:
-        """`wanted` is how far each output is to travel."""
+    def __init__(
+        self, bands: Bands, noise: Noise, wanted: Array, scales: Array | float = 1.0
+    ) -> None:
+        """`wanted` is how far each output is to travel, and `scales` are the inputs'."""
+        self._scales = scales
         self.bands, self._noise, self.wanted, self._kept = bands, noise, wanted, list[Step]()
 
     @property
@@ -90,7 +96,7 @@ class Steps:
         return len(self._kept)
 
     def only(self, steps: list[Step]) -> "Steps":
-        some = Steps(self.bands, self._noise, self.wanted)
+        some = Steps(self.bands, self._noise, self.wanted, self._scales)
         some._kept = steps
         return some
 
@@ -109,7 +115,12 @@ class Steps:
         step = max(self, key=lambda each: each.size)
         came = self.bands.variance(step.seen.moved + self.noise)
         asked = np.max([np.mean(each.du**2, axis=0) for each in self], axis=0)
-        return np.asarray(STRONGEST * np.sqrt(came[:, None] / (asked + TINY**0.25)))
+        return np.asarray(STRONGEST * np.sqrt(came[:, None] / self.not_idle(asked)))
+
+    def not_idle(self, squares: Array) -> Array:
+        """Return the inputs' mean squares, with an idle one as large as the largest, in scale."""
+        most = np.max(squares / self._scales**2) * self._scales**2
+        return np.asarray(np.where(squares > IDLE**2 * most, squares, most) + TINY**0.25)
 
     def misfit_of(self, rig: Ensemble) -> Array:
         """Return a model's `misfit` on each step. An unstable model's is very large."""

@@ -254,3 +254,45 @@ def test_a_rig_that_needed_no_learning_is_probed_again_once_it_changes():
     keys = family_keys(families.rig("exact", SEED), False, initial_input="reference", trials=16)
     run = follow(plan_of(**keys), lambda u, n: read(u * (1 if n < 5 else 0.8), n))
     assert errors(run, NOISE)[-1] < 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda y: 2.5 * y, lambda y: y + 0.2 * MOVE**3, lambda y: np.pad(y, ((3, 0), (0, 0)))[:-3]],
+    ids=["stronger", "loaded", "later"],
+)
+def test_a_rig_that_changes_at_the_floor_is_learned_again_without_a_swing(change):
+    plant, read = linear([0.8], SERVO["den"], 1), sensor("white", NOISE, SEED)
+    inputs = [{"name": "u", "min": -10, "max": 10}]
+    plan = plan_of(sample_time=1e-3, reference=MOVE, trials=14, inputs=inputs)
+    run = follow(plan, lambda u, n: read(plant(u) if n < 8 else change(plant(u)), n))
+    curve = errors(run, NOISE)
+    assert run.set_aside == [8] and curve[10] < curve[9] / 2 and curve[-1] < 2
+
+
+def test_an_input_that_the_model_leaves_idle_gets_no_boundless_gain(here):
+    rng, plant = np.random.default_rng(SEED), linear([0.8], SERVO["den"], 1)
+    model = {"A": 0.9, "B": [[0.1, 0]], "C": 1}
+    inputs = [{"name": name, "min": -5e9, "max": 5e9} for name in "ab"]
+    keys = {"sample_time": 1e-3, "reference": MOVE[::3], "inputs": inputs, "trials": 6}
+
+    def play(u):
+        return plant(np.tanh(u[:, :1] / 2) * 2) + rng.normal(0, NOISE, (len(u), 1))
+
+    with setilc.run(setilc.build(**keys, model=model, law={"adapt": True}), rig=play) as run:
+        assert np.abs(run.learned.impulse).max() < 1e6 and run.rms_error[-1] < 0.05
+
+
+def test_an_integrator_is_not_said_to_resonate(here):
+    rng, inputs = np.random.default_rng(SEED), [{"name": "u", "min": -5, "max": 5}]
+    reference = np.sin(np.pi * np.arange(101) / 101)[:, None] ** 2
+
+    def play(u):
+        return 0.05 * np.cumsum(u, axis=0) + rng.normal(0, NOISE, u.shape)
+
+    experiment = setilc.build(sample_time=1e-3, reference=reference, inputs=inputs, trials=7)
+    with setilc.run(experiment, rig=play) as run:
+        learned = run.learned
+    true = 0.05 / (1 - np.exp(-2j * np.pi * learned.hertz * 1e-3))
+    assert "resonance" not in learned.sentence
+    assert np.mean(np.abs(learned.gain[:8, 0, 0] - true[:8]) < learned.band[:8, 0, 0]) > 0.8

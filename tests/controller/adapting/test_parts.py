@@ -145,3 +145,14 @@ def test_a_response_is_realised_with_few_states(num, den, delay):
     fitted = C @ np.linalg.solve(z[:, None, None] * np.eye(len(A)) - A, B[None]) + D
     assert_allclose(fitted, true, rtol=0.01)
     assert len(A) <= len(den) + delay
+
+
+def test_the_descent_ends_when_only_rounding_is_left():
+    for pull, bend, guess in np.random.default_rng(0).uniform(0.1, 10, (200, 3)):
+        cost = Quadratic(
+            pull**2 / bend,
+            np.full((1, 1), pull),
+            lambda x, bend=bend: bend * x,
+            lambda _, guess=guess: lambda x: guess * x,
+        )
+        assert minimise(cost).item() == pytest.approx(pull / bend)
