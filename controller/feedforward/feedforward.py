@@ -20,6 +20,7 @@ from controller.feedforward.gains import Gains, fit_gains
 from controller.feedforward.inverse import Inverse, invert
 from controller.feedforward.lesson import TINY, Lesson, power
 from controller.feedforward.shortening import Shortening
+from controller.operating.events import State
 from controller.problem import Problem
 from controller.store.reader import RunReader
 from plant_sim.frequency import is_constant
@@ -204,11 +205,18 @@ class Feedforward:
         ]
 
 
+def how_to_go_on(run: RunReader) -> str:
+    """Return the advice for a run that has learned too little."""
+    if run.progress().state in (State.FAILED, State.DIVERGED):
+        return f"It stopped for a fault. {command('show', run.path)} gives the cause and the fix."
+    return f"Play more trials with {command('resume', run.path)}."
+
+
 def _lesson(run: RunReader, problem: Problem) -> Lesson:
     stored, best = run.learned(), run.best_trial()
     if best is None or not (stored or problem.modelled):
         lacks = "has no sound trial" if best is None else "has not learned how its rig answers"
-        raise InputError(f"{run.path} {lacks} yet. Play more with {command('resume', run.path)}.")
+        raise InputError(f"{run.path} {lacks} yet. {how_to_go_on(run)}")
     if not is_constant(problem.model.plant):
         raise InputError(
             f"The model of {run.path} varies with time, so no filter inverts it for another "

@@ -20,7 +20,7 @@ from setilc_core.signals import Array
 from setilc_core.units import amount, number
 
 TERMS = ("offset", "position", "velocity", "acceleration", "jerk", "friction")
-JERK, FRICTION = 4, 5
+OFFSET, POSITION, VELOCITY, ACCELERATION, JERK, FRICTION = range(6)
 DELAYS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16])
 """The delays that are tried, in samples: from zero, and around the rig's dead time."""
 MOST_VALUES = 100_000
@@ -33,6 +33,8 @@ MUCH_BETTER = 0.7
 """More delay, jerk or friction is kept if it leaves less than this share of the error."""
 BETTER = 0.99
 """The same for a fraction of a sample's delay."""
+ONE_TONE = 0.995
+"""A motion is a sine if its position and acceleration are correlated beyond this."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,9 @@ class Term:
 
     def __float__(self) -> float:
         return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
 
     def __str__(self) -> str:
         digits = int(np.log10(np.clip(abs(self.value) / (self.doubt + 1e-99), 10, 1e6))) + 2
@@ -77,6 +82,8 @@ class Gains(Axis):
     """The share of the learned correction's effect that these terms give, from 0 to 1."""
     error: tuple[str, ...]
     """Each output's RMS error that they would leave on the learned motion, in words."""
+    one_tone: bool
+    """Some axis learned on a sine, so its gains hold at that frequency alone."""
 
     def __repr__(self) -> str:
         lines = []
@@ -92,6 +99,9 @@ class Gains(Axis):
         return (
             f"These gains explain {share:g} % of the learned correction, and would leave an RMS "
             f"error of {left}."
+        ) + self.one_tone * (
+            " The motion is a sine, in which position and acceleration cannot be told apart, so "
+            "they hold at its frequency alone. For other motions, learn on a move with dwells."
         )
 
 
@@ -100,14 +110,15 @@ def fit_gains(lesson: Lesson, dead_time: int, start: Array) -> Gains:
     problem, u = lesson.problem, lesson.best.u
     # The terms take the place of the curves, so the fit is to the input itself.
     lesson = replace(lesson, curves=Curves())
-    fitted, axes = u.copy(), []
+    fitted, axes, one_tone = u.copy(), [], False
     for j in lesson.learning:
         for sticks in (True, False):
             fit = _Fit(lesson, j, sticks)
             delay, kept = fit.choose(dead_time)
             if FRICTION in kept:
                 break
-        values, doubts = fit.solve(delay, kept)
+        values, doubts = (fit.solve_for_a_sine if fit.one_tone else fit.solve)(delay, kept)
+        one_tone |= fit.one_tone
         fitted[:, j] = np.where(fit.counted(delay), fit.terms(delay) @ values, u[:, j])
         input, output = problem.channels[j], problem.setup.outputs[lesson.partners[j]]
         seconds = problem.setup.sample_time ** np.array([0, 0, 1, 2, 3, 0, 1])
@@ -120,7 +131,8 @@ def fit_gains(lesson: Lesson, dead_time: int, start: Array) -> Gains:
     errors = (amount(x, c.unit, 2) for x, c in zip(sizes, problem.setup.outputs, strict=True))
     missed = min(missed, rms(left))
     explained = max(1 - missed / (effect + TINY), 0)
-    return Gains(axes[0].input, axes[0].output, axes[0].terms, tuple(axes), explained, (*errors,))
+    first = axes[0]
+    return Gains(first.input, first.output, first.terms, (*axes,), explained, (*errors,), one_tone)
 
 
 def _units(input: Channel, output: Channel) -> list[str]:
@@ -151,6 +163,8 @@ class _Fit:
         self._fastest = np.abs(velocity).max() + TINY
         self._slip = SLIPS[0]
         self._moving = np.abs(velocity) >= sticks * CREEPING * self._fastest - TINY
+        a, b = (x - x.mean() for x in (r[1:-1], acceleration[1:-1])) if len(r) > 2 else (r, 0 * r)
+        self.one_tone = bool(-a @ b > ONE_TONE * np.linalg.norm(a) * np.linalg.norm(b))
 
     def counted(self, delay: float) -> NDArray[np.bool_]:
         later = np.arange(len(self._moving)) + round(delay)
@@ -182,11 +196,14 @@ class _Fit:
         def least(error: Callable[[float], float], low: float, high: float, step: float) -> float:
             return float(minimize_scalar(error, bounds=(low, high), options={"xatol": step}).x)
 
-        tried = np.unique(np.maximum([*DELAYS, *(dead_time + DELAYS), *(dead_time - DELAYS)], 0))
+        stated = self._lesson.problem.model.delay
+        tried = np.concatenate([DELAYS, stated + DELAYS, dead_time + DELAYS, dead_time - DELAYS])
         thorough = self._lesson.error.size * len(self._lesson.learning) <= MOST_VALUES
-        tried = tried if thorough else np.unique([0, 0.5, dead_time])
+        tried = np.unique(np.maximum(tried if thorough else [0, 0.5, stated, dead_time], 0))
+        # Delay and velocity can stand in for each other, so of the delays that fit, the one
+        # nearest to the model's is taken. With none stated, that is the least.
+        tried = tried[np.argsort(np.abs(tried - stated), kind="stable")]
         errors = np.array([left(delay, kept) for delay in tried])
-        # Delay and velocity can stand in for each other, so the least delay that fits is taken.
         delay = whole = float(tried[np.argmax(MUCH_BETTER * errors <= errors.min())])
         for _ in range(3 * thorough):
             with_slip(least(with_slip, np.log(SLIPS[0]), np.log(SLIPS[-1]), 0.1))
@@ -218,6 +235,13 @@ class _Fit:
             among = sorted({*kept, n, *[len(TERMS)] * (delay > 0 and FRICTION in kept)})
             doubts[n] = _jackknife(columns[:, among], target)[among.index(n)]
         return values, doubts
+
+    def solve_for_a_sine(self, delay: float, kept: list[int]) -> tuple[Array, Array]:
+        """A spring and a mass fit alike. Take the one with the damping's sign, and doubt it all."""
+        shared = [OFFSET, VELOCITY, *{FRICTION} & {*kept}]
+        spring, mass = (self.solve(delay, [*shared, n]) for n in (POSITION, ACCELERATION))
+        values, doubts = spring if spring[0][POSITION] * spring[0][VELOCITY] >= 0 else mass
+        return values, np.maximum(doubts, np.append(np.abs(spring[0] - mass[0]), 0))
 
     def _equations(self, delay: float) -> tuple[Array, Array]:
         """Return the error that each term removes, and that which is left with none of them."""

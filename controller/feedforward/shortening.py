@@ -118,7 +118,9 @@ class Shortening:
         return rms(_left_by(self._lesson, filter)) / self._lesson.size
 
     def _from_inverse(self, length: int, previews: list[int]) -> list[Filter]:
-        lags = (np.arange(length)[:, None] - previews) % self._size
+        lags = np.arange(length)[:, None] - previews
+        within = (lags + self._whole.preview) // self._size == 0
+        lags %= self._size
         taps = np.zeros((length, len(previews), *self._whole.taps.shape[1:]))
         for j in self._lesson.learning:
             pull, first = self._pull[lags, j].reshape(length, -1), self._correlation[:length, j]
@@ -127,6 +129,8 @@ class Shortening:
             else:
                 solved = _solve(linalg.toeplitz(first), pull)
             taps[:, :, j] = solved.reshape(length, len(previews), -1)
+        # In a spectrum, a tap beyond one end of the whole inverse would pass for one at the other.
+        taps[~within] = 0
         return [replace(self._whole, taps=taps[:, n], preview=p) for n, p in enumerate(previews)]
 
     def _with_trial(self, length: int, preview: int) -> Filter:

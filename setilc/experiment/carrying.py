@@ -12,7 +12,7 @@ from controller.adapting.curves import Curves
 from controller.adapting.learned import LearnedModel
 from controller.adapting.realising import ORDERS, realise
 from controller.feedforward.carried import Carried, loop_of, share_missed
-from controller.feedforward.feedforward import Feedforward
+from controller.feedforward.feedforward import Feedforward, how_to_go_on
 from controller.feedforward.lesson import TRACKED, learning_inputs
 from controller.metrics import Trial
 from controller.problem import Problem
@@ -23,7 +23,6 @@ from plant_sim.model import Model
 from plant_sim.plant import at_rest
 from setilc.experiment.experiment import Experiment
 from setilc.experiment.sizes import MAX_STATES
-from setilc_core.advice import command
 from setilc_core.channels import values
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
@@ -100,8 +99,7 @@ def _no_model(run: RunReader) -> InputError:
             f"under its `feedback` if it has any. Export its feedforward, with --feedforward, or "
             f"carry over its input, with `initial_input: {{file: {run.path}}}`."
         )
-    more = command("resume", run.path)
-    return InputError(f"{run.path} has no model yet. Play more trials with {more}.")
+    return InputError(f"{run.path} has no model yet. {how_to_go_on(run)}")
 
 
 def _corrected(

@@ -9,7 +9,7 @@ import numpy as np
 from setilc.exporting.headers import table_header
 from setilc.exporting.target import Origin, own_up, require_fit, write_arrays, write_text
 from setilc.stored import StoredRun
-from setilc.writing import replacing, write_signal, write_waveforms
+from setilc.writing import replacing, waveform_files, write_signal, write_waveforms
 from setilc_core.channels import Channel, to_raw, values
 from setilc_core.errors import InputError
 from setilc_core.signals import Signal
@@ -35,6 +35,8 @@ def export_input(
     origin, settings = Origin.of(run, trial.number), None
     if waveform:
         u, raw = to_raw(trial.u, run.inputs), [channel.raw for channel in run.inputs]
+        for file in waveform_files(path, raw):
+            require_fit(run, file, (suffix,))
         settings = write_waveforms(path, u, raw, step, scaled=waveform == "scaled")
     elif suffix == ".h":
         rows, notes = _table(

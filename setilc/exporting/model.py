@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.feedforward.feedforward import how_to_go_on
 from plant_sim.loop import delay_as_states
 from plant_sim.matrices import apply
 from setilc.experiment.carrying import corrected_model
@@ -12,7 +13,7 @@ from setilc.experiment.experiment import Experiment
 from setilc.experiment.sizes import MAX_STATES
 from setilc.exporting.target import own_up, require_fit, write_arrays
 from setilc.stored import StoredRun
-from setilc_core.advice import command, warn
+from setilc_core.advice import warn
 from setilc_core.errors import InputError
 from setilc_core.signals import Array
 
@@ -21,7 +22,7 @@ def export_model(run: StoredRun, path: Path) -> None:
     require_fit(run, path, (".mat", ".npz"))
     learned = corrected_model(run.reader, run.experiment)
     if learned is None and run.experiment.keys.model is None:
-        fix = f"Play more trials with {command('resume', run.path)}."
+        fix = how_to_go_on(run.reader)
         raise InputError(f"{run.path} was given no model, and has not learned one yet. {fix}")
     arrays = learned or _stated_model(run.experiment)
     arrays["Ts"] = np.array(run.experiment.sample_time)

@@ -157,3 +157,42 @@ def test_what_has_no_feedforward_is_told_what_to_do(servo, here):
     for example, words in (("tanks", "has not learned"), ("paper-example-1", "varies with time")):
         with setilc.run(example, trials=1) as run, pytest.raises(setilc.InputError, match=words):
             run.feedforward()
+
+
+def test_a_filter_longer_than_two_trials_still_looks_ahead(servo):
+    feedforward, samples = servo.feedforward(), servo.experiment.samples
+    for length in (2 * samples - 2, 2 * samples + 100):
+        taps = feedforward.taps(length)
+        assert len(taps) == length and taps.error < 0.01
+
+
+def gains_of(model, reference, **keys):
+    keys |= {"model": model, "reference": reference, "emulator": {"noise": 1e-4}}
+    with setilc.run(setilc.build(sample_time=0.002, trials=5, **keys)) as run:
+        return run.feedforward().gains
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize(
+    ("den", "true", "absent"),
+    [
+        ([0.01, 1], {"position": 1}, "acceleration"),
+        ([1e-3, 0.01, 1e-3], {"acceleration": 1e-3}, "position"),
+    ],
+)
+def test_a_sine_cannot_tell_a_spring_from_a_mass(den, true, absent, periodic, here):
+    model = {"continuous": True, "num": [1], "den": den}
+    gains = gains_of(model, "sin(pi*k/250)^2", samples=250, periodic=periodic)
+    [(name, value)] = true.items()
+    assert gains[name].value == pytest.approx(value, rel=0.05) and gains[absent].value == 0
+    assert gains[name].doubt > 0.9 * value and "is a sine" in gains.sentence
+
+
+def test_a_stated_delay_is_not_traded_for_velocity(here):
+    model = {"num": [0.2], "den": [1, -0.8], "delay": 200}
+    move = {"waypoints": [[0, 0], [0.5, 0], [1.1, 1], [1.3, 1], [2.1, 0], [2.2, 0]]}
+    gains = gains_of(model, move)
+    # u[k] = r[k + 200] + 5 (r[k + 201] - r[k + 200])
+    assert gains["delay"].value == pytest.approx(0.4, abs=0.002) and not gains.one_tone
+    assert gains["velocity"].value == pytest.approx(0.01, abs=0.002)
+    assert f"{gains['position']:.2f}" == "1.00"
