@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import glob
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -54,6 +55,11 @@ def waveform_files(path: Path, channels: Sequence[Channel]) -> list[Path]:
     labels = (re.sub(r"[^\w-]+", "_", channel.name)[:40] for channel in channels)
     files = [path.with_stem(f"{path.stem}-{n}-{label}") for n, label in enumerate(labels, 1)]
     return files if channels[1:] else [path]
+
+
+def waveforms_beside(path: Path) -> list[Path]:
+    """Return the existing files that `waveform_files` may name, whatever the channels."""
+    return sorted(path.parent.glob(f"{glob.escape(path.stem)}-[1-9]*-*{glob.escape(path.suffix)}"))
 
 
 def write_waveforms(

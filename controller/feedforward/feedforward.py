@@ -20,6 +20,7 @@ from controller.feedforward.gains import Gains, fit_gains
 from controller.feedforward.inverse import Inverse, invert
 from controller.feedforward.lesson import TINY, Lesson, power
 from controller.feedforward.shortening import Shortening
+from controller.metrics import Trial
 from controller.operating.events import State
 from controller.problem import Problem
 from controller.store.reader import RunReader
@@ -207,22 +208,30 @@ class Feedforward:
 
 def how_to_go_on(run: RunReader) -> str:
     """Return the advice for a run that has learned too little."""
-    if run.progress().state in (State.FAILED, State.DIVERGED):
-        return f"It stopped for a fault. {command('show', run.path)} gives the cause and the fix."
+    if (state := run.progress().state) in (State.FAILED, State.DIVERGED):
+        for event in reversed([*run.events()]):
+            if event.kind == state:
+                return f"First put right what stopped it. {event.message}"
     return f"Play more trials with {command('resume', run.path)}."
 
 
 def _lesson(run: RunReader, problem: Problem) -> Lesson:
-    stored, best = run.learned(), run.best_trial()
-    if best is None or not (stored or problem.modelled):
-        lacks = "has no sound trial" if best is None else "has not learned how its rig answers"
-        raise InputError(f"{run.path} {lacks} yet. {how_to_go_on(run)}")
     if not is_constant(problem.model.plant):
         raise InputError(
             f"The model of {run.path} varies with time, so no filter inverts it for another "
             "motion. Export its input, with --best-input."
         )
+    stored, best = run.learned(), run.best_trial()
+    if best is None or not (stored or (problem.modelled and _tried(run.trial(best), problem))):
+        lacks = "has no sound trial" if best is None else "has not learned how its rig answers"
+        raise InputError(f"{run.path} {lacks} yet. {how_to_go_on(run)}")
     return Lesson.of(problem, run.trial(best), LearnedModel.of(stored) if stored else None)
+
+
+def _tried(best: Trial, problem: Problem) -> bool:
+    """A trial that left the rig standing, when it should move, says nothing of a stated model."""
+    played = best.u if best.drive is None else best.drive
+    return bool(np.ptp(played, axis=0).any() or not np.ptp(problem.reference, axis=0).any())
 
 
 def _best_form(lesson: Lesson, inverse: Inverse) -> Shortening:

@@ -56,7 +56,7 @@ def invert(lesson: Lesson) -> Inverse:
     strength = (np.abs(G) ** 2).sum(axis=1)
     spectrum, fastest = _motions(lesson)
     own_gain = lesson.size / (rms((lesson.drive[:, learning] / inputs).std(axis=0)) + TINY)
-    floor = WEAKEST**2 * min(own_gain**2, (spectrum @ strength).max()) + TINY
+    floor = (WEAKEST * min(own_gain, (spectrum @ strength).max() ** 0.5)) ** 2 + TINY
 
     rule = problem.law.rule
     if isinstance(rule, Optimal) and rule.input is not None:

@@ -10,6 +10,7 @@ from setilc.monitor.starting.command_dialog import CommandDialog
 from setilc.monitor.watching.record import Record
 from setilc.monitor.widgets import dialogs, theme
 from setilc.provenance import describe_twin
+from setilc.writing import waveforms_beside
 
 FORMATS = {
     ".csv": "Table",
@@ -154,5 +155,12 @@ class Export(dialogs.Question):
             command = ("report", run, out) if ending == ".html" else ("export", run, out, *flags)
             CommandDialog(parent, ("Exporting…", "Exported", "Nothing was exported"), command)
 
+        def named(out: Path) -> None:
+            if "--waveform" in flags and (taken := waveforms_beside(out)):
+                why = "Each input gets a file of its own, and an earlier export left such files."
+                dialogs.ask_to_write_over(parent, taken[0], why, lambda: write(out))
+            else:
+                write(out)
+
         proposed = run.with_name(f"{run.stem}-{product.word}{ending}")
-        dialogs.name_file(parent, "Export", proposed, f"{FORMATS[ending]} (*{ending})", write)
+        dialogs.name_file(parent, "Export", proposed, f"{FORMATS[ending]} (*{ending})", named)

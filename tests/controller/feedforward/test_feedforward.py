@@ -196,3 +196,19 @@ def test_a_stated_delay_is_not_traded_for_velocity(here):
     assert gains["delay"].value == pytest.approx(0.4, abs=0.002) and not gains.one_tone
     assert gains["velocity"].value == pytest.approx(0.01, abs=0.002)
     assert f"{gains['position']:.2f}" == "1.00"
+
+
+def test_a_run_that_tripped_before_it_moved_has_only_its_stated_model(here):
+    keys = {
+        "sample_time": 0.01,
+        "reference": other_move(),
+        "model": {"A": 0.8, "B": 0.2, "C": 1},
+        "outputs": [{"name": "y", "min": -2, "max": 2}],
+    }
+    with pytest.raises(setilc.SetilcError, match="past its"):
+        setilc.run(setilc.build(**keys), "first.ilc", rig=lambda u: 1000 * u)
+    with setilc.open_run("first.ilc") as run, pytest.raises(setilc.InputError, match="past its"):
+        run.feedforward()
+    carried = setilc.build(**keys | {"model": {"file": "first.ilc"}, "initial_input": "model"})
+    y = signal.lfilter([0, 0.2], [1, -0.8], carried.problem.initial_input, axis=0)
+    assert rms(y - other_move()) < 0.02 * rms(y)

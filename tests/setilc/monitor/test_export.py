@@ -56,3 +56,19 @@ def test_what_the_command_says_is_shown(operate, run, here):
     me.click("Save as…")
     me.choose_file("input.pdf", "&Save")
     assert "must end in" in me.reads("Nothing was exported")
+
+
+def test_it_asks_before_it_writes_over_one_inputs_waveform(operate, here):
+    model = {"A": 0.5, "B": [[1, 0.5]], "C": 1}
+    inputs = [{"name": "left"}, {"name": "right"}]
+    setilc.run(small(trials=2, model=model, inputs=inputs, law=None), "two.ilc").close()
+    (earlier := here / "two-waveform-2-right.csv").write_text("mine")
+    me = operate(here / "two.ilc")
+    me.click("Export…")
+    me.pick(me.dialog.what, "An input for a waveform generator, scaled")
+    me.click("Save as…")
+    me.click("&Save")
+    me.sees(f"Write over {earlier.name}?")
+    assert earlier.read_text() == "mine"
+    me.click("Write over it")
+    assert earlier.name in me.reads("Exported") and earlier.read_text() != "mine"
