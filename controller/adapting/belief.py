@@ -76,6 +76,8 @@ class Belief:
     def unexplained(self) -> tuple[float, float]:
         """Return the share of the largest answer that is left without the curves, and with them."""
         steps, rig = self.contest.steps, self.contest.clearest
+        if not len(steps):
+            return 1.0, 0.0  # None is kept of a model that varies in time, which is then trusted.
         return steps.unexplained(rig.with_curves(Curves())), steps.unexplained(rig)
 
     def take(self, u: Signal, y: Signal, stay: bool = False, foreign: bool = False) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from controller.adapting.curves import Curves
+from controller.adapting.evidence import TINY
 from controller.adapting.phase import Complex
 from plant_sim.plant import Plant
 from setilc_core.signals import Array, Signal
@@ -79,6 +80,12 @@ class Ensemble:
     @cached_property
     def spectra(self) -> Complex:
         return self.faded(self.impulses)
+
+    def vagueness(self, e: Signal) -> float:
+        """Return the share of the response that is doubt, at the frequencies of this error."""
+        gain, *errors = (np.abs(self.spectra) ** 2).sum(axis=2)
+        doubt, power = np.mean(errors, axis=0), np.abs(self.faded(e.T)) ** 2
+        return float(np.sum(power * doubt / (gain + doubt + TINY)) / (power.sum() + TINY))
 
     def faded(self, impulses: Array) -> Complex:
         """Return the transfer function just off the unit circle, where no response is cut short."""

@@ -75,9 +75,16 @@ class Path:
         return f"{words} at {self._hertz(self._turns[at])}{resonance}"
 
     def _phase(self, response: Complex) -> tuple[int, Array]:
-        """Return the sign and the phase without it. An integrator's quarter turn is a lag."""
-        sign = 1 if np.cos(np.angle(response[0]) + np.pi / 3) > 0 else -1
-        return sign, np.unwrap(np.angle(sign * response * 1j)) - np.pi / 2
+        """Return the sign, and the phase without it.
+
+        A gain that falls with frequency, as an integrator's does, comes with a quarter turn of lag
+        for each power of the frequency, and one that rises with as much lead. That is no sign.
+        """
+        rise, span = (np.log(np.abs(each[:3][-1] / each[0])) for each in (response, self._turns))
+        expected = np.pi / 2 * np.clip(rise / span, -2, 2) - np.pi / 6
+        turned = response * np.exp(-1j * expected)
+        sign = 1 if turned[0].real > 0 else -1
+        return sign, np.unwrap(np.angle(sign * turned)) + expected
 
     def _resonance(self, response: Complex) -> tuple[str, int]:
         """Return words for the clearest peak, and how many frequencies lie well below it."""

@@ -35,6 +35,8 @@ LOST = 0.2
 """The dead times are sought again after a step that was mispredicted by more than this share."""
 UNFORESEEN = 0.3
 """A form that misses a step by more than this share did not foresee it."""
+BLIND = 0.5
+"""A form is blind to an error if this share of a step against it would be held back for doubt."""
 PRICE = 2.0
 """What each number that a form fixes must add to the log-likelihood."""
 FADING, FORESIGHT = 0.8, 2.0
@@ -117,6 +119,12 @@ class Contest:
             if misleads(fit.rig, self._problem.reference):
                 lately[name] = np.inf
         self._fits, self.form = fits, min(lately, key=lately.__getitem__)
+        if "bumps" in fits and not fits[self.form].rig.curves:
+            # The best fit of the steps may know nothing of the error that is left, as when a sine
+            # has left only its harmonics. Its step would then be too timid to teach it.
+            e = self._problem.reference - list(self.steps)[-1].smooth[1]
+            if fits[self.form].rig.vagueness(e) > max(BLIND, 2 * fits["bumps"].rig.vagueness(e)):
+                self.form = "bumps"
         self.rig, self.clearest = fits[self.form].rig, fits[min(fits, key=overall.__getitem__)].rig
 
     def _recall(self, step: Step) -> None:
@@ -127,6 +135,9 @@ class Contest:
         if new and min(alone.unexplained(fit.rig) for fit in self._fits.values()) > UNFORESEEN:
             return
         misses = {name: float(alone.misfit_of(fit.rig)[0]) for name, fit in self._fits.items()}
+        # A fit is helped by the measured output. A step that went wrong is the plainer verdict.
+        if not new and (step.seen.ratio(step.seen.miss, step.seen.effect) > 1).any():
+            misses[self.form] += len(step.du)
         for name, miss in misses.items():
             behind = min(miss - min(misses.values()), len(step.du))
             self._behind[name] = self._behind.get(name, 0) / 2 + behind

@@ -25,6 +25,9 @@ CURVE = 15.0
 """What a curve must add to the log-likelihood, beside the price of its terms."""
 LITTLE = 0.005
 """Once the curves leave less than this share of the answers, no others are sought."""
+MAKESHIFT = 0.015
+"""Each term of a curve must also remove this share of the misfit. On a rig that no curve describes,
+any term removes a little, and many of them make a wild step."""
 HOPE = 8.0
 """A new shape or pole is weighed as if it would leave this many times less of the misfit."""
 SPREAD = 0.1
@@ -93,7 +96,8 @@ class Weighed:
         if guess.curves:
             self._floor /= steps.feedback(np.array([step.dy for step in steps]), self.driven)
         price = PRICE * guess.freedom + CURVE * len(guess.chosen)
-        self.cost = len(steps) * float(steps.misfit(self._left, self._floor)) + price
+        misfit = len(steps) * float(steps.misfit(self._left, self._floor))
+        self.cost = misfit + price + MAKESHIFT * guess.terms * max(misfit, 0)
 
     @property
     def explains(self) -> bool:

@@ -189,7 +189,7 @@ def test_feedback_needs_step():
 def test_urls():
     assert parse_python(r"python:C:\lab\rig.py:Daq") == PythonAddress(r"C:\lab\rig.py", "Daq")
     for url in ("python:rig.py", r"python:C:\lab\rig.py", "python::Daq", "python:rig.py:a b"):
-        with pytest.raises(InputError, match="Write python:FILE:NAME"):
+        with pytest.raises(InputError, match="python:FILE:NAME"):
             check_url(url)
 
 
