@@ -27,6 +27,8 @@ FOLLOWS = 0.95
 """An output that correlates this well with an input was moved by it."""
 RIPPLE = 6.0
 """A band of the input is ripple if its effect has at most this many times the noise's power."""
+ROUGH = 0.15
+"""An equation of many channels leaves up to this share even of a linear rig's answer."""
 SCATTER = 1.3
 """A miss of up to this many times the noise's power is no sign that d has moved."""
 SLIGHT = 0.1
@@ -78,7 +80,8 @@ class Belief:
         steps, rig = self.contest.steps, self.contest.clearest
         if not len(steps):
             return 1.0, 0.0  # None is kept of a model that varies in time, which is then trusted.
-        return steps.unexplained(rig.with_curves(Curves())), steps.unexplained(rig)
+        bent, left = steps.unexplained(rig.with_curves(Curves())), steps.unexplained(rig)
+        return bent, 0.0 if self.contest.wide and left < ROUGH else left
 
     def take(self, u: Signal, y: Signal, stay: bool = False, foreign: bool = False) -> None:
         """Take a trial, or the start of one. With `stay`, the next step is not taken from it.

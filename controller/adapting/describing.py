@@ -52,7 +52,9 @@ def describe(problem: Problem, learn: list[int], belief: Belief, forecast: Array
         if others := [inputs[k].name for k in np.flatnonzero(follows) if k != j]:
             words += f", and also follows {' and '.join(others)}"
         clauses.append(f"{output.name}, driven by {inputs[j].name}, {words}")
-    sentence = f"The rig {words}." if alone else f"On the rig, {'; '.join(clauses)}."
+    # Under feedback the trials show the loop as a whole, whose delay need not be the rig's.
+    what = "rig" if problem.setup.feedback is None else "closed loop"
+    sentence = f"The {what} {words}." if alone else f"On the {what}, {'; '.join(clauses)}."
 
     def whole(response: Complex) -> Complex:
         every = np.full((*response.shape[:2], len(problem.channels)), np.nan, response.dtype)

@@ -31,7 +31,7 @@ def in_words(model: LearnedModel, outputs: Sequence[Channel]) -> tuple[dict[int,
     """Split the model's sentence into one for each output that it names, and what holds for all."""
     paths, opening, rest = model.sentence.partition(" It is not linear: ")
     starts = {i: f"{output.name}, driven by " for i, output in enumerate(outputs)}
-    seam = f"(?:^On the rig, |; )(?={'|'.join(map(re.escape, starts.values()))})"
+    seam = f"(?:^On the (?:rig|closed loop), |; )(?={'|'.join(map(re.escape, starts.values()))})"
     before, *clauses = re.split(seam, paths.removesuffix("."))
     if before:
         return {}, model.sentence

@@ -37,6 +37,8 @@ UNFORESEEN = 0.3
 """A form that misses a step by more than this share did not foresee it."""
 BLIND = 0.5
 """A form is blind to an error if this share of a step against it would be held back for doubt."""
+RUNAWAY, STRETCHES = 1.5, (1.0, 0.6, 0.3, 0.0)
+"""An equation that leaves this many times the answer is tried with so many times its lags."""
 PRICE = 2.0
 """What each number that a form fixes must add to the log-likelihood."""
 FADING, FORESIGHT = 0.8, 2.0
@@ -53,8 +55,9 @@ class Contest:
         self.stated = impulse_response(problem.plant)[:, learn]
         self._carried = _carried(problem, learn)
         outputs, inputs, samples = self.stated.shape
-        self._wide = outputs * inputs > MOST_PATHS
-        self._large = self._wide or samples * outputs > LARGE
+        self.wide = outputs * inputs > MOST_PATHS
+        """No curves are sought on so wide a rig."""
+        self._large = self.wide or samples * outputs > LARGE
         self._draws = DRAWS_IF_LARGE if samples * outputs > LARGE else DRAWS
         self.delays = np.where(onsets(self.stated) > SHORTEST, onsets(self.stated) - 2, 0)
         """Each path's dead time, roughly."""
@@ -101,13 +104,13 @@ class Contest:
             return fits
         if self._wanted():
             fits["bumps"] = self._corrected(step, len(step.du), outputs)
-        if not self._wide:
+        if not self.wide:
             fits["curved"] = self._curved.fit(steps, self.delays, self._normal(), self._draws)
         return fits
 
     def _wanted(self) -> bool:
         """On a wide rig, bumps are worth their cost only for the stated model that they keep."""
-        return self._problem.modelled or not self._wide
+        return self._problem.modelled or not self.wide
 
     def _decide(self, fits: dict[str, Fit]) -> None:
         recency = FADING ** np.arange(len(self.steps))[::-1]
@@ -147,19 +150,22 @@ class Contest:
         seen, steps = step.seen, self.steps
 
         def fit(delays: Indices) -> Fit:
-            return fit_equation(
-                steps, self._grid, delays, self._carried, self._normal(), self._draws
-            )
+            # Least squares may give an unstable equation, and a wide rig has no other form.
+            for stretch in STRETCHES if self.wide else [1.0]:
+                arguments = self._carried, self._normal(), self._draws, stretch
+                found = fit_equation(steps, self._grid, delays, *arguments)
+                if not self.wide or steps.unexplained(found.rig) < RUNAWAY:
+                    break
+            return found
 
         def cost(fit: Fit) -> float:
             return float(steps.misfit_of(fit.rig).sum() + PRICE * fit.freedom)
 
         best = fit(self.delays)
         if (seen.ratio(seen.miss - seen.noise, seen.moved) > LOST**2).any():
-            found = find_delays(steps, self._grid)
-            if np.abs(found - self.delays).max() >= SHORTEST and cost(new := fit(found)) < cost(
-                best
-            ):
+            found = find_delays(steps, self._grid, self.wide)
+            differs = np.abs(found - self.delays).max() >= SHORTEST
+            if differs and cost(new := fit(found)) < cost(best):
                 best, self.delays, self._bumps = new, found, None
         return best
 

@@ -19,7 +19,7 @@ LONGEST = 0.75
 """As a share of the trial. Later still, too little of the answer is seen."""
 
 
-def find_delays(steps: Steps, grid: Grid) -> Indices:
+def find_delays(steps: Steps, grid: Grid, wide: bool = False) -> Indices:
     """Return whole samples, as (outputs, inputs). They err on the early side, which is harmless.
 
     Input and output are each made white by a causal filter. That takes the rig's lags and
@@ -39,6 +39,11 @@ def find_delays(steps: Steps, grid: Grid) -> Indices:
     if (found < 0).all():
         return np.zeros_like(found)
     delays = np.where(found < 0, found[found >= 0].min(), found)
+    if wide:
+        # Among so many paths some peaks are chance, so each input and each output gets one delay.
+        by_input = np.median(delays, axis=0)
+        by_output = np.median(delays - by_input, axis=1, keepdims=True)
+        delays = np.maximum(by_input + by_output, 0).astype(np.intp)
     # Paths that are about equally late share a delay, so that they can share a fit.
     shared = -SHORTEST
     for delay in np.unique(delays):

@@ -34,7 +34,9 @@ def fit_equation(
     curves: Curves,
     normal: np.random.Generator,
     draws: int,
+    stretch: float = 1.0,
 ) -> Fit:
+    """`stretch` times as many lags are taken as pay."""
     pairs = [step.straightened(curves) for step in steps]
     u, y = (np.array([pair[side].T for pair in pairs]) for side in (0, 1))
     impulses, freedom = np.empty((1 + draws, *delays.shape, grid.samples)), 0
@@ -46,7 +48,8 @@ def fit_equation(
         squares[len(outputs) :] = steps.not_idle(squares[len(outputs) :])
         sizes = np.sqrt(squares) + TINY**0.25
         noise = steps.bands.variance(steps.noise)[outputs] / sizes[: len(outputs)] ** 2
-        terms = _regress(signals / sizes[:, None], len(outputs), noise, grid, normal, draws)
+        signals /= sizes[:, None]
+        terms = _regress(signals, len(outputs), noise, grid, normal, draws, stretch)
         gains = _gains(terms, grid) * np.outer(sizes[: len(outputs)], 1 / sizes[len(outputs) :])
         impulses[:, outputs] = grid.signal(np.moveaxis(gains, 1, -1) * grid.delay(row))
         freedom += terms[0].size
@@ -55,7 +58,13 @@ def fit_equation(
 
 
 def _regress(
-    signals: Array, outputs: int, noise: Array, grid: Grid, normal: np.random.Generator, draws: int
+    signals: Array,
+    outputs: int,
+    noise: Array,
+    grid: Grid,
+    normal: np.random.Generator,
+    draws: int,
+    stretch: float,
 ) -> Array:
     """Return the coefficients and then errors of them, as (members, outputs, signals, lags).
 
@@ -80,7 +89,8 @@ def _regress(
         return float(rows / 2 * np.linalg.slogdet(left(terms))[1] + paid)
 
     lags = np.unique(np.geomspace(1, most + 1, 24).round().astype(int))
-    terms = min((width * lags - outputs).tolist(), key=cost)
+    best = min(lags.tolist(), key=lambda count: cost(width * count - outputs))
+    terms = width * int(np.clip(round(stretch * best), 1, most + 1)) - outputs
     spread = np.linalg.cholesky(left(terms) / max(rows - terms, 1))
     errors = BIASED * normal.standard_normal((draws, terms, outputs)) @ spread.T
     members = np.hstack([explained[:terms], *errors])
