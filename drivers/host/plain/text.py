@@ -209,7 +209,10 @@ class TextRig:
                     self._watcher.notice(self._warning())
         finally:
             self._give_up()  # Only a second signal leaves this anything to do.
-        if self._lost():
+        # An abort may come between a line and its answer. That is no sign of a restart, and a
+        # resume that took the held inputs to be at `safe` would make them jump.
+        interrupted = self._halt.requested and self._talk.witness.finding is Finding.AWAITED
+        if self._lost() and not interrupted:
             self._talk.assume_safe(f"{self._talk.doubt()} Restart it, or make it safe by hand.")
 
     @contextlib.contextmanager

@@ -327,6 +327,22 @@ def test_a_resume_does_not_trust_its_note_on_a_board_that_opening_restarts(tmp_p
     assert board.largest_move == SLEW and "seems to have restarted" in board.said
 
 
+def test_an_abort_before_a_reply_leaves_a_held_input_known_to_the_resume(tmp_path):
+    def aborted(board):
+        rig.abort()
+        return loses_a_reply(board)
+
+    board, run = Board(tmp_path, mishap=aborted), tmp_path / "a.ilc"
+    with board.port:
+        with board.driven("hold", run=run) as rig, pytest.raises(Aborted):
+            rig.play(RAMP)
+        assert board.u == EIGHTH
+        run.touch()
+        with board.driven("hold", run=run) as rig:
+            rig.play(RAMP)
+    assert board.largest_move == SLEW
+
+
 def test_an_input_that_may_jump_is_made_safe_even_in_doubt(tmp_path):
     board = Board(tmp_path, mishap=loses_a_reply)
     with board.port, board.driven("ramp", others=[Channel("heater", min=0, max=9)]) as rig:  # noqa: SIM117
