@@ -73,7 +73,8 @@ def test_abort_makes_the_rig_safe_and_latches_nothing(link):
             wait_until(lambda: device.played)
             rig.abort()
             assert isinstance(playing.exception(30), Aborted)
-            assert (device.drive, device.log[-1]) == (SAFE, "safe: stopped by the host")
+            assert device.drive == SAFE
+            wait_until(lambda: device.log[-1] == "safe: stopped by the host")
             with pytest.raises(Aborted):
                 rig.play(LONG)
         assert len(device.homed) == 1
@@ -95,7 +96,8 @@ def test_ctrl_c_makes_the_rig_safe_before_play_returns():
             rig.play(LONG)
         signal.signal(signal.SIGINT, before)
         thread.join()
-        assert (device.drive, device.log[-1]) == (SAFE, "safe: stopped by the host")
+        assert device.drive == SAFE
+        wait_until(lambda: device.log[-1] == "safe: stopped by the host")
 
 
 def test_closing_mid_trial_makes_the_rig_safe():

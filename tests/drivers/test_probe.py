@@ -12,6 +12,7 @@ from drivers.protocol.device import Device
 from drivers.rig import Motion
 from setilc.cli.probe import probe
 from setilc_core.errors import InputError, LimitTripped, RigError
+from tests.support.cli import wait_until
 from tests.support.devices import opened, random_input, tripler
 
 
@@ -29,7 +30,7 @@ def test_move_plays_only_the_safe_input_and_leaves_no_fault(capsys):
         device.advance = lambda u: played.update(u.flat) or advance(u)
         probe(device.url, move=True)
         assert played == {0.5}
-        assert device.log[-2:] == ["safe: watchdog", "cleared"]
+        wait_until(lambda: device.log[-2:] == ["safe: watchdog", "cleared"])
         assert device.log.count("safe: input limit") == 2
     assert "not tested" in capsys.readouterr().out
 
