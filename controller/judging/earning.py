@@ -58,7 +58,7 @@ class Ground:
         self._ranges, self._alike, self._first_error = ranges, alike, error
         self.inputs, self.travel = FAMILIAR * np.ptp(first, axis=0), 0.0
         self._delivered, self._promising, self._helps = True, False, 0.0
-        self.heard = False
+        self._heard = False
         """Some output has plainly answered an input."""
         self.futile: float | None = None
         """The share of the error that the inputs' whole range could remove, if next to none."""
@@ -103,9 +103,9 @@ class Ground:
     def pays(self, motion: Motion, error: float) -> bool:
         """Whether a motion lowers this error by enough for the input that it takes."""
         growth = self._input_growth(motion)
-        return not (self.travel and 1 < growth < np.inf) or 1 - motion.error / error >= WORTH * (
-            1 - 1 / growth
-        )
+        if not (self.travel and 1 < growth < np.inf):
+            return True
+        return 1 - motion.error / error >= WORTH * (1 - 1 / growth)
 
     def largest_probe(self, size: Array, reached: Array) -> Array:
         """Return the most that may follow probes of these sizes, as shares of the ranges.
@@ -129,22 +129,20 @@ class Ground:
         used = np.abs(motion.u).max(axis=0) / self._ranges
         if not used.all():
             return
-        power, chance = (
-            np.mean(motion.y**2) - 2 * noise**2,
-            6 * noise**2 * (2 / motion.y.size) ** 0.5,
-        )
+        power = np.mean(motion.y**2) - 2 * noise**2
+        chance = 6 * noise**2 * (2 / motion.y.size) ** 0.5
         following = _following(motion.u, motion.y)
         plain = following > 40 * noise**2 / motion.y.size and following > 0.4 * power
-        self.heard |= bool(plain or power > 2 * noise**2)
+        self._heard |= bool(plain or power > 2 * noise**2)
         # An input that fills its range has the RMS of half that range.
         filled = np.sqrt(np.mean((motion.u / self._ranges) ** 2, axis=0)).min()
         helps = float(np.sqrt(max(power, 0) + chance) / (2 * filled) / (self._first_error + 1e-300))
         # A rig that answers ever more strongly, as a square law does, may yet get there.
-        settled = plain and used.min() >= SIZEABLE and helps < 1.5 * self._helps
-        settled |= plain and not self._helps and used.min() >= SIZEABLE
+        steady = not self._helps or helps < 1.5 * self._helps
+        settled = plain and steady and used.min() >= SIZEABLE
         self._helps, self._promising = helps, helps > (HARDLY if plain else 10 * HARDLY)
         hopeless = helps < HARDLY and (settled or used.min() >= 0.9 * LARGEST)
-        self.futile = helps * self.heard if hopeless else None
+        self.futile = helps * self._heard if hopeless else None
 
 
 def _if_curved(wanted: Array) -> Array:

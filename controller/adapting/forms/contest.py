@@ -26,7 +26,7 @@ from controller.adapting.stiffness import misleads
 from controller.problem import Problem
 
 LARGE, DRAWS, DRAWS_IF_LARGE = 20_000, 8, 2
-"""Each error in the ensemble costs a convolution, so so many samples of output get fewer."""
+"""Each error in the ensemble costs a convolution, so a rig with many output samples gets fewer."""
 GOOD_ENOUGH = 0.01
 """On a large rig, no other form is fitted once the equation leaves less than this share."""
 MOST_PATHS = 16
@@ -59,7 +59,8 @@ class Contest:
         """No curves are sought on so wide a rig."""
         self._large = self.wide or samples * outputs > LARGE
         self._draws = DRAWS_IF_LARGE if samples * outputs > LARGE else DRAWS
-        self.delays = np.where(onsets(self.stated) > SHORTEST, onsets(self.stated) - 2, 0)
+        begins = onsets(self.stated)
+        self.delays = np.where(begins > SHORTEST, begins - 2, 0)
         """Each path's dead time, roughly."""
         paths = np.abs(self.stated).max(axis=2) > 0
         self._curved = Curved(self._grid, paths | ~paths.any(axis=1)[:, None])
@@ -134,7 +135,7 @@ class Contest:
         """Note how far each form's last fit missed a step that it had not seen."""
         alone = self.steps.only([step])
         # Where no form saw a step into new ground coming, the least wrong was so by chance.
-        new = step.size >= max(each.size for each in self.steps)
+        new = step.size >= self.steps.largest.size
         if new and min(alone.unexplained(fit.rig) for fit in self._fits.values()) > UNFORESEEN:
             return
         misses = {name: float(alone.misfit_of(fit.rig)[0]) for name, fit in self._fits.items()}

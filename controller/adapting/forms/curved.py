@@ -41,7 +41,7 @@ class Curved:
     def fit(self, steps: Steps, delays: Indices, normal: np.random.Generator, draws: int) -> Fit:
         """`delays` are the rough dead times."""
         *older, newest = steps
-        least = SLIGHT * max(step.size for step in steps)
+        least = SLIGHT * steps.largest.size
         steps = steps.only([*(step for step in older if step.size > least), newest])
         if self._guess is None or not np.array_equal(delays, self._delays):
             rows = zip(delays, self._paths, strict=True)

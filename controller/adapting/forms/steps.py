@@ -110,10 +110,13 @@ class Steps:
             self._kept.remove(next(each for each in self._kept if each not in largest))
 
     @property
+    def largest(self) -> Step:
+        return max(self, key=lambda each: each.size)
+
+    @property
     def strongest(self) -> Array:
         """More than any gain that the rig is expected to have, as (outputs, inputs)."""
-        step = max(self, key=lambda each: each.size)
-        came = self.bands.variance(step.seen.moved + self.noise)
+        came = self.bands.variance(self.largest.seen.moved + self.noise)
         asked = np.max([np.mean(each.du**2, axis=0) for each in self], axis=0)
         return np.asarray(STRONGEST * np.sqrt(came[:, None] / self.not_idle(asked)))
 
@@ -135,7 +138,7 @@ class Steps:
         """
         if not self._kept:
             return 1.0
-        step, bands, noise = max(self, key=lambda each: each.size), self.bands, 2 * self.noise
+        step, bands, noise = self.largest, self.bands, 2 * self.noise
         dv, dz, _ = step.straightened(rig.curves)
         with np.errstate(over="ignore", invalid="ignore"):
             left = self.power(dz - rig.mean(dv)) - noise * (1 + 3 / np.sqrt(bands.widths))
